@@ -1,0 +1,64 @@
+"""Sort images into groups without labels.
+
+Names are imported on first use, which keeps `imgcluster --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from imgcluster.clusterer import ImageClusterer
+    from imgcluster.errors import InputError, WeakStructureWarning
+    from imgcluster.graph import geodesic_distances, knn_graph
+    from imgcluster.peaks.means import LDPSMeans, ldps_init
+    from imgcluster.peaks.medoids import LDPSMedoids
+    from imgcluster.peaks.paper import ldps
+    from imgcluster.pipeline import cluster_folder
+    from imgcluster.result import Result
+    from imgcluster.scores import error_rate, false_association_rate, true_association_rate
+    from imgcluster.similarity.published import cw_ssim, cw_ssim_matrix
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ImageClusterer",
+    "InputError",
+    "LDPSMeans",
+    "LDPSMedoids",
+    "Result",
+    "WeakStructureWarning",
+    "cluster_folder",
+    "cw_ssim",
+    "cw_ssim_matrix",
+    "error_rate",
+    "false_association_rate",
+    "geodesic_distances",
+    "knn_graph",
+    "ldps",
+    "ldps_init",
+    "true_association_rate",
+]
+
+_HOMES = {
+    "clusterer": ["ImageClusterer"],
+    "errors": ["InputError", "WeakStructureWarning"],
+    "graph": ["geodesic_distances", "knn_graph"],
+    "peaks.means": ["LDPSMeans", "ldps_init"],
+    "peaks.medoids": ["LDPSMedoids"],
+    "peaks.paper": ["ldps"],
+    "pipeline": ["cluster_folder"],
+    "result": ["Result"],
+    "scores": ["error_rate", "false_association_rate", "true_association_rate"],
+    "similarity.published": ["cw_ssim", "cw_ssim_matrix"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Complex subbands, and CW-SSIM between them."""

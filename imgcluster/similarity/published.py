@@ -1,0 +1,156 @@
+"""The CW-SSIM index as published (Sampat et al., IEEE Trans. Image Processing, 2009)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from imgcluster import parallel
+from imgcluster.choices import TRANSFORMS
+from imgcluster.errors import InputError, check_choice, check_count
+from imgcluster.memory import require_dense
+from imgcluster.progress import slices
+from imgcluster.reading.images import as_sequence, full_size_gray
+from imgcluster.similarity import kernel
+from imgcluster.similarity.kernel import WINDOW
+from imgcluster.similarity.lanes import LANES
+from imgcluster.similarity.transforms import filter_bank, level_shape, subbands
+
+# The published K is 0. This one only turns 0/0 into 1, where both images are flat.
+_CONSTANT = 1e-12
+
+
+def coarsest_level(shape: tuple[int, ...], at_most: int) -> int:
+    """The highest level whose bands hold a window, or 0 if none does."""
+    return sum(min(level_shape(shape, level)) >= WINDOW for level in range(1, at_most + 1))
+
+
+@dataclass(frozen=True)
+class PublishedIndex:
+    """The index for images of one size, split into a step per image and a step per pair."""
+
+    shape: tuple[int, int]
+    level: int
+    orientations: int
+    transform: str
+
+    def __post_init__(self) -> None:
+        check_count("level", self.level)
+        check_count("orientations", self.orientations)
+        check_choice("transform", self.transform, TRANSFORMS)
+        if min(self.band_shape) < WINDOW:
+            fits = coarsest_level(self.shape, self.level)
+            raise InputError(
+                f"Images of {self.shape[1]}×{self.shape[0]} pixels are too small for level "
+                f"{self.level}: its bands cannot hold a {WINDOW}×{WINDOW} window. "
+                + (f"Use level {fits} or lower." if fits else "Enlarge the images.")
+            )
+
+    @property
+    def band_shape(self) -> tuple[int, int]:
+        return level_shape(self.shape, self.level)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The Gaussian that pools windows, scaled so that an image scores 1 with itself."""
+        sigma = self.band_shape[0] / 4
+        y, x = (np.arange(n - WINDOW + 1) - (n - WINDOW) / 2 for n in self.band_shape)
+        bell = np.exp(-(y[:, None] ** 2 + x**2) / (2 * sigma**2)).ravel()
+        return (2 * bell / bell.sum() / self.orientations).astype(np.float32)
+
+    @property
+    def row_length(self) -> int:
+        height, width = self.band_shape
+        return self.orientations * (2 * height * width + len(self.weights))
+
+    def rows(self, images: np.ndarray) -> np.ndarray:
+        """Kernel rows for N×H×W images with values from 0 to 1."""
+        centred = (images - images.mean((1, 2), np.float64, keepdims=True)).astype(np.float32)
+        bank = filter_bank(
+            self.transform, self.shape, (self.level,), self.orientations, self.band_shape
+        )
+        out = np.empty((len(images), self.row_length), np.float32)
+        kernel.pack(subbands(centred, bank, self.band_shape), 0, 1, WINDOW, _CONSTANT, out)
+        return out
+
+    def compare(self, rows: np.ndarray, chosen: np.ndarray, block: np.ndarray) -> np.ndarray:
+        """The index between each chosen row and each image of the block."""
+        out = np.zeros((len(chosen), LANES), np.float32)
+        kernel.compare_published(
+            rows, chosen, block, self.orientations, self.weights, _CONSTANT, *self.band_shape, out
+        )
+        return np.minimum(out, 1, out=out)
+
+
+def cw_ssim(
+    a: Any, b: Any, level: int = 4, orientations: int = 8, *, transform: str = "steerable"
+) -> float:
+    """The CW-SSIM index of two images of the same size, from 0 (unrelated) to 1.
+
+    Nothing is resized, so small images need a lower `level`: each side must be longer than
+    6 · 2^(level − 1) pixels. The defaults reproduce the scores of the index's authors.
+
+    Parameters
+    ----------
+    a, b : array, PIL image or path
+        Colour images are converted to gray.
+    level : int
+        The pyramid level to compare; 1 is the finest. Coarser levels forgive larger shifts.
+    orientations : int
+        The number of oriented bands.
+    transform : {"steerable", "morlet"}
+        The complex steerable pyramid, or a complex Morlet wavelet.
+    """
+    scores = cw_ssim_matrix([a, b], level, orientations, transform=transform, n_jobs=1)
+    return float(scores[0, 1])
+
+
+def cw_ssim_matrix(
+    images: Any,
+    level: int = 2,
+    orientations: int = 8,
+    *,
+    transform: str = "steerable",
+    n_jobs: int | None = None,
+) -> np.ndarray:
+    """`cw_ssim` for every pair of images, as a symmetric float32 matrix.
+
+    These are similarities: pass `1 - matrix` where distances are expected. `images` is an
+    N×H×W(×C) array, or a list of arrays, PIL images or paths, all of one size.
+    """
+    images = as_sequence(images)
+    n = len(images)
+    height, width = full_size_gray(images[0]).shape
+    index = PublishedIndex((height, width), level, orientations, transform)
+    require_dense(
+        n,
+        4,
+        "ImageClusterer groups images without one, and its result holds their nearest neighbours.",
+        extra_bytes=(n + LANES) * index.row_length * 4,
+    )
+    rows = np.empty((n, index.row_length), np.float32)
+    scores = np.empty((n, n), np.float32)
+
+    def transform_part(part: slice) -> None:
+        pixels = [full_size_gray(image) for image in images[part]]
+        for image in pixels:
+            if image.shape != index.shape:
+                raise InputError(
+                    f"The images differ in size: {width}×{height} and "
+                    f"{image.shape[1]}×{image.shape[0]} pixels. Resize them to one size first."
+                )
+        rows[part] = index.rows(np.stack(pixels))
+
+    def compare_part(part: slice) -> None:
+        block = kernel.make_block(rows[part])
+        strip = index.compare(rows, np.arange(part.stop), block)[:, : part.stop - part.start]
+        scores[: part.stop, part] = strip
+        scores[part, : part.stop] = strip.T
+
+    batch = max(1, min(64, 2**20 // (height * width)))
+    for step, size in ((transform_part, batch), (compare_part, LANES)):
+        tasks = [(part,) for part in reversed(slices(n, size))]  # The longest strips go first.
+        list(parallel.run(step, tasks, "Comparing", n_jobs, local=True))
+    np.fill_diagonal(scores, 1)
+    return scores

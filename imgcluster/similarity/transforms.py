@@ -1,0 +1,90 @@
+"""Oriented complex subbands. A transform is a family of filters in the frequency domain."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft, sparse
+
+
+def _frequencies(size: int) -> np.ndarray:
+    """In FFT order, as fractions of the Nyquist frequency."""
+    return 2 * fft.fftfreq(size)
+
+
+def _steerable(rows: np.ndarray, columns: np.ndarray, level: int, count: int) -> np.ndarray:
+    """The complex steerable pyramid's filters (Portilla and Simoncelli, 2000)."""
+    radius = np.maximum(np.hypot(rows[:, None], columns), 1e-12)
+    octaves = np.log2(radius) + level
+    radial = np.where(np.abs(octaves) < 1, np.cos(np.pi / 2 * octaves), 0)
+    offsets = np.arctan2(rows[:, None], columns) - np.pi / count * np.arange(count)[:, None, None]
+    gain = 2**count / math.sqrt(count * math.comb(2 * count - 2, count - 1))
+    cosine = np.cos(offsets)
+    return gain * radial * np.where(cosine > 0, cosine ** (count - 1), 0)
+
+
+def _morlet(rows: np.ndarray, columns: np.ndarray, level: int, count: int) -> np.ndarray:
+    """PyWavelets' complex Morlet wavelet along each orientation, times its envelope across it."""
+    import pywt
+
+    # 0.6 cycles under a unit envelope span about as many octaves as a pyramid band.
+    cycles = 0.6
+    wavelet, position = pywt.ContinuousWavelet(f"cmor1.0-{cycles}").wavefun(10)
+    grid = np.linspace(-8, 8, 1025)
+    waves = np.exp(-2j * np.pi * np.outer(grid, position))
+    carrier, envelope = np.abs(waves @ wavelet), np.abs(waves @ np.abs(wavelet))
+
+    def response(spectrum: np.ndarray, at: np.ndarray) -> np.ndarray:
+        return np.interp(at * cycles * 2**level, grid, spectrum / spectrum.max(), 0, 0)
+
+    angles = np.pi / count * np.arange(count)[:, None, None]
+    along = columns * np.cos(angles) + rows[:, None] * np.sin(angles)
+    across = rows[:, None] * np.cos(angles) - columns * np.sin(angles)
+    # Subtracting the envelope removes the response to flat areas. The filter narrows across its
+    # direction as orientations are added, so that neighbouring ones overlap by the same share.
+    zero_mean = response(carrier, along) - response(carrier, np.zeros(1)) * response(
+        envelope, along
+    )
+    return 1.5 * zero_mean * response(envelope, across * count / 4)
+
+
+_FAMILIES = {"steerable": _steerable, "morlet": _morlet}
+
+
+def level_shape(shape: tuple[int, ...], level: int) -> tuple[int, int]:
+    """The size of a pyramid level's bands; level 1 has the image's own size."""
+    step = 2 ** (level - 1)
+    return -(-shape[0] // step), -(-shape[1] // step)
+
+
+@lru_cache(maxsize=8)
+def filter_bank(
+    transform: str,
+    shape: tuple[int, int],
+    levels: tuple[int, ...],
+    orientations: int,
+    sampled: tuple[int, int],
+    offset: float = 0.0,
+) -> sparse.csr_array:
+    """A matrix that takes an image's spectrum to the spectra of its bands.
+
+    Each band is sampled on a grid of size `sampled` that starts `offset` pixels into the image.
+    Sampling folds frequencies onto each other, so only small inverse FFTs remain.
+    """
+    rows, columns = _frequencies(shape[0]), _frequencies(shape[1])
+    family = _FAMILIES[transform]
+    filters = np.concatenate([family(rows, columns, level, orientations) for level in levels])
+    band, y, x = np.nonzero(np.abs(filters) > 1e-5)
+    folded_y = np.rint(rows[y] * shape[0] / 2).astype(int) % sampled[0]
+    folded_x = np.rint(columns[x] * shape[1] / 2).astype(int) % sampled[1]
+    values = filters[band, y, x] * np.exp(1j * np.pi * offset * (rows[y] + columns[x]))
+    places = ((band * sampled[0] + folded_y) * sampled[1] + folded_x, y * shape[1] + x)
+    size = (len(filters) * math.prod(sampled), math.prod(shape))
+    return sparse.csr_array((values.astype(np.complex64), places), shape=size)
+
+
+def subbands(images: np.ndarray, bank: sparse.csr_array, sampled: tuple[int, int]) -> np.ndarray:
+    """The bands of N×H×W float32 images, as complex64 of shape bands×height×width×N."""
+    spectra = fft.fft2(images.transpose(1, 2, 0), axes=(0, 1), norm="forward")
+    folded = (bank @ spectra.reshape(-1, len(images))).reshape(-1, *sampled, len(images))
+    return fft.ifft2(folded, axes=(1, 2), norm="forward", overwrite_x=True)
