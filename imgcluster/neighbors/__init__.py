@@ -1,0 +1,1 @@
+"""Each image's nearest neighbours, found without an n×n matrix."""
