@@ -1,0 +1,1 @@
+"""Local density peaks searching (LDPS) and the clustering it seeds. Knows nothing of images."""

@@ -1,0 +1,83 @@
+"""What LDPSMeans and LDPSMedoids share: their options, and how those lead to seeds."""
+
+import warnings
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+
+from imgcluster.choices import PRESETS
+from imgcluster.errors import InputError, WeakStructureWarning, check_choice, check_count
+from imgcluster.peaks import selection
+from imgcluster.peaks.core import Peaks
+from imgcluster.peaks.paper import NO_PEAKS, grid_search
+from imgcluster.peaks.selection import Proposal
+from imgcluster.peaks.spaces import Space, TableSpace
+
+Array = np.ndarray
+
+
+class LDPSEstimator(ClusterMixin, BaseEstimator):
+    n_clusters: int | None
+    bandwidth: float | None
+    radius: float | None
+    fourth_root: bool
+    outlier_threshold: float | None
+    preset: str
+    max_iter: int
+
+    @property
+    def _literal(self) -> bool:
+        """Whether scales are the paper's fractions of d*, which takes all pairwise distances."""
+        return self.preset == "paper" or self.bandwidth is not None or self.radius is not None
+
+    def _check_options(self, n_samples: int, n_distinct: int) -> None:
+        check_choice("preset", self.preset, PRESETS)
+        check_count("max_iter", self.max_iter)
+        threshold = self.outlier_threshold
+        if threshold is not None and not (isinstance(threshold, Real) and 0 < threshold <= 1):
+            raise InputError(f"outlier_threshold must be in (0, 1] or None, not {threshold!r}.")
+        if self.n_clusters is not None:
+            check_count("n_clusters", self.n_clusters)
+            if self.n_clusters > n_distinct:
+                raise InputError(
+                    f"n_clusters={self.n_clusters} is more than the {n_distinct} distinct points "
+                    f"among n_samples={n_samples}. Ask for at most {n_distinct}."
+                )
+
+    def _literal_seeds(self, space: TableSpace) -> tuple[Proposal, Array]:
+        """Seeds and outliers by the paper's Algorithms 2 and 3."""
+        found = grid_search(space, self.bandwidth, self.radius, self.fourth_root, self.n_clusters)
+        if self.n_clusters is None and not found.clear:
+            warnings.warn(NO_PEAKS, WeakStructureWarning, stacklevel=3)
+        seeds = found.peaks if self.n_clusters is None else found.seeds(self.n_clusters)
+        threshold = 1 if self.outlier_threshold is None else self.outlier_threshold
+        outliers = np.setdiff1d(found.outliers(threshold), seeds)
+        return Proposal(seeds, found.gap_after(len(seeds)), found), outliers
+
+    def _judged_seeds(
+        self,
+        space: Space,
+        distances: Array,
+        n_samples: int,
+        two_nearest: Callable[[Array], Array],
+        cost: Callable[[Array], float],
+    ) -> Proposal:
+        """The best of LDPS's proposals: by silhouette, or by `cost` when k is given."""
+        most = selection.most_clusters(n_samples)
+        proposals = selection.propose(space, distances, self.n_clusters, most)
+        if self.n_clusters is not None:
+            return min(proposals, key=lambda proposal: np.float32(cost(proposal.seeds)))
+        best = selection.choose_count(space, proposals, two_nearest)
+        if len(best.seeds) == 1 and space.n > 1:
+            message = "No clear density peaks were found beyond one, so there is one cluster."
+            warnings.warn(message, WeakStructureWarning, stacklevel=3)
+        return best
+
+    def _outliers(self, space: Space, seeds: Array, distances: Array | None = None) -> Array:
+        if self.outlier_threshold is None:
+            return np.empty(0, np.intp)
+        found: Peaks = selection.outlier_scale(space, len(seeds), distances)
+        flagged = np.setdiff1d(found.outliers(self.outlier_threshold), seeds)
+        return np.setdiff1d(selection.with_followers(found, flagged), seeds)

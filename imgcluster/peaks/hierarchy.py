@@ -1,0 +1,155 @@
+"""The graph's judgement of LDPS's cells: which belong together, and how surely."""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.cluster.hierarchy import DisjointSet
+from scipy.sparse.csgraph import connected_components
+
+from imgcluster.peaks.edges import Edges
+from imgcluster.progress import track
+
+Array = np.ndarray
+
+# docs/method.md gives the rule that these enter, and the sets that they were chosen on.
+_EXPONENT = 0.75
+_MARGIN = 2.35
+_LEAK_FLOOR = 0.002  # An isolated group leaks nothing, yet can still be two groups.
+_FAINT = 0.0002  # However small a share two groups are, so faint a seam does not join them.
+
+
+@dataclass(frozen=True)
+class Hierarchy:
+    """Joins of cells, surest first. Making the first m − k of them leaves k groups."""
+
+    n_cells: int
+    joins: Array
+    """A cell from each side of the join."""
+    strengths: Array
+    """Above zero for joins that should be made; -inf between unconnected parts."""
+
+    @property
+    def n_groups(self) -> int:
+        return self.n_cells - int((self.strengths > 0).sum())
+
+    def cut(self, n_groups: int) -> Array:
+        """Each cell's group."""
+        ends = self.joins[: self.n_cells - n_groups].T
+        graph = sparse.coo_array((np.ones(ends.shape[1]), tuple(ends)), (self.n_cells,) * 2)
+        return connected_components(graph, directed=False)[1]
+
+    def stable_counts(self) -> list[int]:
+        """Numbers of groups that last over a range of strengths, in ascending order.
+
+        The chosen number is one; the others are the longest-lasting of each octave around it.
+        """
+        lasting = -np.diff(np.maximum(self.strengths, self.strengths[-1:].clip(-12, None)))
+        counts = self.n_cells - 1 - np.arange(len(lasting))
+        octaves = np.log2(counts / self.n_groups)
+        chosen = {self.n_groups}
+        for low, high in ((-3.3, -2.3), (-2.3, -1.3), (-1.3, -0.3), (0.3, 1.0), (1.0, 2.0)):
+            inside = (octaves >= low) & (octaves < high) & (lasting > 0)
+            if inside.any():
+                chosen.add(int(counts[inside][lasting[inside].argmax()]))
+        return sorted(chosen)
+
+
+def judge(edges: Edges, cells: Array, bridges: Array) -> Hierarchy:
+    """Join cells pairwise into a tree, and rate the seam that each join closes.
+
+    A seam is strong when much well-supported weight crosses it for the size of its two sides.
+    That is set against the sides' share of the data, and against what they leak to everything
+    else: where all groups leak, a group must hold to a partner more firmly to be joined to it.
+    `bridges` are pairs of points, shortest first, that join what the graph leaves apart.
+    """
+    n, m = len(cells), int(cells.max()) + 1
+    member = sparse.csr_array((np.ones(n), (np.arange(n), cells)), (n, m))
+    both = edges.with_values(edges.weights.data * (1 + 1j * edges.support))
+    quotient = sparse.csr_array(member.T @ both @ member)
+    volume = quotient.real.sum(1).tolist()
+    leak = (quotient.real.sum(1) - quotient.real.diagonal()).tolist()
+    size = np.bincount(cells).tolist()
+    pools: list[list] = [[] for _ in range(m)]
+    joins: list[tuple[int, int]] = []
+    for a, b, seam in track(_pairings(quotient, volume), "Joining", m - 1):
+        total = volume[a] + volume[b]
+        leak[a] = max(0.0, leak[a] + leak[b] - 2 * seam.real)
+        mass = size[a] * size[b] / (size[a] + size[b])
+        crossing = seam.imag * total / (volume[a] * volume[b])
+        expected = _FAINT + (mass / n * (leak[a] / total + _LEAK_FLOOR)) ** _EXPONENT
+        strength = math.log(crossing / (_MARGIN * expected))
+        pools[a], pools[b] = _pooled(pools[a], pools[b], strength, mass, len(joins)), []
+        volume[a], size[a] = total, size[a] + size[b]
+        joins.append((a, b))
+    strengths = np.empty(len(joins))
+    for strength, _, members in (entry for pool in pools for entry in pool):
+        strengths[members] = strength
+    order = np.argsort(-strengths, kind="stable")
+    ordered = [joins[i] for i in order] + _spanning(m, joins, cells[bridges].tolist())
+    strengths = np.r_[strengths[order], np.full(len(ordered) - len(joins), -np.inf)]
+    return Hierarchy(m, np.array(ordered, np.intp).reshape(-1, 2), strengths)
+
+
+def _pairings(
+    quotient: sparse.csr_array, volume: list[float]
+) -> Iterator[tuple[int, int, complex]]:
+    """Yield (a, b, seam) for each join of b into a; the caller then updates `volume[a]`.
+
+    Each joins two groups that prefer each other by weight over volumes, the order in which
+    modularity would join them as its resolution falls (Bonald et al., 2018). A seam holds its
+    weight as the real part and its supported weight as the imaginary part.
+    """
+    offsets, targets, values = (
+        p.tolist() for p in (quotient.indptr, quotient.indices, quotient.data)
+    )
+    seams = [
+        {targets[at]: values[at] for at in range(offsets[a], offsets[a + 1]) if targets[at] != a}
+        for a in range(len(volume))
+    ]
+    for start in range(len(volume)):
+        chain = [start]
+        while chain and seams[chain[-1]]:
+            b = chain[-1]
+            a = max([(seam.real / volume[other], other) for other, seam in seams[b].items()])[1]
+            if a not in chain:
+                chain.append(a)
+                continue
+            del chain[chain.index(a) :]
+            a, b = max(a, b), min(a, b)  # Keeping the higher number leaves it for the outer loop.
+            seam = seams[a].pop(b)
+            for other, value in seams[b].items():
+                if other != a:
+                    del seams[other][b]
+                    seams[a][other] = seams[other][a] = seams[a].get(other, 0) + value
+            seams[b] = {}
+            yield a, b, seam
+            chain = chain or [start]
+
+
+def _pooled(left: list, right: list, strength: float, mass: float, join: int) -> list:
+    """Add a join to the heaps of its two sides, averaging it with any weaker joins below it.
+
+    This isotonic regression lets no join be surer than the joins that it builds on.
+    """
+    heap, smaller = (left, right) if len(left) >= len(right) else (right, left)
+    for entry in smaller:
+        heapq.heappush(heap, entry)
+    members = [join]
+    while heap and heap[0][0] < strength:
+        weaker, weight, others = heapq.heappop(heap)
+        strength, mass = (strength * mass + weaker * weight) / (mass + weight), mass + weight
+        members += others
+    heapq.heappush(heap, (strength, mass, members))
+    return heap
+
+
+def _spanning(m: int, joins: list[tuple[int, int]], bridges: list) -> list[tuple[int, int]]:
+    """The bridges that connect something new, and then any pairs needed to connect the rest."""
+    parts = DisjointSet(range(m))
+    for a, b in joins:
+        parts.merge(a, b)
+    return [(a, b) for a, b in [*bridges, *((0, c) for c in range(m))] if parts.merge(a, b)]

@@ -1,0 +1,221 @@
+"""k-medoids from local density peaks, under any distance."""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from imgcluster import graph as graphs
+from imgcluster.errors import InputError, check_count
+from imgcluster.peaks import selection
+from imgcluster.peaks.core import OUTLIER_THRESHOLD
+from imgcluster.peaks.estimator import LDPSEstimator
+from imgcluster.peaks.selection import Proposal
+from imgcluster.peaks.spaces import GraphSpace, PointSpace, Space, TableSpace
+from imgcluster.peaks.updates import attach_unreached, k_medoids, nearest_seed
+
+Array = np.ndarray
+
+_NONE = np.empty(0, np.intp)
+_KEPT_MATRIX = 5000  # Up to this many points, a metric is evaluated once and kept.
+
+
+class LDPSMedoids(LDPSEstimator):
+    """Deterministic k-medoids that finds k, its seeds and the outliers from local density peaks.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        k. If left out it is estimated, up to 2√n.
+    metric : str or callable
+        Any metric of `scipy.spatial.distance.cdist`, a function of two rows, or "precomputed".
+        Precomputed input is a square distance matrix, which may hold inf, or a sparse graph,
+        whose shortest paths are then the distances.
+    n_neighbors, epsilon : optional
+        Give one to use manifold distances: shortest paths on the graph that joins each point to
+        its `n_neighbors` (the paper's t) nearest, or to all within `epsilon`.
+    outlier_threshold, preset, bandwidth, radius, fourth_root, max_iter
+        As in `LDPSMeans`. On a graph, "paper" needs a dense n×n matrix.
+
+    Attributes
+    ----------
+    labels_, medoid_indices_, n_clusters_, n_iter_
+        An outlier's label is -1. A part of the graph without a medoid joins the cluster of the
+        nearest point outside it, or the smallest cluster if no finite distance leads out.
+    cluster_centers_ : ndarray
+        The medoids' rows; absent for precomputed input.
+    inertia_ : float
+        The sum of the finite distances to the medoids, without the outliers.
+    seed_indices_, gap_
+        As in `LDPSMeans`.
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        metric: str | Callable[[Array, Array], float] = "euclidean",
+        n_neighbors: int | None = None,
+        epsilon: float | None = None,
+        outlier_threshold: float | None = OUTLIER_THRESHOLD,
+        preset: str = "default",
+        bandwidth: float | None = None,
+        radius: float | None = None,
+        fourth_root: bool = False,
+        max_iter: int = 100,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.metric = metric
+        self.n_neighbors = n_neighbors
+        self.epsilon = epsilon
+        self.outlier_threshold = outlier_threshold
+        self.preset = preset
+        self.bandwidth = bandwidth
+        self.radius = radius
+        self.fourth_root = fourth_root
+        self.max_iter = max_iter
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        given = self.metric == "precomputed"
+        tags.input_tags.pairwise = tags.input_tags.sparse = tags.input_tags.positive_only = given
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Cluster the rows of X, or the points whose distances it holds."""
+        X = self._validated(X, reset=True)
+        direct, graph = self._geometry(X)
+        space = direct if graph is None else GraphSpace(graph)
+        distances = space.nearest(selection.neighbors_needed(space.n))[1]
+        self._check_options(space.n, _count_distinct(space, distances))
+        if self._literal:
+            table = direct if graph is None else TableSpace.of(graphs.geodesic_distances(graph))
+            assert isinstance(table, TableSpace)
+            space, (proposal, outliers) = table, self._literal_seeds(table)
+        else:
+            proposal = self._best_proposal(space, distances)
+            outliers = self._outliers(space, proposal.seeds, distances)
+        labels, medoids, self.n_iter_ = k_medoids(space, proposal.seeds, outliers, self.max_iter)
+        self._to_medoid = space.assign(medoids, 1)[1][:, 0]
+        self.inertia_ = float(self._to_medoid[labels >= 0].sum())
+        self._nearest_label = nearest_seed(space, medoids)
+        attach_unreached(direct, self._nearest_label)
+        self.labels_ = self._nearest_label.copy()
+        self.labels_[outliers] = -1
+        self.medoid_indices_, self.n_clusters_ = medoids, len(medoids)
+        self.seed_indices_, self.gap_ = proposal.seeds, proposal.gap
+        self._on_graph = graph is not None
+        if self.metric != "precomputed":
+            self.cluster_centers_ = X[medoids]
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """The nearest medoid of each row, or -1 if none is at a finite distance.
+
+        With "precomputed", X holds the distances to the fitted points, a row for each new one.
+        """
+        check_is_fitted(self)
+        X = self._validated(X, reset=False)
+        labels = np.empty(X.shape[0], np.int64)
+        for part in graphs.row_parts(X.shape[0], len(self.labels_)):
+            table = self._distances_to_fitted(X[part])
+            nearest = table.argmin(1)
+            if self._on_graph:  # Step to a neighbour, and go on along the graph from there.
+                paths = np.where(self._linked(table, nearest), table + self._to_medoid, np.inf)
+                nearest = np.where(np.isfinite(paths.min(1)), paths.argmin(1), nearest)
+                labels[part] = self._nearest_label[nearest]
+            else:
+                direct = table[:, self.medoid_indices_]
+                reached = np.isfinite(direct.min(1))
+                labels[part] = np.where(reached, direct.argmin(1), self._nearest_label[nearest])
+            labels[part][np.isinf(table.min(1))] = -1
+        return labels
+
+    def _validated(self, X: Any, reset: bool) -> Any:
+        given = self.metric == "precomputed"
+        return validate_data(
+            self,
+            X,
+            dtype=[np.float64, np.float32],
+            accept_sparse=["csr"] if given else False,
+            ensure_all_finite=not given,
+            reset=reset,
+        )
+
+    def _geometry(self, X: Any) -> tuple[Space, sparse.csr_array | None]:
+        """The distances as given, and the graph to measure along, if there is one."""
+        if self.n_neighbors is not None and self.epsilon is not None:
+            raise InputError("Give n_neighbors or epsilon, not both.")
+        graph = graphs.checked_graph(X) if sparse.issparse(X) else None
+        direct = self._table(X) if graph is None else GraphSpace(graph)
+        if self.n_neighbors is not None:
+            check_count("n_neighbors", self.n_neighbors)
+            graph = graphs.from_lists(*direct.nearest(min(self.n_neighbors, direct.n)))
+        elif self.epsilon is not None:
+            if not (isinstance(self.epsilon, Real) and self.epsilon > 0):
+                raise InputError(f"epsilon must be a positive distance, not {self.epsilon!r}.")
+            graph = _within(direct, self.epsilon)
+        return direct, graph
+
+    def _table(self, X: Array) -> TableSpace:
+        if self.metric == "precomputed":
+            return TableSpace.of(graphs.checked_distances(X))
+        self._points, self._metric_options = X.copy(), {}
+        # SciPy would estimate these anew from whichever rows it is handed.
+        if self.metric == "seuclidean":
+            self._metric_options = {"V": X.var(0, ddof=1, dtype=np.float64)}
+        elif self.metric == "mahalanobis":
+            self._metric_options = {"VI": np.linalg.pinv(np.atleast_2d(np.cov(X.T)))}
+        if self.metric == "euclidean":
+            return PointSpace(X)
+        if len(X) <= _KEPT_MATRIX:
+            return TableSpace.of(self._distances_to_fitted(X))
+        return TableSpace(len(X), lambda part: self._distances_to_fitted(X[part]))
+
+    def _distances_to_fitted(self, X: Any) -> Array:
+        if sparse.issparse(X):
+            entries, table = X.tocoo(), np.full(X.shape, np.inf)
+            table[entries.row, entries.col] = entries.data
+        elif self.metric == "precomputed":
+            table = X
+        else:
+            table = cdist(X, self._points, self.metric, **self._metric_options)
+        graphs.check_values(table)
+        return table
+
+    def _linked(self, table: Array, nearest: Array) -> Array:
+        """Which fitted points each new point would be joined to."""
+        if self.n_neighbors is not None:
+            count = min(self.n_neighbors, table.shape[1])
+            return table <= np.partition(table, count - 1, axis=1)[:, count - 1 : count]
+        least = table[np.arange(len(table)), nearest, None]
+        return table <= np.maximum(self.epsilon or np.inf, least)
+
+    def _best_proposal(self, space: Space, distances: Array) -> Proposal:
+        def two_nearest(seeds: Array, rounds: int = 1) -> Array:
+            return space.assign(k_medoids(space, seeds, _NONE, rounds)[1], 2)[1]
+
+        def cost(seeds: Array) -> float:
+            own = two_nearest(seeds, rounds=2)[:, 0]
+            return float(np.minimum(own, own[np.isfinite(own)].max()).sum())
+
+        return self._judged_seeds(space, distances, space.n, two_nearest, cost)
+
+
+def _count_distinct(space: Space, distances: Array) -> int:
+    if (distances[:, 0] > 0).all():
+        return space.n
+    return int((space.nearest_denser(np.arange(space.n))[1] > 0).sum())
+
+
+def _within(space: Space, epsilon: float) -> sparse.csr_array:
+    everyone, edges = np.arange(space.n), []
+    for part in graphs.row_parts(space.n):
+        table = space.between(everyone[part], everyone)
+        row, column = np.nonzero(table <= epsilon)
+        edges.append((row + part.start, column, table[row, column]))
+    return graphs.undirected(space.n, *map(np.concatenate, zip(*edges, strict=True)))

@@ -1,0 +1,76 @@
+"""Dijkstra searches that stop as soon as they have their answer.
+
+A graph is its CSR arrays. SciPy's search cannot stop early and allocates a full row each time.
+"""
+
+import heapq
+
+import numpy as np
+
+from imgcluster.jit import inlined, kernel
+
+Array = np.ndarray
+Graph = tuple[Array, Array, Array]
+
+
+@kernel
+def first_ranked(
+    graph: Graph, starts: Array, rank: Array, below: Array, count: int, best: Array
+) -> tuple[Array, Array]:
+    """From each start, the `count` nearest nodes ranked under its `below`, and their distances.
+
+    `best` is scratch space, all inf on entry and on return; -1 there marks a settled node.
+    """
+    offsets, targets, lengths = graph
+    nodes = np.full((len(starts), count), -1, np.int64)
+    distances = np.full((len(starts), count), np.inf)
+    for row in range(len(starts)):
+        heap, touched, found = [(0.0, starts[row])], [starts[row]], 0
+        while heap and found < count and below[row] > 0:
+            distance, node = heapq.heappop(heap)
+            if best[node] < 0:
+                continue
+            best[node] = -1.0
+            if rank[node] < below[row]:
+                nodes[row, found], distances[row, found] = node, distance
+                found += 1
+            for edge in range(offsets[node], offsets[node + 1]):
+                target, further = np.int64(targets[edge]), distance + lengths[edge]
+                if further < best[target]:
+                    best[target] = further
+                    touched.append(target)
+                    heapq.heappush(heap, (further, target))
+        for node in touched:
+            best[node] = np.inf
+    return nodes, distances
+
+
+@kernel
+def nearest_sources(graph: Graph, sources: Array, count: int) -> tuple[Array, Array]:
+    """For each node, the positions of its `count` nearest sources, and the distances to them.
+
+    One search spreads from all sources at once. Ties go to the earlier source.
+    """
+    offsets, targets, lengths = graph
+    n = len(offsets) - 1
+    owners, distances = np.full((n, count), -1, np.int64), np.full((n, count), np.inf)
+    filled = np.zeros(n, np.int64)
+    heap = [(0.0, np.int64(place), sources[place]) for place in range(len(sources))]
+    while heap:
+        distance, owner, node = heapq.heappop(heap)
+        if not _has_room(owners, filled, node, owner):
+            continue
+        owners[node, filled[node]], distances[node, filled[node]] = owner, distance
+        filled[node] += 1
+        for edge in range(offsets[node], offsets[node + 1]):
+            if _has_room(owners, filled, targets[edge], owner):
+                heapq.heappush(heap, (distance + lengths[edge], owner, np.int64(targets[edge])))
+    return owners, distances
+
+
+@inlined
+def _has_room(owners: Array, filled: Array, node: int, owner: int) -> bool:
+    room = filled[node] < owners.shape[1]
+    for column in range(filled[node]):
+        room &= owners[node, column] != owner
+    return room

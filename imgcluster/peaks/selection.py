@@ -1,0 +1,95 @@
+"""Seeds for general data: LDPS proposes them at scales taken from the data, and a judge picks."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from imgcluster.peaks.core import CLEAR_GAP, Landscape, Peaks, list_length
+from imgcluster.peaks.spaces import Space
+
+Array = np.ndarray
+
+_SCALES = (5, 10, 20, 40, 80)  # Bandwidths, as the distance to that many neighbours.
+_RADII = (1.5, 3, 6, 12, 24)  # In bandwidths.
+_GAP_WEIGHT = 1 / 3
+
+
+class Proposal(NamedTuple):
+    seeds: Array
+    gap: float
+    found: Peaks
+
+
+def propose(space: Space, distances: Array, n_clusters: int | None, most: int) -> list[Proposal]:
+    """Distinct seed sets, each with the widest gap in γᶜ at which it was seen.
+
+    Without `n_clusters`, every scale proposes the seeds before its three widest gaps, up to
+    `most` of them. `distances` are those to each point's `neighbors_needed` nearest others.
+    """
+    proposals: dict[bytes, Proposal] = {}
+    for scale in _scales(space.n):
+        landscape = Landscape.at_scale(space, distances, scale)
+        for radius in _RADII:
+            found = landscape.peaks(radius * landscape.bandwidth, fourth_root=True)
+            widest = np.argsort(-found.gaps[1:most], kind="stable")[:3] + 2
+            for k in [n_clusters] if n_clusters else [1, *widest]:
+                proposal = Proposal(found.seeds(k), found.gap_after(k), found)
+                key = np.sort(proposal.seeds).tobytes()
+                if key not in proposals or proposal.gap > proposals[key].gap:
+                    proposals[key] = proposal
+    return sorted(proposals.values(), key=lambda proposal: -proposal.gap)
+
+
+def _scales(n: int) -> list[int]:
+    return [scale for scale in _SCALES if scale <= n // 4] or [max(1, n // 4)]
+
+
+def neighbors_needed(n: int) -> int:
+    return max(1, min(n - 1, list_length(_scales(n)[-1])))
+
+
+def most_clusters(n: int) -> int:
+    """The largest k considered when it is not given. Silhouettes tend to 1 as k nears n."""
+    return max(1, min(n // 2, int(2 * math.sqrt(n))))
+
+
+def choose_count(
+    space: Space, proposals: list[Proposal], two_nearest: Callable[[Array], Array]
+) -> Proposal:
+    """The proposal with the best silhouette and gap, or one cluster if none has a clear gap.
+
+    `two_nearest` gives each point's distances to its two nearest centres, after one update from
+    the given seeds. Distances are capped at half the data's radius. Without that, parts
+    that the graph does not connect would score perfectly and never be split.
+    """
+    clear = [p for p in proposals if len(p.seeds) > 1 and p.gap >= CLEAR_GAP]
+    if not clear:
+        return next(p for p in proposals if len(p.seeds) == 1)
+    summits = np.flatnonzero(clear[0].found.parents < 0)
+    cap = space.assign(summits, 1)[1].max() / 2
+
+    def merit(proposal: Proposal) -> float:
+        own, other = np.minimum(two_nearest(proposal.seeds), cap or 1.0).T
+        silhouette = np.mean((other - own) / np.maximum(other, 1e-30))
+        return float(np.float32(silhouette + _GAP_WEIGHT * proposal.gap))
+
+    return max(clear, key=merit)
+
+
+def outlier_scale(space: Space, n_clusters: int, distances: Array | None = None) -> Peaks:
+    """LDPS at a scale well inside a cluster. At the scale of whole clusters, strays blend in."""
+    scale = max(1, min(max(20, space.n // (6 * n_clusters)), _scales(space.n)[-1]))
+    if distances is None:
+        distances = space.nearest(max(1, min(space.n - 1, list_length(scale))))[1]
+    landscape = Landscape.at_scale(space, distances, scale)
+    return landscape.peaks(_RADII[0] * landscape.bandwidth, fourth_root=False)
+
+
+def with_followers(found: Peaks, outliers: Array) -> Array:
+    """Add the points whose nearest denser point is an outlier.
+
+    Of two strays side by side, only the denser one is distinctive.
+    """
+    return np.union1d(outliers, np.flatnonzero(np.isin(found.parents, outliers)))
