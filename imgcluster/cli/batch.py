@@ -1,0 +1,98 @@
+"""The jobs of a TOML file."""
+
+import difflib
+import os
+import time
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, get_type_hints
+
+from imgcluster.cli.jobs import Job
+from imgcluster.cli.terminal import explain
+from imgcluster.errors import InputError
+from imgcluster.reading.tables import decode_text
+
+_KINDS = get_type_hints(Job) | {"name": str, "paths": list | str}
+_WORDS = {bool: "true or false", int: "a whole number", str: "text in quotes"}
+
+
+def read_jobs(file: Path) -> dict[str, Job]:
+    """The jobs by name. The whole file is checked before any job runs."""
+    if not file.is_file():
+        raise InputError(f"{file} does not exist. Check the path.")
+    try:
+        document = tomllib.loads(decode_text(file.read_bytes(), str(file)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{file} is not valid TOML: {error}. A path with backslashes needs 'single quotes'."
+        ) from None
+    _check_keys(document, ("defaults", "job"), str(file))
+    defaults, tables = document.get("defaults", {}), document.get("job")
+    if not (tables and isinstance(tables, list)):
+        raise InputError(f"{file} has no jobs. Start each with [[job]], and give it paths and out.")
+    _check_table(defaults, f"[defaults] of {file}")
+    jobs: dict[str, Job] = {}
+    for number, table in enumerate(tables, 1):
+        where = f"job {number} of {file}"
+        _check_table(table, where)
+        options = defaults | table
+        for key in ("paths", "out"):
+            if not options.get(key):
+                raise InputError(f"The key {key!r} is missing from {where}.")
+        name = options.pop("name", options["out"])
+        job = _resolved(options, file.parent)
+        if name in jobs or any(job.out == other.out for other in jobs.values()):
+            raise InputError(f"Each job needs its own name and out, but {where} repeats one.")
+        jobs[name] = job
+    return jobs
+
+
+def _check_keys(table: dict[str, Any], known: Collection[str], where: str) -> None:
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(key.lower(), known, 1)
+            fix = f"Did you mean {close[0]!r}?" if close else f"The keys are {', '.join(known)}."
+            raise InputError(f"Unknown key {key!r} in {where}. {fix}")
+
+
+def _check_table(table: Any, where: str) -> None:
+    if not isinstance(table, dict):
+        raise InputError(f"Expected keys and values in {where}, not {table!r}.")
+    _check_keys(table, _KINDS, where)
+    for key, value in table.items():
+        wanted = next(kind for kind in (int, bool, str) if issubclass(kind, _KINDS[key]))
+        values = value if isinstance(value, list) and key == "paths" else [value]
+        if any(type(part) is not wanted for part in values):
+            raise InputError(f"{key!r} in {where} must be {_WORDS[wanted]}, not {value!r}.")
+
+
+def _resolved(options: dict[str, Any], folder: Path) -> Job:
+    """The job, with its paths taken from the folder of the TOML file."""
+
+    def resolve(path: str) -> str:
+        return os.path.abspath(folder / os.path.expanduser(path))
+
+    paths = [options["paths"]] if isinstance(options["paths"], str) else options["paths"]
+    files: dict[str, Any] = {k: resolve(options[k]) for k in ("out", "embeddings") if k in options}
+    return Job(**options | files | {"paths": [resolve(path) for path in paths]})
+
+
+def run_job(name: str, job: Job, force: bool) -> dict[str, Any]:
+    """Run one job, and describe how it went. A failure is described too, and not raised."""
+    record: dict[str, Any] = {"name": name, "out": job.out}
+    start = time.monotonic()
+    try:
+        outcome = job.run(skip_if_current=not force)
+    except Exception as error:
+        record |= {"status": "failed", "error": explain(error)[0]}
+    else:
+        result = outcome.result
+        record |= {
+            "status": "up to date" if outcome.up_to_date else "done",
+            "n_images": len(result.paths),
+            "n_clusters": result.n_clusters,
+            "n_skipped": len(result.skipped),
+            "warning": result.warning or None,
+        }
+    return record | {"seconds": round(time.monotonic() - start, 1)}

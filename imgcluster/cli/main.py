@@ -1,0 +1,187 @@
+"""The commands and their options. The work is imported late, so that --help is instant."""
+
+import os
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from imgcluster import __version__
+from imgcluster.choices import MEMORY_MB, PRESETS, SEARCHES, TRANSFORMS
+
+_out = click.option("-o", "--out", required=True, metavar="OUT", help="Folder for the result.")
+_paths = click.argument("paths", nargs=-1, required=True, metavar="PATH...")
+_embeddings = click.option(
+    "--embeddings", metavar="FILE", help="An .npz of `paths` and `embeddings` to compare instead."
+)
+_transform = click.option(
+    "--transform", type=click.Choice(TRANSFORMS), default=TRANSFORMS[0], help="Wavelet transform."
+)
+_level = click.option(
+    "--level", type=int, metavar="K", help="Use the coarser or finer level with K clusters."
+)
+
+
+def _resources(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+        click.option(
+            "--memory-mb",
+            type=click.IntRange(1),
+            default=MEMORY_MB,
+            metavar="MB",
+            help=f"Keep subbands only if they fit in this much memory (default {MEMORY_MB}).",
+        ),
+        click.option("-j", "--jobs", type=int, metavar="N", help="Threads (default: all cores)."),
+    ):
+        command = option(command)
+    return command
+
+
+def _run(**arguments: Any) -> None:
+    """Call the function in `commands` that has the current command's name."""
+    from imgcluster.cli import commands
+
+    getattr(commands, str(click.get_current_context().command.name))(**arguments)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="imgcluster")
+def cli() -> None:
+    """Sort images of objects and faces into groups, without labels."""
+
+
+@cli.command()
+@_paths
+@_out
+@click.option(
+    "-k", "--clusters", "k", type=click.IntRange(1), metavar="N", help="Make exactly N clusters."
+)
+@click.option("--gray", is_flag=True, help="Ignore colour.")
+@click.option("--any-orientation", is_flag=True, help="Match mirrored and quarter-turned images.")
+@_embeddings
+@click.option(
+    "--preset", type=click.Choice(PRESETS), default=PRESETS[0], help="Ours, or as published."
+)
+@_transform
+@click.option(
+    "--search",
+    type=click.Choice(SEARCHES),
+    default=SEARCHES[0],
+    help="Compare all pairs, or only likely neighbours.",
+)
+@_resources
+def cluster(**arguments: Any) -> None:
+    """Group images, and write a table and a gallery.
+
+    Each PATH is a folder, an image, a .txt or .csv list of paths, or - for a list on standard
+    input. Another run with the same OUT reuses this one's work.
+    """
+    _run(**arguments)
+
+
+@cli.command()
+@click.option("-o", "--out", default="imgcluster-demo", metavar="OUT", help="Folder to write.")
+def demo(**arguments: Any) -> None:
+    """Make a folder of sample images and cluster it."""
+    _run(**arguments)
+
+
+@cli.command()
+@click.argument("fitted", metavar="OUT")
+@_paths
+@click.option("-o", "--out", required=True, metavar="NEW_OUT", help="Folder for the result.")
+@_embeddings
+@_resources
+def assign(**arguments: Any) -> None:
+    """Put new images into the clusters in OUT.
+
+    An image that fits none gets the cluster -1. OUT may also be a saved model.
+    """
+    _run(**arguments)
+
+
+@cli.command()
+@click.argument("out")
+@click.argument("dest")
+@click.option(
+    "--mode",
+    type=click.Choice(["copy", "hardlink", "symlink"]),
+    default="copy",
+    help="How to place each image (default: copy).",
+)
+@_level
+@click.option("--dry-run", is_flag=True, help="List what would be done, and write nothing.")
+def export(**arguments: Any) -> None:
+    """Make a folder in DEST for each cluster in OUT."""
+    _run(**arguments)
+
+
+@cli.command()
+@click.argument("out")
+@click.option(
+    "--truth",
+    required=True,
+    metavar="folders|FILE.csv",
+    help="Take each image's class from its folder, or from a table of names and labels.",
+)
+@_level
+@click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
+def evaluate(**arguments: Any) -> None:
+    """Score the result in OUT against known classes."""
+    _run(**arguments)
+
+
+@cli.command()
+@click.argument("out")
+@click.argument("file", metavar="FILE.graphml")
+def graph(**arguments: Any) -> None:
+    """Write the neighbour graph of OUT as GraphML."""
+    _run(**arguments)
+
+
+@cli.command()
+@click.argument("a")
+@click.argument("b")
+@click.option(
+    "--level",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Pyramid level (default: 4, or the coarsest that fits a small image).",
+)
+@click.option("--orientations", type=click.IntRange(1, 64), default=8, metavar="N", help="Bands.")
+@_transform
+def compare(**arguments: Any) -> None:
+    """Print the CW-SSIM index of two images, from 0 to 1."""
+    _run(**arguments)
+
+
+@cli.command()
+@click.argument("file", metavar="JOBS.toml")
+@click.option("--summary", metavar="FILE", help="The JSON summary (default: JOBS.summary.json).")
+@click.option("--force", is_flag=True, help="Also run jobs that are up to date.")
+def batch(**arguments: Any) -> None:
+    """Run the jobs in a TOML file."""
+    _run(**arguments)
+
+
+def main() -> None:
+    """Exit with 0 for a result, 2 for a wrong call or unusable input, and 1 otherwise."""
+    try:
+        sys.exit(cli.main(prog_name="imgcluster", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted. Run the same command again to carry on.", err=True)
+        sys.stdout.flush()
+        os._exit(130)  # Without waiting for worker threads to finish their tasks.
+    except Exception as error:
+        if os.environ.get("IMGCLUSTER_DEBUG"):
+            raise
+        from imgcluster.cli.terminal import explain
+
+        message, status = explain(error)
+        click.echo(f"Error: {message}", err=True)
+        sys.exit(status)

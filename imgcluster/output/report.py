@@ -1,0 +1,140 @@
+"""report.html, and the short view that a notebook shows."""
+
+import base64
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+from PIL import Image
+
+from imgcluster.archive import atomic_file
+from imgcluster.errors import InputError
+from imgcluster.output.table import summary
+from imgcluster.progress import track
+from imgcluster.reading.decode import decode
+from imgcluster.reading.names import common_folder, printable
+from imgcluster.reading.thumbnails import PREVIEW_SIDE, as_picture, jpeg_preview
+from imgcluster.result import Result
+
+# Previews past this size go in a folder beside the page, which loads them as they are needed.
+INLINE_BYTES = 40 * 2**20
+ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
+
+_CHUNK = 128
+_NEIGHBORS_SHOWN = 6
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("imgcluster.output")
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment
+
+
+def write(result: Result, previews: Callable[[list[str]], Iterator[bytes]], folder: Path) -> str:
+    """Write report.html in `folder`. Return the name of its folder of assets, if it has one."""
+    # In the order of display, so that one screenful of images needs few chunks of previews.
+    order = np.lexsort((result.level.distances, result.labels))
+    chunks = _chunks(previews([result.paths[index] for index in order]), len(order))
+    inline: list[str] = []
+    size, assets = 0, ""
+    for chunk in chunks:
+        inline.append(chunk)
+        size += len(chunk)
+        if size > INLINE_BYTES:
+            assets, inline = _write_assets(chain(inline, chunks), folder), []
+    page = _templates().get_template("report.html")
+    data = _page_data(result, order) | {"assets": assets}
+    with atomic_file(folder / "report.html") as file:
+        for text in page.generate(summary=summary(result), data=data, chunks=inline):
+            file.write(text.encode())
+    return assets
+
+
+def _chunks(previews: Iterator[bytes], n: int) -> Iterator[str]:
+    """JSON lists of base64 JPEGs."""
+    starts = range(0, n, _CHUNK)
+    for _ in track(starts, "Writing the report", len(starts)):
+        yield json.dumps([base64.b64encode(jpeg).decode() for jpeg in islice(previews, _CHUNK)])
+
+
+def _write_assets(chunks: Iterator[str], folder: Path) -> str:
+    unnamed, digest = folder / "assets", hashlib.blake2b(digest_size=6)
+    unnamed.mkdir()
+    for number, chunk in enumerate(chunks):
+        script = f"receivePreviews({number},{chunk})".encode()
+        digest.update(script)
+        (unnamed / f"{number}.js").write_bytes(script)
+    return unnamed.rename(folder / f"report-assets-{digest.hexdigest()}").name
+
+
+def _thousandths(values: np.ndarray) -> list:
+    """Whole numbers are far shorter in JSON. What is not finite becomes -1."""
+    return np.where(np.isfinite(values), np.rint(values * 1000), -1).astype(int).tolist()
+
+
+def _page_data(result: Result, order: np.ndarray) -> dict[str, Any]:
+    place = np.r_[np.argsort(order), -1]
+    # The page may be sent on, so it shows paths from the images' own folder down.
+    root = common_folder([*result.paths, *result.skipped])
+    images = result.per_image
+    return {
+        "folder": printable(os.path.basename(root.rstrip(os.sep))),
+        "names": [printable(result.paths[index][len(root) :]) for index in order],
+        "skipped": [[printable(p[len(root) :]), printable(c)] for p, c in result.skipped.items()],
+        "chunk": _CHUNK,
+        "chosen": result.chosen,
+        "assigned": result.model is None,
+        "levels": [
+            {
+                "labels": level.labels[order].tolist(),
+                "distances": _thousandths(level.distances[order]),
+                "medoids": place[level.medoids].tolist(),
+                "summits": place[level.summits].tolist(),
+                "separation": _thousandths(level.separation),
+            }
+            for level in result.groupings
+        ],
+        "duplicates": [place[members].tolist() for members in result.duplicates],
+        "neighbors": place[images.neighbors[order, :_NEIGHBORS_SHOWN]].tolist(),
+        "neighborDistances": _thousandths(images.neighbor_distances[order, :_NEIGHBORS_SHOWN]),
+        "density": _thousandths(images.density[order].ravel()),
+        "distinctiveness": _thousandths(images.distinctiveness[order].ravel()),
+    }
+
+
+def shown_picture(result: Result, index: int) -> Image.Image:
+    """The image from its file, or else what its thumbnail shows."""
+    try:
+        return decode(result.paths[index], PREVIEW_SIDE)
+    except InputError:
+        return as_picture(result.per_image.thumbnails[index])
+
+
+def leading_rows(result: Result, max_clusters: int) -> dict[str, np.ndarray]:
+    """The members of the first clusters and the outliers, by title."""
+    clusters = np.unique(result.labels[result.labels >= 0])[:max_clusters]
+    rows = {f"Cluster {cluster}": result.members(cluster) for cluster in clusters}
+    return rows | ({"Outliers": result.members(-1)} if (result.labels < 0).any() else {})
+
+
+def notebook_html(result: Result, max_clusters: int = 12, per_cluster: int = 10) -> str:
+    def tile(index: int) -> tuple[str, str]:
+        jpeg = jpeg_preview(shown_picture(result, index))
+        return printable(os.path.basename(result.paths[index])), base64.b64encode(jpeg).decode()
+
+    rows = [
+        (title, len(members), [tile(index) for index in members[:per_cluster]])
+        for title, members in leading_rows(result, max_clusters).items()
+    ]
+    more = max(0, result.n_clusters - max_clusters)
+    template = _templates().get_template("notebook.html")
+    return template.render(summary=summary(result), rows=rows, more=more)

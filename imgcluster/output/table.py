@@ -1,0 +1,99 @@
+"""clusters.csv and summary.json."""
+
+import csv
+import io
+import json
+import math
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from imgcluster import __version__
+from imgcluster.archive import FORMAT_VERSION, atomic_file
+from imgcluster.reading.names import as_text
+from imgcluster.result import Result
+
+_COLUMNS = ("path", "cluster", "is_medoid", "status", "distance", "duplicate_group", "reason")
+
+
+def write_clusters(result: Result, path: Path) -> None:
+    """A row for every file. Paths are absolute and quoted, so none can start a formula."""
+    medoids = set(result.medoid_indices.tolist())
+    columns = zip(
+        result.paths,
+        result.labels.tolist(),
+        result.level.distances.tolist(),
+        result.per_image.duplicates.tolist(),
+        *(level.labels.tolist() for level in result.groupings),
+        strict=True,
+    )
+    rows: list[list[Any]] = [
+        [
+            as_text(name),
+            label,
+            index in medoids,
+            "ok" if label >= 0 else "outlier",
+            round(distance, 4) if math.isfinite(distance) else "",
+            duplicate if duplicate >= 0 else "",
+            "",
+            *levels,
+        ]
+        for index, (name, label, distance, duplicate, *levels) in enumerate(columns)
+    ]
+    for name, cause in result.skipped.items():
+        blanks = [""] * len(result.levels)
+        rows.append([as_text(name), "", False, "skipped", "", "", as_text(cause), *blanks])
+    rows.sort(key=lambda row: row[0])
+    text = io.StringIO()
+    csv.writer(text).writerow([*_COLUMNS, *(f"level_{k}" for k in result.levels)])
+    csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
+    with atomic_file(path) as file:
+        file.write(text.getvalue().encode())
+
+
+def cluster_sizes(result: Result) -> list[int]:
+    return np.bincount(result.labels[result.labels >= 0], minlength=result.n_clusters).tolist()
+
+
+def summary(result: Result) -> dict[str, Any]:
+    medoids: list[Any] = [as_text(path) for path in result.medoids] or [None] * result.n_clusters
+    clusters = zip(cluster_sizes(result), medoids, result.separation.tolist(), strict=True)
+    return {
+        "generator": "imgcluster",
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+        "n_images": len(result.paths),
+        "n_clusters": result.n_clusters,
+        "n_outliers": int((result.labels < 0).sum()),
+        "n_skipped": len(result.skipped),
+        "n_duplicate_groups": int(result.per_image.duplicates.max()) + 1,
+        "levels": result.levels,
+        "warning": result.warning or None,
+        "settings": {
+            **asdict(result.settings),
+            "embeddings": bool(result.per_image.embeddings.shape[1]),
+        },
+        "clusters": [
+            {"cluster": number, "size": size, "medoid": medoid, "separation": round(apart, 4)}
+            for number, (size, medoid, apart) in enumerate(clusters)
+        ],
+        "skipped": [
+            {"path": as_text(path), "reason": as_text(cause)}
+            for path, cause in result.skipped.items()
+        ],
+    }
+
+
+def write_summary(result: Result, path: Path) -> None:
+    with atomic_file(path) as file:
+        file.write(json.dumps(summary(result), indent=2).encode() + b"\n")
+
+
+def is_summary(path: Path) -> bool:
+    """Whether imgcluster wrote this file."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return path.is_file() and json.loads(path.read_bytes())["generator"] == "imgcluster"
+    return False

@@ -1,0 +1,69 @@
+"""File names as people write them in tables, and as they can safely be shown."""
+
+import os
+import re
+import unicodedata
+from collections import defaultdict
+
+from imgcluster.errors import InputError
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ufffe\uffff]")
+
+
+def as_text(name: str) -> str:
+    r"""`name` as valid Unicode, with each byte that is not UTF-8 written like \xff."""
+    return name.encode("utf-8", "surrogateescape").decode("utf-8", "backslashreplace")
+
+
+def printable(name: str) -> str:
+    """`as_text`, with line breaks and terminal control characters written as escapes."""
+    return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], as_text(name))
+
+
+def common_folder(paths: list[str]) -> str:
+    """The start that all paths share, up to and including a separator."""
+    try:
+        return os.path.join(os.path.commonpath({os.path.dirname(path) for path in paths}), "")
+    except ValueError:  # They are on different drives.
+        return ""
+
+
+def _parts(path: str) -> tuple[str, ...]:
+    text = unicodedata.normalize("NFC", as_text(path)).replace("\\", "/")
+    return tuple(part for part in text.split("/") if part not in ("", "."))
+
+
+class PathMatcher:
+    """Finds which image a name means, even if it was written for another machine or folder."""
+
+    def __init__(self, paths: list[str], base: str) -> None:
+        self._base = base
+        self._exact = {path: index for index, path in enumerate(paths)}
+        self._by_ending: dict[tuple[str, ...], list[int]] = defaultdict(list)
+        self._depth = max(len(_parts(common_folder(paths))), 1)
+        self._lengths = []
+        for index, path in enumerate(paths):
+            parts = _parts(path)
+            self._lengths.append(len(parts))
+            for start in range(len(parts)):
+                self._by_ending[parts[start:]].append(index)
+
+    def find(self, name: str, source: str) -> int | None:
+        """The image whose path has the longest ending in common with `name`, if there is one."""
+        for full in (name, os.path.abspath(os.path.join(self._base, name))):
+            if full in self._exact:
+                return self._exact[full]
+        parts = _parts(name)
+        for start in range(len(parts)):
+            found = self._by_ending.get(parts[start:], [])
+            if (
+                start
+            ):  # The name's start differs, so all below the images' common folder must agree.
+                found = [i for i in found if self._lengths[i] - self._depth <= len(parts) - start]
+            if len(found) > 1:
+                raise InputError(
+                    f"{name!r} in {source} fits {len(found)} images. Add its folder to the name."
+                )
+            if found:
+                return found[0]
+        return None
