@@ -13,7 +13,7 @@ from imgcluster.errors import InputError
 
 _SUBJECTS = ("astronaut", "camera", "chelsea", "coffee", "coins", "rocket")
 _STRANGERS = ("gravel", "page")
-_VIEWS = 15
+_VIEWS = 14
 _SIDE = 160
 
 

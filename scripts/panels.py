@@ -1,0 +1,107 @@
+"""What the benchmarks share: their data sets, their command line and their tables."""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from imgcluster import WeakStructureWarning
+
+MAIN = [
+    *("coil20", "coil100", "olivetti", "umist", "yale"),
+    *("pie10", "digits", "usps", "mnist_test", "caltech20"),
+]
+
+FEW_GROUPS = [
+    ("coil20", [1, 3, 5, 7, 9]),
+    ("coil20", [1, 2, 4]),
+    ("coil20", [1]),
+    ("umist", [2, 3, 4, 5]),
+    ("mnist_test", [0, 1]),
+    ("mnist_test", [0, 4, 7]),
+]
+
+# The paper's subsets, with the k, r_e, r_t and r_f that it gives for LDPS-medoids.
+PAPER = {
+    "Coil-5": ("coil20", [1, 3, 5, 7, 9], (5, 0.025, 0.956, 0.013)),
+    "Coil-10": ("coil20", range(2, 21, 2), (10, 0.030, 0.957, 0.007)),
+    "Coil-15": ("coil20", [n for n in range(1, 21) if n % 4 != 3], (15, 0.029, 0.956, 0.004)),
+    "Coil-20": ("coil20", None, (17, 0.171, 0.846, 0.016)),
+    "Coil-25": ("coil100", range(1, 101, 4), (24, 0.180, 0.843, 0.016)),
+    "Coil-50": ("coil100", range(2, 101, 2), (49, 0.199, 0.829, 0.010)),
+    "Coil-75": ("coil100", [n for n in range(1, 101) if n % 4 != 3], (74, 0.239, 0.764, 0.007)),
+    "Coil-100": ("coil100", None, (97, 0.271, 0.749, 0.010)),
+    "Oliv.-10": ("olivetti", range(2, 41, 4), (10, 0.070, 0.907, 0.016)),
+    "Oliv.-20": ("olivetti", range(1, 41, 2), (20, 0.245, 0.740, 0.032)),
+    "Oliv.-30": ("olivetti", [n for n in range(1, 41) if n % 4], (30, 0.197, 0.764, 0.013)),
+    "Oliv.-40": ("olivetti", None, (36, 0.213, 0.739, 0.010)),
+}
+
+
+def shuffled(items, labels, classes=None):
+    order = np.random.default_rng(0).permutation(len(labels))
+    if classes is not None:
+        order = order[np.isin(labels[order], list(classes))]
+    return items[order], labels[order]
+
+
+def stored_images(data, name):
+    with np.load(Path(data, "images", f"{name}.npz")) as arrays:
+        return arrays["images"], arrays["labels"]
+
+
+def load_images(data, name, classes=None, color=False):
+    images, labels = shuffled(*stored_images(data, name), classes)
+    if images.ndim == 4 and not color:
+        images = np.stack([Image.fromarray(image).convert("L") for image in images])
+    return images, labels
+
+
+def normalised(points):
+    return (points - points.min(0)) / np.maximum(np.ptp(points, axis=0), 1e-30)
+
+
+def load_points(data, name, classes=None):
+    with np.load(Path(data, "points", f"{name}.npz")) as arrays:
+        points, labels = shuffled(arrays["points"].astype(float), arrays["labels"], classes)
+    return normalised(points), labels
+
+
+def write_files(images, folder):
+    """Save the images as PNG files, whose sorted order is the order given."""
+    folder.mkdir(parents=True)
+    for number, image in enumerate(images):
+        Image.fromarray(image).save(folder / f"{number:06}.png")
+    return folder
+
+
+def table(title, *columns):
+    """Start a Markdown table."""
+    print(f"\n### {title}\n")
+    row(*columns)
+    print("|" + "---|" * len(columns), flush=True)
+
+
+def row(*cells):
+    texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print(f"| {' | '.join(texts)} |", flush=True)
+
+
+def parser(description, sections):
+    made = argparse.ArgumentParser(description=description)
+    made.add_argument("data", type=Path, help="folder with images/NAME.npz and points/NAME.npz")
+    made.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; default all")
+    return made
+
+
+def run(parser, sections):
+    args = parser.parse_args()
+    if not (args.data / "images").is_dir():
+        parser.error(f"{args.data} has no images folder")
+    for name in set(args.sections) - set(sections):
+        parser.error(f"no section {name!r}; choose from {', '.join(sections)}")
+    warnings.simplefilter("ignore", WeakStructureWarning)
+    for name in args.sections or sections:
+        sections[name](args)
