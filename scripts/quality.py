@@ -104,7 +104,9 @@ def hard_cases(args):
     row("warning on 300 noise images", cluster(rng.random((300, 32, 32))).warning[:27])
     images, truth = panels.stored_images(data, "coil20")
     model = ic.ImageClusterer().fit(images[::2])
-    majority = [np.bincount(truth[::2][model.labels_ == c]).argmax() for c in range(model.n_clusters_)]
+    majority = [
+        np.bincount(truth[::2][model.labels_ == c]).argmax() for c in range(model.n_clusters_)
+    ]
     right = np.array([*majority, -1])[model.predict(images[1::2])] == truth[1::2]
     row("coil20 fitted on every other image: the rest placed right", float(right.mean()))
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from imgcluster.jit import kernel
 from imgcluster.progress import tracked_slices
@@ -12,6 +13,8 @@ Array = np.ndarray
 
 _DECAY = 5.5
 _OFFSET = 0.75
+_SIDEWAYS = 0.1
+_SEQUENCE = 21  # A point with a full list of neighbours on either side.
 
 
 class Edges(NamedTuple):
@@ -32,7 +35,9 @@ class Edges(NamedTuple):
         start = _OFFSET * distances[row, 0].astype(np.float64)
         span = np.max(distances, 1, where=indices >= 0, initial=0)[row] - start
         decay = (distances[row, column] - start) / np.maximum(span, 1e-30)
-        directed = sparse.csr_array((np.exp(-_DECAY * decay), (row, indices[row, column])), (n, n))
+        ends = indices[row, column]
+        values = np.exp(-_DECAY * decay) * np.where(_sideways(indices, row, ends), _SIDEWAYS, 1)
+        directed = sparse.csr_array((values, (row, ends)), (n, n))
         weights = sparse.csr_array(directed + directed.T)
         weights.sort_indices()
         return cls(weights, _support(weights))
@@ -49,6 +54,22 @@ class Edges(NamedTuple):
 def csr_parts(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
     """A matrix's arrays, always of the same types so that a kernel compiles once."""
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
+
+
+def _sideways(indices: Array, starts: Array, ends: Array) -> Array:
+    """Which edges leave a sequence from its middle.
+
+    In a turntable series or a video, each view's two nearest neighbours list it right back, in a
+    long chain that other data hardly ever forms. Two similar objects give two chains side by side,
+    with many edges between like poses. A chain that only has a break is still joined by its ends.
+    """
+    n, first_two = len(indices), indices[:, :2]
+    mutual = (indices[first_two, :3] == np.arange(n)[:, None, None]).any(2) & (first_two >= 0)
+    row, column = np.nonzero(mutual)
+    links = sparse.coo_array((np.ones(len(row), bool), (row, first_two[row, column])), (n, n))
+    chains = connected_components(links, directed=False)[1]
+    middle = mutual.all(1) & (np.bincount(chains)[chains] >= _SEQUENCE)
+    return (chains[starts] != chains[ends]) & (middle[starts] | middle[ends])
 
 
 def _support(weights: sparse.csr_array) -> Array:

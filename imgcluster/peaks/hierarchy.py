@@ -15,11 +15,8 @@ from imgcluster.progress import track
 
 Array = np.ndarray
 
-# docs/method.md gives the rule that these enter, and the sets that they were chosen on.
-_EXPONENT = 0.75
-_MARGIN = 2.35
-_LEAK_FLOOR = 0.002  # An isolated group leaks nothing, yet can still be two groups.
-_FAINT = 0.0002  # However small a share two groups are, so faint a seam does not join them.
+_FAINT = 0.0007
+_LEAST_SUPPORT = 0.05
 
 
 @dataclass(frozen=True)
@@ -61,9 +58,6 @@ class Hierarchy:
 def judge(edges: Edges, cells: Array, bridges: Array) -> Hierarchy:
     """Join cells pairwise into a tree, and rate the seam that each join closes.
 
-    A seam is strong when much well-supported weight crosses it for the size of its two sides.
-    That is set against the sides' share of the data, and against what they leak to everything
-    else: where all groups leak, a group must hold to a partner more firmly to be joined to it.
     `bridges` are pairs of points, shortest first, that join what the graph leaves apart.
     """
     n, m = len(cells), int(cells.max()) + 1
@@ -71,17 +65,14 @@ def judge(edges: Edges, cells: Array, bridges: Array) -> Hierarchy:
     both = edges.with_values(edges.weights.data * (1 + 1j * edges.support))
     quotient = sparse.csr_array(member.T @ both @ member)
     volume = quotient.real.sum(1).tolist()
-    leak = (quotient.real.sum(1) - quotient.real.diagonal()).tolist()
-    size = np.bincount(cells).tolist()
+    inside, size = quotient.diagonal().tolist(), np.bincount(cells).tolist()
     pools: list[list] = [[] for _ in range(m)]
     joins: list[tuple[int, int]] = []
     for a, b, seam in track(_pairings(quotient, volume), "Joining", m - 1):
-        total = volume[a] + volume[b]
-        leak[a] = max(0.0, leak[a] + leak[b] - 2 * seam.real)
-        mass = size[a] * size[b] / (size[a] + size[b])
-        crossing = seam.imag * total / (volume[a] * volume[b])
-        expected = _FAINT + (mass / n * (leak[a] / total + _LEAK_FLOOR)) ** _EXPONENT
-        strength = math.log(crossing / (_MARGIN * expected))
+        total, mass = volume[a] + volume[b], size[a] * size[b] / (size[a] + size[b])
+        inside[a] += inside[b] + 2 * seam
+        leak = max(0.0, 1 - inside[a].real / total)
+        strength = _strength(seam, inside[a], volume[a] * volume[b] / total, mass, leak, n)
         pools[a], pools[b] = _pooled(pools[a], pools[b], strength, mass, len(joins)), []
         volume[a], size[a] = total, size[a] + size[b]
         joins.append((a, b))
@@ -92,6 +83,23 @@ def judge(edges: Edges, cells: Array, bridges: Array) -> Hierarchy:
     ordered = [joins[i] for i in order] + _spanning(m, joins, cells[bridges].tolist())
     strengths = np.r_[strengths[order], np.full(len(ordered) - len(joins), -np.inf)]
     return Hierarchy(m, np.array(ordered, np.intp).reshape(-1, 2), strengths)
+
+
+def _strength(
+    seam: complex, inside: complex, volume: float, mass: float, leak: float, n: int
+) -> float:
+    """How far, as a log ratio, a seam passes the lower of two tests for joining its sides.
+
+    `volume` and `mass` are the two sides' ab/(a + b), by weight and by points. The weight that
+    crosses must clear a bar that rises with the sides' share of the data, as in modularity, and
+    with the share of weight that they `leak` to everything else: where all groups touch, touching
+    means little. That bar sinks as the data grows, so the seam's support must also not be far
+    below that of the edges `inside`. docs/method.md says how the constants were chosen.
+    """
+    support = seam.imag / seam.real
+    crossing = seam.real / volume * support**0.4
+    bar = _FAINT + 13 * (mass * (leak + 0.001)) ** 0.75 / n**0.9
+    return math.log(min(crossing / bar, support / (inside.imag / inside.real) / _LEAST_SUPPORT))
 
 
 def _pairings(

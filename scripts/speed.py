@@ -1,0 +1,244 @@
+"""Measure speed and memory: python scripts/speed.py DATA [SECTION ...]
+
+Each figure is a ratio of two things timed in the same run. Keep the machine otherwise idle.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import panels
+import run_clustimage
+from panels import load_images, row, table
+from PIL import Image
+from scipy.ndimage import uniform_filter
+from sklearn.cluster import KMeans
+from threadpoolctl import threadpool_limits
+
+import imgcluster as ic
+from imgcluster.neighbors.search import Search
+from imgcluster.reading.thumbnails import read_all, stack
+from imgcluster.scores import score
+from imgcluster.settings import Resources, Settings
+from imgcluster.similarity import kernel, measures, transforms
+
+COMMAND = str(Path(sys.executable).with_name("imgcluster"))
+
+# Linux counts a parent's memory in its child's peak, so a small process stands between them.
+MEASURE = """import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+
+
+def seconds(work, repeats=3):
+    """The least time of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def process(*command, **environment):
+    """A command's seconds and its peak memory in GB."""
+    line = [sys.executable, "-c", MEASURE, *map(str, command)]
+    output = subprocess.check_output(line, env=os.environ | environment)
+    elapsed, peak = map(float, output.split())
+    return elapsed, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def whole_command(folder, *options, **environment):
+    """Seconds, GB and the result of `imgcluster cluster` with no image cache."""
+    with tempfile.TemporaryDirectory() as out:
+        cost = process(COMMAND, "cluster", folder, "-o", out, *options, **environment)
+        return *cost, ic.Result.load(out)
+
+
+def numpy_index(a, b, weights):
+    """The published index for one pair, from cached bands."""
+
+    def mean(values):
+        return uniform_filter(values, (1, 7, 7))[:, 3:-3, 3:-3]
+
+    ratio = 2 * np.abs(mean(a * b.conj())) / mean(np.abs(a) ** 2 + np.abs(b) ** 2)
+    return (ratio * weights).sum((1, 2)).mean()
+
+
+def kernels(args):
+    table("Kernels", "what", "ours", "against", "ratio")
+    images = load_images(args.data, "coil20")[0]
+    n = len(images)
+    bank = transforms.filter_bank("steerable", (32, 32), (2,), 8, (16, 16))
+    bands = transforms.subbands(images[:100] / np.float32(255), bank, (16, 16))
+    bands = np.ascontiguousarray(bands.transpose(3, 0, 1, 2), np.complex128)
+    bell = np.exp(-((np.arange(10) - 4.5) ** 2) / 32)
+    weights, pairs = np.outer(bell, bell) / bell.sum() ** 2, np.triu_indices(100, 1)
+
+    def loop():
+        return [numpy_index(bands[i], bands[j], weights) for i, j in zip(*pairs, strict=True)]
+
+    slow = len(pairs[0]) / seconds(loop)
+    fast = n * (n - 1) / 2 / seconds(lambda: ic.cw_ssim_matrix(images))
+    row("cw_ssim_matrix against a NumPy loop, pairs/s", f"{fast:,.0f}", f"{slow:,.0f}", fast / slow)
+    error = np.abs(ic.cw_ssim_matrix(images)[pairs] - loop()).max()
+    row("largest difference between the two", f"{error:.1e}", "", "")
+
+    measure = measures.choose(Settings(), color=False, embedding_length=0)
+    items = measure.items(stack([r.thumbnail for r in read_all(images, None)]), None)
+    rows, chosen = measure.rows(items), np.arange(256)
+    block, square = kernel.make_block(rows[:16]), np.ones((2048, 2048), np.float32)
+    with threadpool_limits(1):
+        matmul = 2 * 2048**3 / seconds(lambda: square @ square) / 1e9
+    call = seconds(lambda: [measure.distances(rows, chosen, block) for _ in range(100)]) / 100
+    ours = 8 * 16 * kernel.GRID**2 * len(chosen) * 16 / call / 1e9
+    row("default kernel against float32 matmul, GFLOP/s on one core", ours, matmul, ours / matmul)
+
+    everyone = np.arange(n)
+    two, one = (
+        seconds(
+            lambda j=j: Search(measure, items, "exact", Resources(j)).nearest(
+                everyone, everyone, 16
+            )
+        )
+        for j in (2, 1)
+    )
+    row("similarity stage on two threads against one, s", two, one, one / two)
+
+
+def decoding(args):
+    table("Decoding 12-megapixel JPEGs", "what", "ours", "against", "ratio")
+    from skimage.data import astronaut
+
+    rng = np.random.default_rng(0)
+    large = np.asarray(Image.fromarray(astronaut()).resize((4000, 3000)))
+    grainy = (large + rng.normal(0, 3, large.shape)).clip(0, 255).astype(np.uint8)
+    with tempfile.TemporaryDirectory() as scratch:
+        few, many = Path(scratch, "few"), Path(scratch, "many")
+        for folder, count in ((few, 24), (many, 192)):
+            folder.mkdir()
+            for n in range(count):
+                Image.fromarray(np.roll(grainy, 15 * n, 0)).save(folder / f"{n}.jpg", quality=90)
+        files = sorted(map(str, few.iterdir()))
+        ours = seconds(lambda: list(read_all(files, None, previews=True)))
+        plain = seconds(lambda: [Image.open(f).convert("L").resize((32, 32)) for f in files])
+        row("24 files against a Pillow open-convert-resize loop, s", ours, plain, plain / ours)
+        small, big = whole_command(few)[1], whole_command(many)[1]
+        row("peak GB of the whole command, 192 files against 24", big, small, big / small)
+
+
+def clustimage(args):
+    columns = ("seconds", "peak GB", "ARI", "clustimage's seconds", "its ARI", "ratio")
+    table("Whole command against clustimage's defaults", "set", *columns)
+    for name in ("coil20", "coil100"):
+        images, truth = load_images(args.data, name, color=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = panels.write_files(images, Path(scratch, "images"))
+            whole_command(folder)
+            elapsed, peak, result = whole_command(folder)
+            start = time.perf_counter()
+            theirs = run_clustimage.labels(folder, args.limit)
+            spent = time.perf_counter() - start
+        ari = "stopped" if theirs is None else score(truth, theirs).ari
+        row(name, elapsed, peak, score(truth, result.labels).ari, spent, ari, spent / elapsed)
+
+
+def approximate(args):
+    columns = ("true ten found", "exact ARI", "approximate ARI", "exact s", "approximate s")
+    table("Approximate against exact neighbours", "set", *columns)
+    for name, count in (("coil100", None), *(("mnist_test", n) for n in (1000, 2000, 4000, None))):
+        images, truth = (part[:count] for part in load_images(args.data, name))
+        models = [ic.ImageClusterer(search=way) for way in ("exact", "approximate")]
+        times = [seconds(lambda model=model: model.fit(images), 1) for model in models]
+        true, found = (model.result_.per_image.neighbors for model in models)
+        recall = float((true[:, :, None] == found[:, None]).any(2).mean())
+        aris = [score(truth, model.labels_).ari for model in models]
+        row(f"{name}, {len(images):,} images", recall, *aris, *times)
+
+
+def varied_views(data, n):
+    """Distinct images: turned, shifted and zoomed views of coil100 and mnist_test, and classes."""
+    rng = np.random.default_rng(0)
+    objects, digits = load_images(data, "coil100"), load_images(data, "mnist_test")
+    sources = [*objects[0], *digits[0]]
+    classes = np.r_[objects[1], digits[1] + 1000]
+    picks = np.resize(rng.permutation(len(sources)), n)
+
+    def view(pixels):
+        turned = (
+            Image.fromarray(pixels)
+            .resize((64, 64))
+            .rotate(
+                rng.uniform(-15, 15),
+                Image.Resampling.BILINEAR,
+                translate=tuple(rng.uniform(-3, 3, 2)),
+            )
+        )
+        margin = rng.uniform(0, 5)
+        return np.asarray(turned.resize((32, 32), box=(margin, margin, 64 - margin, 64 - margin)))
+
+    return (view(sources[pick]) for pick in picks), classes[picks]
+
+
+def scale(args):
+    columns = ("seconds", "ratio", "peak GB", "near-copies", "k", "ARI")
+    table("Whole command on varied views", "images", *columns)
+    base = None
+    for n in args.sizes:
+        images, truth = varied_views(args.data, n)
+        with tempfile.TemporaryDirectory() as scratch:
+            elapsed, peak, result = whole_command(panels.write_files(images, Path(scratch, "in")))
+        base, copies = base or elapsed, sum(len(group) - 1 for group in result.duplicates)
+        row(f"{n:,}", elapsed, elapsed / base, peak, copies, *score(truth, result.labels)[:2])
+
+
+def points(args):
+    table("LDPSMeans", "what", "result")
+    with tempfile.TemporaryDirectory() as scratch:
+        file = Path(scratch, "points.npy")
+        np.save(file, panels.load_points(args.data, "birch1")[0])
+        fit = (
+            "import sys, numpy, imgcluster; k = imgcluster.LDPSMeans().fit(numpy.load(sys.argv[1]))"
+            ".n_clusters_; open(sys.argv[1], 'w').write(str(k))"
+        )
+        elapsed, peak = process(sys.executable, "-c", fit, file)
+        row("birch1", f"k = {json.loads(file.read_text())}, {elapsed:.1f} s, {peak:.2f} GB")
+    a3, model = panels.load_points(args.data, "a3")[0], ic.LDPSMeans(outlier_threshold=None)
+    ours, reached, start = seconds(lambda: model.fit(a3)), 0, time.perf_counter()
+    for seed in range(1000):
+        reached += round(KMeans(50, n_init=1, random_state=seed).fit(a3).inertia_, 2) <= 6.99
+    theirs = (time.perf_counter() - start) / max(reached, 1)
+    row("a3, k not given", f"SSE {model.inertia_:.2f} in {ours:.2f} s")
+    row("k-means++ told k", f"{reached} of 1,000 restarts reach it, one every {theirs:.2f} s")
+    row("its time over ours", theirs / ours)
+
+
+def startup(args):
+    table("Start-up", "what", "seconds", "against", "ratio")
+    bare, ours = (
+        min(process(*command)[0] for _ in range(20))
+        for command in ((sys.executable, "-c", "pass"), (COMMAND, "--help"))
+    )
+    row("imgcluster --help against python -c pass", ours, bare, ours / bare)
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = panels.write_files(load_images(args.data, "coil20")[0], Path(scratch, "images"))
+        cold, warm = (whole_command(folder, NUMBA_CACHE_DIR=scratch)[0] for _ in range(2))
+    row("coil20: the first run, which compiles, against the second", cold, warm, cold / warm)
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (startup, kernels, decoding, approximate, points, scale, clustimage)
+}
+
+if __name__ == "__main__":
+    parser = panels.parser(__doc__, SECTIONS)
+    parser.add_argument("--limit", type=float, default=600, help="seconds allowed to clustimage")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[10_000, 100_000])
+    panels.run(parser, SECTIONS)
