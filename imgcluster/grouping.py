@@ -24,6 +24,8 @@ _NO_CONTRAST = 0.82
 _WEAK_CONTRAST = 0.68
 _WEAK_SEPARATION = 0.8
 
+_REACH_MARGIN = 1.2
+
 
 class Level(NamedTuple):
     """One grouping. Clusters are numbered from the largest down."""
@@ -103,6 +105,21 @@ def group_as_published(near: Neighborhood, counts: Array, n_clusters: int | None
     return Grouping(
         [_by_item(near, counts, seeds[:0], level)], 0, *_decision_graph(near, found), weakness
     )
+
+
+def reach_of(near: Neighborhood, grouping: Grouping) -> Array:
+    """For each item, how near a new image must be to join its cluster.
+
+    A new member should be about as near to its first neighbour as the cluster's loneliest member
+    is to its own. A small cluster shows little of its spread, so the whole set gives a floor.
+    """
+    labels = grouping.levels[grouping.chosen].labels
+    if len(near.points) == 1:
+        return np.zeros(len(labels), np.float32)
+    first = near.link_distances[:, 0]
+    loneliest = np.full(labels.max() + 2, np.quantile(first, 0.95), np.float32)
+    np.maximum.at(loneliest, labels[near.points], first)
+    return np.minimum(_REACH_MARGIN * loneliest[labels], np.float32(near.reach))
 
 
 def _raw_graph(near: Neighborhood) -> sparse.csr_array:

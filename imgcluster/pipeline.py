@@ -15,7 +15,7 @@ import numpy as np
 
 from imgcluster.choices import MEMORY_MB
 from imgcluster.errors import InputError, WeakStructureWarning
-from imgcluster.grouping import Grouping, Level, group, group_as_published
+from imgcluster.grouping import Grouping, Level, group, group_as_published, reach_of
 from imgcluster.memory import require_dense, require_images
 from imgcluster.neighbors.neighborhood import Neighborhood, survey
 from imgcluster.neighbors.search import Search
@@ -112,8 +112,8 @@ def fit(
     near = cache.neighborhood(recipe, items, find_neighbors) if cache else find_neighbors()
     method = group_as_published if published else group
     grouping = method(near, np.bincount(item_of), settings.n_clusters)
-    model = Model(color, max(near.reach, measure.copy_distance))
-    return _by_image(data, settings, model, item_of, near, grouping)
+    reach = np.maximum(reach_of(near, grouping), measure.copy_distance)
+    return _by_image(data, settings, Model(color), item_of, near, grouping, reach)
 
 
 def assign(fitted: Result, data: Dataset, resources: Resources) -> Result:
@@ -130,7 +130,7 @@ def assign(fitted: Result, data: Dataset, resources: Resources) -> Result:
     search = Search(measure, items, fitted.settings.search, resources)
     found = search.nearest(np.arange(len(old), len(items)), np.arange(len(old)), 1)
     nearest, distances = members[found.indices[:, 0]], found.distances[:, 0]
-    fits, none = distances <= model.reach, np.empty(0, np.intp)
+    fits, none = distances <= known.reach[nearest], np.empty(0, np.intp)
     levels = [
         Level(np.where(fits, level.labels[nearest], -1), distances, none, none, level.separation)
         for level in fitted.groupings
@@ -138,7 +138,7 @@ def assign(fitted: Result, data: Dataset, resources: Resources) -> Result:
     n = len(data.paths)
     blank = np.empty((n, 0), np.float32)
     per_image = PerImage(
-        data.thumbnails, blank, np.full(n, -1), blank.astype(np.int32), blank, blank, blank
+        data.thumbnails, blank, np.full(n, -1), blank.astype(np.int32), blank, blank, blank, blank
     )
     return Result(
         data.paths, data.skipped, "", fitted.settings, None, per_image, levels, fitted.chosen
@@ -170,6 +170,7 @@ def _by_image(
     item_of: Array,
     near: Neighborhood,
     grouping: Grouping,
+    reach: Array,
 ) -> Result:
     first = np.unique(item_of, return_index=True)[1]
     leaders = near.leaders[item_of]
@@ -189,6 +190,7 @@ def _by_image(
         distances,
         grouping.density[item_of],
         grouping.distinctiveness[item_of],
+        reach[item_of],
     )
     levels = [
         Level(labels[item_of], to_medoid[item_of], first[medoids], first[summits], separation)

@@ -34,13 +34,14 @@ class PerImage(NamedTuple):
     neighbor_distances: Array
     density: Array
     distinctiveness: Array
+    reach: Array
+    """How near a new image must be to join this one's cluster."""
 
 
 class Model(NamedTuple):
     """What, besides the images, it takes to place new ones."""
 
     color: bool
-    reach: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)

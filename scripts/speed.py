@@ -9,11 +9,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import panels
 import run_clustimage
+from numpy.lib.stride_tricks import sliding_window_view
 from panels import load_images, row, table
 from PIL import Image
 from scipy.ndimage import uniform_filter
@@ -61,12 +63,16 @@ def whole_command(folder, *options, **environment):
         return *cost, ic.Result.load(out)
 
 
-def numpy_index(a, b, weights):
-    """The published index for one pair, from cached bands."""
+def plain_means(bands):
+    return sliding_window_view(bands, (7, 7), (1, 2)).mean((3, 4))
 
-    def mean(values):
-        return uniform_filter(values, (1, 7, 7))[:, 3:-3, 3:-3]
 
+def filtered_means(bands):
+    return uniform_filter(bands, (1, 7, 7))[:, 3:-3, 3:-3]
+
+
+def loop_index(a, b, weights, mean):
+    """The published index for one pair, from cached bands and a way to average windows."""
     ratio = 2 * np.abs(mean(a * b.conj())) / mean(np.abs(a) ** 2 + np.abs(b) ** 2)
     return (ratio * weights).sum((1, 2)).mean()
 
@@ -81,14 +87,16 @@ def kernels(args):
     bell = np.exp(-((np.arange(10) - 4.5) ** 2) / 32)
     weights, pairs = np.outer(bell, bell) / bell.sum() ** 2, np.triu_indices(100, 1)
 
-    def loop():
-        return [numpy_index(bands[i], bands[j], weights) for i, j in zip(*pairs, strict=True)]
+    def loop(mean):
+        return [loop_index(bands[i], bands[j], weights, mean) for i, j in np.transpose(pairs)]
 
-    slow = len(pairs[0]) / seconds(loop)
-    fast = n * (n - 1) / 2 / seconds(lambda: ic.cw_ssim_matrix(images))
-    row("cw_ssim_matrix against a NumPy loop, pairs/s", f"{fast:,.0f}", f"{slow:,.0f}", fast / slow)
-    error = np.abs(ic.cw_ssim_matrix(images)[pairs] - loop()).max()
-    row("largest difference between the two", f"{error:.1e}", "", "")
+    fast = n * (n - 1) / 2 / seconds(lambda: ic.cw_ssim_matrix(images), 7)
+    for name, mean in (("plain NumPy", plain_means), ("SciPy uniform_filter", filtered_means)):
+        slow = len(pairs[0]) / seconds(partial(loop, mean))
+        title = f"cw_ssim_matrix against a {name} loop, pairs/s"
+        row(title, f"{fast:,.0f}", f"{slow:,.0f}", fast / slow)
+    error = np.abs(ic.cw_ssim_matrix(images)[pairs] - loop(plain_means)).max()
+    row("largest difference from the plain loop", f"{error:.1e}", "", "")
 
     measure = measures.choose(Settings(), color=False, embedding_length=0)
     items = measure.items(stack([r.thumbnail for r in read_all(images, None)]), None)
@@ -100,15 +108,10 @@ def kernels(args):
     ours = 8 * 16 * kernel.GRID**2 * len(chosen) * 16 / call / 1e9
     row("default kernel against float32 matmul, GFLOP/s on one core", ours, matmul, ours / matmul)
 
-    everyone = np.arange(n)
-    two, one = (
-        seconds(
-            lambda j=j: Search(measure, items, "exact", Resources(j)).nearest(
-                everyone, everyone, 16
-            )
-        )
-        for j in (2, 1)
-    )
+    def stage(n_jobs):
+        Search(measure, items, "exact", Resources(n_jobs)).nearest(np.arange(n), np.arange(n), 16)
+
+    two, one = (seconds(partial(stage, n_jobs), 7) for n_jobs in (2, 1))
     row("similarity stage on two threads against one, s", two, one, one / two)
 
 
@@ -155,7 +158,7 @@ def approximate(args):
     for name, count in (("coil100", None), *(("mnist_test", n) for n in (1000, 2000, 4000, None))):
         images, truth = (part[:count] for part in load_images(args.data, name))
         models = [ic.ImageClusterer(search=way) for way in ("exact", "approximate")]
-        times = [seconds(lambda model=model: model.fit(images), 1) for model in models]
+        times = [seconds(partial(model.fit, images), 1) for model in models]
         true, found = (model.result_.per_image.neighbors for model in models)
         recall = float((true[:, :, None] == found[:, None]).any(2).mean())
         aris = [score(truth, model.labels_).ari for model in models]

@@ -28,7 +28,8 @@ def leaders(lists: Lists, members: np.ndarray, limit: float) -> np.ndarray:
     edge[:, :-1] = distances[:, 1:] >= gaps * distances[:, :-1]
     edge[:, -1] = distances[:, -1] <= _FLAT * distances[:, 2]
     radius = np.zeros(n)
-    radius[members] = np.where(close & edge, distances, 0).max(1)
+    tightest = np.where(close & edge, distances, np.inf).min(1)
+    radius[members] = np.where(np.isfinite(tightest), tightest, 0)
     linked = (distances <= radius[members, None]) & (distances <= 2 * radius[indices])
     ends = np.broadcast_to(members[:, None], linked.shape)[linked], indices[linked]
     links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), shape=(n, n))

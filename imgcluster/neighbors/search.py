@@ -63,7 +63,9 @@ class Search:
         """
         mutual = np.array_equal(queries, references)
         pairs = len(queries) * len(references) // (2 if mutual else 1)
-        exact = self.mode == "exact" or (self.mode == "auto" and pairs <= EXACT_PAIRS)
+        # In a small sample, all of an item's candidates could belong to its own group.
+        free = self.mode == "auto" or groups is not None
+        exact = self.mode == "exact" or (free and pairs <= EXACT_PAIRS)
         if exact or len(references) <= _TILE:
             jobs = _all_pairs(queries, references, count, mutual)
         else:

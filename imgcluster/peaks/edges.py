@@ -32,7 +32,7 @@ class Edges(NamedTuple):
         row, column = np.nonzero(indices >= 0)
         # Each list sets its own scale, so tight and loose groups weigh alike. Keeping a part of
         # the first distance flattens the list of a point that has no really close neighbour.
-        start = _OFFSET * distances[row, 0].astype(np.float64)
+        start = _OFFSET * distances.min(1, initial=np.inf)[row].astype(np.float64)
         span = np.max(distances, 1, where=indices >= 0, initial=0)[row] - start
         decay = (distances[row, column] - start) / np.maximum(span, 1e-30)
         ends = indices[row, column]

@@ -10,10 +10,10 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from imgcluster.choices import PRESETS
 from imgcluster.errors import InputError, WeakStructureWarning, check_choice, check_count
 from imgcluster.peaks import selection
-from imgcluster.peaks.core import Peaks
 from imgcluster.peaks.paper import NO_PEAKS, grid_search
 from imgcluster.peaks.selection import Proposal
 from imgcluster.peaks.spaces import Space, TableSpace
+from imgcluster.peaks.updates import nearest_seed
 
 Array = np.ndarray
 
@@ -75,9 +75,17 @@ class LDPSEstimator(ClusterMixin, BaseEstimator):
             warnings.warn(message, WeakStructureWarning, stacklevel=3)
         return best
 
-    def _outliers(self, space: Space, seeds: Array, distances: Array | None = None) -> Array:
+    def _with_outliers(
+        self, space: Space, proposal: Proposal, distances: Array | None = None
+    ) -> tuple[Proposal, Array]:
+        """The proposal and the outliers. Unless k is given, strays alone make no cluster."""
         if self.outlier_threshold is None:
-            return np.empty(0, np.intp)
-        found: Peaks = selection.outlier_scale(space, len(seeds), distances)
-        flagged = np.setdiff1d(found.outliers(self.outlier_threshold), seeds)
-        return np.setdiff1d(selection.with_followers(found, flagged), seeds)
+            return proposal, np.empty(0, np.intp)
+        seeds = proposal.seeds
+        found = selection.outlier_scale(space, len(seeds), distances)
+        flagged = found.outliers(self.outlier_threshold)
+        if self.n_clusters is None and np.isin(seeds, flagged).any():
+            cells = np.delete(nearest_seed(space, seeds), selection.with_followers(found, flagged))
+            seeds = seeds[np.isin(np.arange(len(seeds)), cells)] if (cells >= 0).any() else seeds
+        strays = selection.with_followers(found, np.setdiff1d(flagged, seeds))
+        return proposal._replace(seeds=seeds), np.setdiff1d(strays, seeds)

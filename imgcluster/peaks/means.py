@@ -127,7 +127,7 @@ class LDPSMeans(LDPSEstimator):
         distances = space.nearest(selection.neighbors_needed(space.n))[1]
         proposal = self._judged_seeds(space, distances, len(points), two_nearest, cost)
         proposal = proposal._replace(seeds=chosen[proposal.seeds])
-        return proposal, self._outliers(PointSpace(points), proposal.seeds)
+        return self._with_outliers(PointSpace(points), proposal)
 
 
 def ldps_init(X: Any, n_clusters: int, random_state: Any = None) -> Array:

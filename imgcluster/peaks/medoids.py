@@ -98,7 +98,7 @@ class LDPSMedoids(LDPSEstimator):
             space, (proposal, outliers) = table, self._literal_seeds(table)
         else:
             proposal = self._best_proposal(space, distances)
-            outliers = self._outliers(space, proposal.seeds, distances)
+            proposal, outliers = self._with_outliers(space, proposal, distances)
         labels, medoids, self.n_iter_ = k_medoids(space, proposal.seeds, outliers, self.max_iter)
         self._to_medoid = space.assign(medoids, 1)[1][:, 0]
         self.inertia_ = float(self._to_medoid[labels >= 0].sum())
@@ -201,7 +201,8 @@ class LDPSMedoids(LDPSEstimator):
 
         def cost(seeds: Array) -> float:
             own = two_nearest(seeds, rounds=2)[:, 0]
-            return float(np.minimum(own, own[np.isfinite(own)].max()).sum())
+            reached = np.isfinite(own)  # The rest count as a whole large cluster's width away.
+            return float(own[reached].sum() + 3 * own[reached].max() * (~reached).sum())
 
         return self._judged_seeds(space, distances, space.n, two_nearest, cost)
 

@@ -5,6 +5,8 @@ and then each window's energy plus K/2. A block is LANES such rows, transposed. 
 the same in every lane and for either order of a pair, so results never depend on the blocking.
 """
 
+from typing import Any
+
 import numpy as np
 
 from imgcluster.jit import inlined, kernel
@@ -23,6 +25,8 @@ from imgcluster.similarity.lanes import (
 )
 
 Array = np.ndarray
+Lanes = Any  # A float32 for each image of a block; it exists only in compiled code.
+Sums = tuple[Lanes, Lanes, Lanes]
 
 GRID = 16  # The default measure samples each band on GRID×GRID points.
 WINDOW = 7  # The published index's window.
@@ -80,72 +84,76 @@ def pack(bands: Array, margin: int, cell: int, span: int, constant: float, out: 
 
 
 @inlined
-def _accumulate(
-    rows: Array,
-    chosen: Array,
-    block: Array,
-    n_bands: int,
-    weights: Array,
-    constant: float,
-    height: int,
-    width: int,
-    cell: int,
-    span: int,
-    out: Array,
-) -> None:
-    """Add Σ weight · (|Σ a·b̄| + K/2) / (Σ|a|² + Σ|b|² + K) over windows and bands to `out`."""
-    down, across = height // cell, width // cell
-    wide = across - span + 1
-    energies = 2 * height * width
-    length = energies + (down - span + 1) * wide
-    half = np.full(1, constant / 2, np.float32)
-    raw = np.empty((2 * across + 2 * down * wide + 1) * LANES, np.float32)
-    sums = raw[(64 - np.intp(raw.ctypes.data) % 64) // 4 :]
-    for band in range(n_bands):  # Outermost, so that the block's band stays in the L1 cache.
-        b = band * length
-        for slot in range(len(chosen)):
-            a = chosen[slot] * rows.shape[1] + b
-            total = zeros()
-            for y in range(down):
-                for x in range(across):
-                    real, plus, minus = zeros(), zeros(), zeros()
-                    for dy in range(cell):
-                        for dx in range(cell):
-                            at = 2 * ((y * cell + dy) * width + x * cell + dx)
-                            a_re, a_im = spread(rows, a + at), spread(rows, a + at + 1)
-                            b_re, b_im = load(block, b + at), load(block, b + at + 1)
-                            real = multiply_add(a_re, b_re, multiply_add(a_im, b_im, real))
-                            plus = multiply_add(a_im, b_re, plus)
-                            minus = multiply_add(a_re, b_im, minus)
-                    store(sums, 2 * x, real)
-                    store(sums, 2 * x + 1, subtract(plus, minus))
-                for x in range(wide):
-                    real, imaginary = load(sums, 2 * x), load(sums, 2 * x + 1)
-                    for step in range(1, span):
-                        real = add(real, load(sums, 2 * (x + step)))
-                        imaginary = add(imaginary, load(sums, 2 * (x + step) + 1))
-                    at = 2 * (across + y * wide + x)
-                    store(sums, at, real)
-                    store(sums, at + 1, imaginary)
-                    if y >= span - 1:
-                        for step in range(1, span):
-                            real = add(real, load(sums, at - 2 * step * wide))
-                            imaginary = add(imaginary, load(sums, at - 2 * step * wide + 1))
-                        window = (y - span + 1) * wide + x
-                        size = sqrt(multiply_add(real, real, multiply(imaginary, imaginary)))
-                        at = energies + window
-                        energy = add(spread(rows, a + at), load(block, b + at))
-                        ratio = divide(add(size, spread(half, 0)), energy)
-                        total = multiply_add(ratio, spread(weights, window), total)
-            store(out, slot, add(load(out, slot), total))
+def _scratch(vectors: int) -> Array:
+    raw = np.empty((vectors + 1) * LANES, np.float32)
+    return raw[(64 - np.intp(raw.ctypes.data) % 64) // 4 :]
+
+
+@inlined
+def _add_product(sums: Sums, rows: Array, a: int, block: Array, b: int) -> Sums:
+    """Add a·b̄. The imaginary part is kept as two sums, which shortens the chain of additions."""
+    a_re, a_im, b_re, b_im = (
+        spread(rows, a),
+        spread(rows, a + 1),
+        load(block, b),
+        load(block, b + 1),
+    )
+    return (
+        multiply_add(a_re, b_re, multiply_add(a_im, b_im, sums[0])),
+        multiply_add(a_im, b_re, sums[1]),
+        multiply_add(a_re, b_im, sums[2]),
+    )
+
+
+@inlined
+def _put(array: Array, at: int, real: Lanes, imaginary: Lanes) -> None:
+    store(array, 2 * at, real)
+    store(array, 2 * at + 1, imaginary)
+
+
+@inlined
+def _plus(array: Array, at: int, real: Lanes, imaginary: Lanes) -> tuple[Lanes, Lanes]:
+    return add(real, load(array, 2 * at)), add(imaginary, load(array, 2 * at + 1))
+
+
+@inlined
+def _ratio(real: Lanes, imaginary: Lanes, half: Lanes, own: Lanes, other: Lanes) -> Lanes:
+    """(|Σ a·b̄| + K/2) / (Σ|a|² + Σ|b|² + K): half of one window's score."""
+    size = sqrt(multiply_add(real, real, multiply(imaginary, imaginary)))
+    return divide(add(size, half), add(own, other))
 
 
 @kernel
 def compare_default(
     rows: Array, chosen: Array, block: Array, n_bands: int, weights: Array, k: float, out: Array
 ) -> None:
-    """Windows of 4×4 coefficients at stride 2, on GRID×GRID bands."""
-    _accumulate(rows, chosen, block, n_bands, weights, k, GRID, GRID, 2, 2, out)
+    """Add the weighted ratios of 4×4 windows at stride 2, on GRID×GRID bands, to `out`."""
+    across, wide, energies = GRID // 2, GRID // 2 - 1, 2 * GRID * GRID
+    half, strips = spread(np.full(1, k / 2, np.float32), 0), _scratch(2 * across * (wide + 1))
+    for band in range(n_bands):  # Outermost, so that the block's band stays in the L1 cache.
+        b = band * (energies + wide * wide)
+        for slot in range(len(chosen)):
+            a, total = chosen[slot] * rows.shape[1] + b, zeros()
+            for y in range(across):
+                for x in range(across):
+                    cell = zeros(), zeros(), zeros()
+                    for corner in range(4):
+                        at = 2 * ((2 * y + corner // 2) * GRID + 2 * x + corner % 2)
+                        cell = _add_product(cell, rows, a + at, block, b + at)
+                    _put(strips, x, cell[0], subtract(cell[1], cell[2]))
+                for x in range(wide):
+                    real, imaginary = _plus(
+                        strips, x, load(strips, 2 * x + 2), load(strips, 2 * x + 3)
+                    )
+                    _put(strips, across + y * wide + x, real, imaginary)
+                    if y:
+                        window = (y - 1) * wide + x
+                        real, imaginary = _plus(strips, across + window, real, imaginary)
+                        at = energies + window
+                        own, other = spread(rows, a + at), load(block, b + at)
+                        ratio = _ratio(real, imaginary, half, own, other)
+                        total = multiply_add(ratio, spread(weights, window), total)
+            store(out, slot, add(load(out, slot), total))
 
 
 @kernel
@@ -160,8 +168,55 @@ def compare_published(
     width: int,
     out: Array,
 ) -> None:
-    """Every WINDOW×WINDOW window that fits, on bands of any size."""
-    _accumulate(rows, chosen, block, n_bands, weights, k, height, width, 1, WINDOW, out)
+    """Add the weighted ratios of every WINDOW×WINDOW window, on bands of any size, to `out`.
+
+    A line is cut into runs of WINDOW. Each window is the tail of one run plus the head of the
+    next, so two running sums serve them all. A sliding sum would subtract, and its rounding would
+    swamp flat areas.
+    """
+    down, wide, energies = height - WINDOW + 1, width - WINDOW + 1, 2 * height * width
+    half = spread(np.full(1, k / 2, np.float32), 0)
+    strips, tails = _scratch(2 * (height * wide + WINDOW)), _scratch(2 * WINDOW)
+    for band in range(n_bands):
+        b = band * (energies + down * wide)
+        for slot in range(len(chosen)):
+            a, total = chosen[slot] * rows.shape[1] + b, zeros()
+            for y in range(height):
+                for start in range(0, wide, WINDOW):
+                    first, strip = 2 * (y * width + start), y * wide + start
+                    run = zeros(), zeros(), zeros()
+                    for x in range(WINDOW - 1, -1, -1):
+                        run = _add_product(run, rows, a + first + 2 * x, block, b + first + 2 * x)
+                        _put(strips, strip + x, run[0], subtract(run[1], run[2]))
+                    run = zeros(), zeros(), zeros()
+                    for x in range(1, WINDOW):
+                        if start + x < wide:
+                            at = first + 2 * (x + WINDOW - 1)
+                            run = _add_product(run, rows, a + at, block, b + at)
+                            real, imaginary = _plus(
+                                strips, strip + x, run[0], subtract(run[1], run[2])
+                            )
+                            _put(strips, strip + x, real, imaginary)
+            for start in range(0, down, WINDOW):
+                for x in range(wide):
+                    first = start * wide + x
+                    real, imaginary = zeros(), zeros()
+                    for y in range(WINDOW - 1, -1, -1):
+                        real, imaginary = _plus(strips, first + y * wide, real, imaginary)
+                        _put(tails, y, real, imaginary)
+                    head_re, head_im = zeros(), zeros()
+                    for y in range(WINDOW):
+                        if start + y < down:
+                            window = first + y * wide
+                            if y:
+                                at = window + (WINDOW - 1) * wide
+                                head_re, head_im = _plus(strips, at, head_re, head_im)
+                                real, imaginary = _plus(tails, y, head_re, head_im)
+                            at = energies + window
+                            own, other = spread(rows, a + at), load(block, b + at)
+                            ratio = _ratio(real, imaginary, half, own, other)
+                            total = multiply_add(ratio, spread(weights, window), total)
+            store(out, slot, add(load(out, slot), total))
 
 
 @kernel

@@ -20,6 +20,8 @@ from imgcluster.similarity.transforms import filter_bank, level_shape, subbands
 # The published K is 0. This one only turns 0/0 into 1, where both images are flat.
 _CONSTANT = 1e-12
 
+_TILE = 128
+
 
 def coarsest_level(shape: tuple[int, ...], at_most: int) -> int:
     """The highest level whose bands hold a window, or 0 if none does."""
@@ -143,13 +145,17 @@ def cw_ssim_matrix(
         rows[part] = index.rows(np.stack(pixels))
 
     def compare_part(part: slice) -> None:
-        block = kernel.make_block(rows[part])
-        strip = index.compare(rows, np.arange(part.stop), block)[:, : part.stop - part.start]
-        scores[: part.stop, part] = strip
-        scores[part, : part.stop] = strip.T
+        runs = [slice(at, min(at + LANES, n)) for at in range(part.start, part.stop, LANES)]
+        blocks = [kernel.make_block(rows[run]) for run in runs]
+        for tile in slices(part.stop, _TILE):  # A tile stays in the cache for all the blocks.
+            for run, block in zip(runs, blocks, strict=True):
+                others = slice(tile.start, min(tile.stop, run.stop))
+                table = index.compare(rows, np.arange(others.start, others.stop), block)
+                scores[others, run] = table[:, : run.stop - run.start]
+                scores[run, others] = scores[others, run].T
 
     batch = max(1, min(64, 2**20 // (height * width)))
-    for step, size in ((transform_part, batch), (compare_part, LANES)):
+    for step, size in ((transform_part, batch), (compare_part, 4 * LANES)):
         tasks = [(part,) for part in reversed(slices(n, size))]  # The longest strips go first.
         list(parallel.run(step, tasks, "Comparing", n_jobs, local=True))
     np.fill_diagonal(scores, 1)

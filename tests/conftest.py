@@ -1,0 +1,65 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from PIL import Image
+from support import run
+
+from imgcluster.cli.samples import samples
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data sets."""
+    if not os.environ.get("IMGCLUSTER_DATA"):
+        pytest.skip("IMGCLUSTER_DATA does not name the folder of public data sets")
+    return Path(os.environ["IMGCLUSTER_DATA"]).resolve(strict=True)
+
+
+@pytest.fixture(scope="session")
+def pictures():
+    """The demo's pictures by relative path: 14 views of six photos, then two strangers."""
+    return {name: picture.resize((48, 48)) for name, picture in samples()}
+
+
+@pytest.fixture(scope="session")
+def views(pictures):
+    """The 84 views as one gray array."""
+    stack = np.stack([picture.convert("L") for picture in pictures.values()])[:84]
+    stack.flags.writeable = False
+    return stack
+
+
+@pytest.fixture(scope="session")
+def subjects():
+    """Which photo each of the views shows."""
+    return np.repeat(np.arange(6), 14)
+
+
+@pytest.fixture(scope="session")
+def photo():
+    from skimage.data import astronaut
+
+    return Image.fromarray(astronaut()).resize((96, 64))
+
+
+@pytest.fixture
+def folder(tmp_path, pictures):
+    """The pictures as PNG files, a folder for each subject."""
+    for name, picture in pictures.items():
+        path = tmp_path / "images" / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        picture.save(path, compress_level=0)
+    return tmp_path / "images"
+
+
+@pytest.fixture
+def out(folder, tmp_path):
+    """The output folder of a run on `folder`."""
+    assert run("cluster", folder, "-o", tmp_path / "out").status == 0
+    return tmp_path / "out"

@@ -1,0 +1,81 @@
+"""Helpers that several test files use."""
+
+import csv
+import io
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from typing import NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+
+from imgcluster.cli.main import main
+
+COMMAND = (sys.executable, "-m", "imgcluster")
+
+
+class Ended(NamedTuple):
+    status: int
+    stdout: str
+    stderr: str
+
+
+def run(*arguments, stdin=b""):
+    """Run the command line in this process, which saves starting Python."""
+    stdout, stderr = io.StringIO(), io.StringIO()
+    with (
+        patch.object(sys, "argv", ["imgcluster", *map(str, arguments)]),
+        patch.object(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin))),
+        redirect_stdout(stdout),
+        redirect_stderr(stderr),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            return Ended(stop.code or 0, stdout.getvalue(), stderr.getvalue())
+
+
+def run_python(code, *arguments, **options):
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
+    return Ended(ended.returncode, ended.stdout, ended.stderr)
+
+
+def assert_refused(ended, words):
+    """The command stopped with status 2 and a message that holds `words`."""
+    assert ended.status == 2, ended
+    assert words in ended.stderr
+
+
+def table(out):
+    with open(out / "clusters.csv", newline="", encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+def contents(folder):
+    """The bytes of every file below a folder that is not hidden, by relative path."""
+    files = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    shown = (path for path in files if not any(part.startswith(".") for part in path.parts))
+    return {str(path): (folder / path).read_bytes() for path in shown}
+
+
+def groups(labels):
+    """A partition in a form that ignores the numbering. Outliers stand alone."""
+    labels = np.asarray(labels)
+    found = {frozenset(np.flatnonzero(labels == label).tolist()) for label in set(labels) - {-1}}
+    return found | {("outlier", index) for index in np.flatnonzero(labels == -1).tolist()}
+
+
+def noisy(images, times, sigma=1.5):
+    """Each image `times` times over, with faint noise."""
+    repeated = np.repeat(images, times, 0)
+    noise = np.random.default_rng(0).normal(0, sigma, repeated.shape)
+    return (repeated + noise).clip(0, 255).round().astype(np.uint8)
+
+
+def blobs(k, size, seed=0):
+    """Round, well separated clusters in the plane, and their labels."""
+    centers = 12.0 * np.c_[np.arange(k) % 3, np.arange(k) // 3]
+    labels = np.repeat(np.arange(k), size)
+    return centers[labels] + np.random.default_rng(seed).normal(size=(k * size, 2)), labels

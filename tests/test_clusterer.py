@@ -1,0 +1,198 @@
+"""ImageClusterer on sets and arrays of every kind."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from support import groups, noisy, run_python
+
+import imgcluster as ic
+
+quiet = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
+
+
+def labels_of(images, **options):
+    return ic.ImageClusterer(**options).fit(images).labels_
+
+
+@pytest.mark.parametrize("options", [{}, {"gray": True}, {"transform": "morlet"}])
+def test_finds_the_subjects_and_the_strangers_in_silence(pictures, subjects, options, capfd):
+    assert groups(labels_of(pictures.values(), **options)) == groups([*subjects, -1, -1])
+    assert capfd.readouterr() == ("", "")
+
+
+def test_order_jobs_and_memory_change_nothing(views):
+    order = np.random.default_rng(0).permutation(len(views))
+    first = ic.ImageClusterer(9).fit(views)
+    second = clone(first).set_params(n_jobs=1, memory_mb=1).fit(views[order])
+    assert np.array_equal(first.labels_[order], second.labels_)
+    assert np.array_equal(first.medoid_indices_, order[second.medoid_indices_])
+
+
+@quiet
+@given(st.lists(st.integers(0, 83), min_size=1, max_size=40), st.data())
+def test_any_set_gets_a_sound_answer(views, picks, draws):
+    k = draws.draw(st.none() | st.integers(1, len(set(picks))))
+    preset = draws.draw(st.sampled_from(["default", "paper"]))
+    result = ic.ImageClusterer(k, preset=preset).fit(views[picks]).result_
+    assert result.n_clusters == (k or result.n_clusters) > 0
+    for level in map(result.at_level, result.levels):
+        assert level.labels[level.medoid_indices].tolist() == list(range(level.n_clusters))
+        assert level.labels.max() == level.n_clusters - 1
+        assert len(set(zip(picks, level.labels, strict=True))) == len(set(picks))
+
+
+@quiet
+@pytest.mark.parametrize("n", [1, 2, 5])
+def test_a_few_views_of_one_subject(views, n):
+    assert labels_of(views[:n]).tolist() == [0] * n
+
+
+def test_all_copies(views):
+    assert labels_of(views[[0] * 30]).tolist() == [0] * 30
+    assert labels_of(noisy(views[:1], 30)).tolist() == [0] * 30
+
+
+@pytest.mark.parametrize("sigma", [0, 1.5])
+def test_copies_leave_the_rest_as_it_was(views, subjects, sigma):
+    result = ic.ImageClusterer().fit(np.r_[views, noisy(views[:1], 84, sigma)]).result_
+    assert groups(result.labels) == groups(np.r_[subjects, [0] * 84])
+    assert [0, *range(84, 168)] in [group.tolist() for group in result.duplicates]
+
+
+def test_bursts_count_as_one_image_each(views, subjects):
+    result = ic.ImageClusterer().fit(noisy(views, 6)).result_
+    assert groups(result.labels) == groups(np.repeat(subjects, 6))
+    assert len(result.duplicates) > 75  # A few of the views themselves differ less than the noise.
+    assert sum(6 * len(set(group // 6)) for group in result.duplicates) == 6 * 84
+
+
+def test_one_group_with_and_without_a_stranger(views):
+    assert labels_of(views[:14]).tolist() == [0] * 14
+    assert labels_of(views[:15]).tolist() == [0] * 14 + [-1]
+
+
+def test_k_above_the_distinct_images(views):
+    with pytest.raises(ValueError, match="from 3 distinct images"):
+        labels_of(views[[0, 1, 2, 2, 2]], n_clusters=4)
+
+
+def test_k_below_the_components_joins_the_nearest():
+    truth = np.repeat(np.arange(4), 20)
+    angles = np.array([0, 0.5, 2, 2.5])[truth]
+    noise = np.random.default_rng(0).normal(0, 0.02, (80, 8))
+    vectors = np.c_[np.cos(angles), np.sin(angles), noise]
+    labels = labels_of(np.zeros((80, 4, 4)), n_clusters=2, embeddings=vectors)
+    assert groups(labels) == groups(truth // 2)
+
+
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda views: views * np.uint16(257),
+        lambda views: views / 255,
+        lambda views: views.astype(np.float32),
+        lambda views: views[..., None],
+        lambda views: np.stack([views] * 3, -1),
+        lambda views: [Image.fromarray(v).resize((40 + n, 90)) for n, v in enumerate(views)],
+        lambda views: views > np.median(views, (1, 2), keepdims=True),
+    ],
+    ids=["uint16", "unit floats", "floats to 255", "one channel", "RGB", "mixed sizes", "bool"],
+)
+def test_array_types(views, subjects, convert):
+    images = convert(views)
+    assert groups(labels_of(images)) == groups(subjects)
+    assert all(map(np.array_equal, images, convert(views)))
+
+
+def test_a_memory_mapped_array(views, subjects, tmp_path):
+    np.save(tmp_path / "views.npy", views)
+    assert groups(labels_of(np.load(tmp_path / "views.npy", mmap_mode="r"))) == groups(subjects)
+
+
+@pytest.mark.parametrize(
+    ("images", "words"),
+    [
+        (np.full((3, 8, 8), np.nan), "NaN"),
+        (np.full((3, 8, 8), np.inf), "infinite"),
+        (np.zeros((3, 64)), r"reshape\(-1, H, W\)"),
+        (np.zeros((2, 3, 8, 8, 3)), "N×H×W"),
+        (np.zeros((2, 3, 8, 8)), "channels last"),
+        ([], "no images"),
+        ("photos", "cluster_folder"),
+        (["missing.png"], "missing.png: no such file"),
+    ],
+)
+def test_bad_arrays_say_what_to_pass(images, words):
+    with pytest.raises(ValueError, match=words):
+        labels_of(images)
+
+
+def test_too_many_images_are_refused_at_once():
+    with pytest.raises(ValueError, match="GB of memory"):
+        labels_of(np.broadcast_to(np.uint8(0), (10**10, 8, 8)))
+
+
+def test_colour_parts_what_gray_cannot(views):
+    tinted = np.r_[
+        views[:14:2, ..., None] * [1, 0.6, 0.6], views[1:14:2, ..., None] * [0.6, 0.8, 1]
+    ]
+    assert groups(labels_of(tinted)) == groups([0] * 7 + [1] * 7)
+    assert labels_of(tinted, gray=True).tolist() == [0] * 14
+
+
+@quiet
+def test_any_orientation(views, subjects):
+    turned = [np.rot90(view[:, ::-1] if n % 8 > 3 else view, n) for n, view in enumerate(views)]
+    assert groups(labels_of(turned, any_orientation=True)) == groups(subjects)
+    assert groups(labels_of(turned)) != groups(subjects)
+
+
+def test_the_paper_preset(views, subjects):
+    assert groups(labels_of(views, n_clusters=6, preset="paper")) == groups(subjects)
+
+
+def test_noise_gets_a_warning():
+    with pytest.warns(ic.WeakStructureWarning, match="no clear structure.*embeddings"):
+        labels_of(np.random.default_rng(0).random((100, 32, 32)))
+
+
+def test_predict_places_new_views_and_refuses_strangers(pictures, subjects):
+    images = list(pictures.values())
+    with pytest.raises(NotFittedError):
+        ic.ImageClusterer().predict(images)
+    model = ic.ImageClusterer().fit(images[:84:2])
+    assert model.predict(images[1:84:2]).tolist() == model.labels_.tolist()
+    assert model.predict(images[84:]).tolist() == [-1, -1]
+
+
+def test_embeddings_from_a_function_or_an_array(views, subjects):
+    def embed(images):
+        pixels = np.reshape(images, (len(images), 6, 8, 6, 8)).mean((2, 4)).reshape(-1, 36)
+        return pixels - pixels.mean(1, keepdims=True)
+
+    model = ic.ImageClusterer(embeddings=embed).fit(views)
+    assert groups(model.labels_) == groups(subjects)
+    assert np.array_equal(model.predict(noisy(views, 1)), model.labels_)
+    blank = np.zeros_like(views)
+    plain = ic.ImageClusterer().fit(blank, embeddings=embed(views))
+    assert np.array_equal(plain.predict(blank, embeddings=embed(views)), model.labels_)
+    with pytest.raises(ValueError, match="embeddings of length 36"):
+        plain.predict(views)
+    with pytest.raises(ValueError, match=r"shape \(84, D\)"):
+        labels_of(views, embeddings=embed(views[:5]))
+
+
+def test_a_script_without_a_main_guard_runs_once(folder, tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(
+        "import multiprocessing, sys, imgcluster\n"
+        "multiprocessing.set_start_method('spawn')\n"
+        "print('start')\n"
+        "print(imgcluster.cluster_folder(sys.argv[1], n_jobs=2).n_clusters)\n"
+    )
+    code = "import runpy, sys; runpy.run_path(sys.argv.pop(1), run_name='__main__')"
+    assert run_python(code, script, folder) == (0, "start\n6\n", "")

@@ -1,0 +1,98 @@
+"""A real scheduler and worker processes, on loopback."""
+
+import os
+import signal
+import socket
+
+import joblib
+import numpy as np
+import panels
+import pytest
+from distributed import Client, LocalCluster
+from support import assert_refused, noisy, run, table
+
+import imgcluster as ic
+from imgcluster import progress
+
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def files(views, tmp_path_factory):
+    """Enough distinct images for every stage to have several tasks."""
+    shifted = [np.roll(views, (y, x), (1, 2)) for y in (0, 2, 4, 6) for x in (0, 2, 4)]
+    return panels.write_files(noisy(np.vstack(shifted), 1), tmp_path_factory.mktemp("a") / "b")
+
+
+def tasks_run(client):
+    """How many tasks of each kind the scheduler has seen finish."""
+
+    def finished(dask_scheduler):
+        return {name: p.state_counts["memory"] for name, p in dask_scheduler.task_prefixes.items()}
+
+    return client.run_on_scheduler(finished)
+
+
+@pytest.mark.parametrize("search", ["exact", "approximate"])
+def test_the_command_gives_the_local_table(client, files, tmp_path, search):
+    common = ("cluster", files, "--search", search, "-o")
+    assert run(*common, tmp_path / "there", "--scheduler", client.scheduler.address).status == 0
+    run(*common, tmp_path / "here")
+    assert table(tmp_path / "there") == table(tmp_path / "here")
+    assert all(any(kind in name for name in tasks_run(client)) for kind in ("read", "compare"))
+
+
+def test_thumbnails_travel_once(client, files, monkeypatch):
+    sizes, scatter = [], Client._scatter
+
+    async def recording(self, data, *arguments, **options):
+        sizes.append(getattr(data, "nbytes", 0))
+        return await scatter(self, data, *arguments, **options)
+
+    monkeypatch.setattr(Client, "_scatter", recording)
+    with joblib.parallel_config(backend="dask", client=client):
+        ic.cluster_folder(files, 1)
+    assert sizes.count(1008 * 1024) in (1, 2)  # A second search may connect the components.
+
+
+@pytest.mark.parametrize("stage", ["Reading", "Comparing"])
+def test_killing_a_worker_changes_nothing(client, files, stage):
+    client.wait_for_workers(2)
+    victims = [min(client.run(os.getpid).values())]
+
+    def killing(steps, name, total):
+        for step in steps:
+            yield step
+            if name == stage and victims:
+                os.kill(victims.pop(), signal.SIGKILL)
+
+    token = progress.display.set(killing)
+    with joblib.parallel_config(backend="dask", client=client):
+        labels = ic.cluster_folder(files).labels
+    progress.display.reset(token)
+    assert not victims
+    assert np.array_equal(labels, ic.cluster_folder(files).labels)
+
+
+def test_an_unreachable_scheduler(folder, tmp_path):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        ended = run("cluster", folder, "-o", tmp_path / "out", "--scheduler", address)
+    assert_refused(ended, f"Cannot reach a Dask scheduler at {address}")
+
+
+def test_a_scheduler_without_workers(folder, tmp_path):
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+        address = cluster.scheduler_address
+        ended = run("cluster", folder, "-o", tmp_path / "out", "--scheduler", address)
+    assert_refused(ended, "has no workers")

@@ -1,0 +1,49 @@
+import numpy as np
+import panels
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.neighbors import NearestNeighbors
+
+import imgcluster as ic
+from imgcluster.neighbors.search import Search
+from imgcluster.scores import score
+from imgcluster.settings import Resources
+from imgcluster.similarity.measures import CosineMeasure
+
+
+def nearest(vectors, mode, **resources):
+    vectors = (vectors / np.linalg.norm(vectors, axis=1, keepdims=True)).astype(np.float32)
+    search = Search(CosineMeasure(vectors.shape[1]), vectors, mode, Resources(**resources))
+    return search.nearest(np.arange(len(vectors)), np.arange(len(vectors)), 10)
+
+
+def recall(found, true):
+    return (true[:, :, None] == found[:, None]).any(2).mean()
+
+
+@given(st.integers(11, 600), st.integers(0, 99))
+def test_exact_search_equals_scikit_learns(n, seed):
+    vectors = np.random.default_rng(seed).normal(size=(n, 6))
+    expected = NearestNeighbors(n_neighbors=10, metric="cosine").fit(vectors).kneighbors()
+    found = nearest(vectors, "exact")
+    assert found.distances == pytest.approx(expected[0], abs=1e-5)
+    assert recall(found.indices, expected[1]) > 0.999
+
+
+def test_approximate_search_is_close_and_repeatable():
+    rng = np.random.default_rng(0)
+    vectors = np.sin(rng.normal(size=(3000, 5)) @ rng.normal(size=(5, 100)) / 2)
+    found = nearest(vectors, "approximate")
+    assert recall(found.indices, nearest(vectors, "exact").indices) > 0.98
+    again = nearest(vectors, "approximate", n_jobs=1, memory_mb=1)
+    assert np.array_equal(found, again)
+
+
+@pytest.mark.parametrize("name", ["coil100", "mnist_test"])
+def test_approximate_cw_ssim_neighbours(data, name):
+    images, truth = panels.load_images(data, name)
+    models = [ic.ImageClusterer(search=way).fit(images) for way in ("approximate", "exact")]
+    assert recall(*(model.result_.per_image.neighbors for model in models)) >= 0.98
+    approximate, exact = (score(truth, model.labels_).ari for model in models)
+    assert approximate == pytest.approx(exact, abs=0.02)

@@ -1,0 +1,116 @@
+"""report.html in headless Chromium."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from support import run
+
+import imgcluster as ic
+from imgcluster.output import report
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), ""
+    )
+    if not path:
+        pytest.skip("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def page(browser):
+    """An offline page, which must end with no script error and no failed request."""
+    problems, page = [], browser.new_page(offline=True)
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("requestfailed", lambda request: problems.append(request.url))
+    yield page
+    page.close()
+    assert not problems
+
+
+def show(page, file):
+    page.goto(file.as_uri())
+    page.wait_for_function("document.querySelector('.tile img').naturalWidth > 0")
+
+
+def test_stands_alone_and_shows_the_whole_result(page, folder, tmp_path):
+    (folder / "empty.png").touch()
+    shutil.copy(folder / "coins" / "coins_00.png", folder / "copy.png")
+    result = ic.cluster_folder(folder, out=tmp_path / "out")
+    shutil.rmtree(folder)
+    show(page, (tmp_path / "out" / "report.html").rename(tmp_path / "sent.html"))
+    assert str(tmp_path) not in page.content()
+    cards = page.locator("#clusters .card").all()
+    assert len(cards) == 6
+    for cluster, card in enumerate(cards):
+        names = card.locator("img").evaluate_all("images => images.map(image => image.alt)")
+        assert [str(folder / name) for name in names] == [
+            result.paths[index] for index in result.members(cluster)
+        ]
+        expect(card).to_contain_text("% separation")
+    expect(page.locator("#outliers img")).to_have_count(2)
+    expect(page.locator("#duplicates img")).to_have_count(sum(map(len, result.duplicates)))
+    expect(page.locator("#duplicates")).to_contain_text("2 images")
+    expect(page.locator("#skipped")).to_contain_text("the file is empty")
+    colors = "c => new Set(c.getContext('2d').getImageData(0, 0, c.width, c.height).data).size"
+    assert page.locator("canvas").evaluate(colors) > 50
+
+
+def test_works_by_keyboard(page, out):
+    show(page, out / "report.html")
+    page.keyboard.press("/")
+    page.keyboard.type("COINS")
+    expect(page.locator("#matches")).to_have_text("14 of 86 images")
+    while not page.locator(".tile:focus").count():
+        page.keyboard.press("Tab")
+    page.keyboard.press("ArrowRight")
+    names = [tile.get_attribute("title") for tile in page.locator("#clusters .tile").all()]
+    page.keyboard.press("Enter")
+    expect(page.locator("#viewer-name")).to_have_text(f"images/{names[1]}")
+    expect(page.locator("#viewer-neighbors img[alt^=coins]")).to_have_count(6)
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#viewer-name")).to_have_text(f"images/{names[2]}")
+    page.keyboard.press("Escape")
+    expect(page.locator("dialog")).to_be_hidden()
+
+
+def test_levels_on_a_narrow_screen(page, folder, tmp_path):
+    ic.cluster_folder(folder, 3, out=tmp_path / "out")
+    page.set_viewport_size({"width": 340, "height": 640})
+    show(page, tmp_path / "out" / "report.html")
+    expect(page.locator("#clusters .card")).to_have_count(3)
+    page.get_by_title("6 clusters").click()
+    expect(page.locator("#clusters .card")).to_have_count(6)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_names_stay_text(page, folder, tmp_path):
+    name = "<b>&amp; \"#%' <!--<script>.png"
+    (folder / "page" / "page_00.png").rename(folder / name)
+    (folder / f"empty {name}").touch()
+    ic.cluster_folder(folder, out=tmp_path / "out")
+    show(page, tmp_path / "out" / "report.html")
+    expect(page.locator("#skipped")).to_contain_text(name)
+    page.get_by_title(name).click()
+    expect(page.locator("#viewer-name")).to_have_text(f"images/{name}")
+
+
+def test_a_large_report_keeps_one_folder_of_assets(page, folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "INLINE_BYTES", 1000)
+    for k in (6, 3):
+        ic.cluster_folder(folder, k, out=tmp_path / "out")
+    assert len(list((tmp_path / "out").glob("report-assets-*"))) == 1
+    show(page, (tmp_path / "out").rename(tmp_path / "moved") / "report.html")
+    expect(page.locator("#clusters .card")).to_have_count(3)
+
+
+def test_the_report_of_assigned_images(page, out, folder, tmp_path):
+    run("assign", out, folder / "coins", "-o", tmp_path / "placed")
+    show(page, tmp_path / "placed" / "report.html")
+    expect(page.locator("#clusters img")).to_have_count(14)
+    page.locator(".tile").first.click()
+    expect(page.locator("#viewer-facts")).to_contain_text("closest match")

@@ -1,0 +1,73 @@
+"""Which files a PATH stands for."""
+
+import os
+
+import pytest
+from support import assert_refused, run, table
+
+from imgcluster.reading.scan import scan
+
+
+def touch(folder, *names):
+    for name in names:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).touch()
+    return sorted(str(folder / name) for name in names)
+
+
+def test_suffixes_in_any_case_and_no_clutter(tmp_path):
+    images = touch(tmp_path, "a.JPG", "b.Jpeg", "c.jfif", "deep/er/d.png")
+    touch(tmp_path, ".DS_Store", "._a.jpg", "Thumbs.db", "a.xmp", "notes.txt", ".hidden/e.png")
+    os.mkfifo(tmp_path / "pipe.png")
+    assert scan([tmp_path]) == images
+
+
+def test_each_file_once(tmp_path):
+    images = touch(tmp_path, "a.png", "sub/b.png")
+    (tmp_path / "sub" / "loop").symlink_to(tmp_path)
+    (tmp_path / "again.png").symlink_to("a.png")
+    (tmp_path / "self").symlink_to("self")
+    assert scan([tmp_path / "sub", tmp_path, tmp_path, tmp_path / "a.png"]) == images
+
+
+def test_a_dangling_link_is_named(folder, tmp_path):
+    (folder / "link.png").symlink_to("nowhere.png")
+    assert "link.png: a link whose target" in run("cluster", folder, "-o", tmp_path / "o").stdout
+
+
+def test_earlier_output_and_exports_are_not_input(folder):
+    images = scan([folder])
+    assert run("cluster", folder, "-o", folder / "out").status == 0
+    for destination in (folder / "sorted", folder, folder / "out"):
+        assert run("export", folder / "out", destination).status == 0
+    assert scan([folder]) == images
+    assert len(scan([folder / "sorted"])) == len(images)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "a b.png\nsub/é,c.png\n".encode(),
+        "a b.png\0sub/é,c.png\0".encode(),
+        "\ufeffa b.png\r\n\r\nsub\\é,c.png\r\n".encode(),
+        'path\r\na b.png\r\n"sub/é,c.png"\r\n'.encode("utf-16"),
+        "file;label\r\na b.png;sub\r\n;\r\nsub\\é,c.png;y\r\n".encode("utf-8-sig"),
+    ],
+)
+def test_path_lists_as_people_save_them(tmp_path, content):
+    images = touch(tmp_path, "a b.png", "sub/é,c.png")
+    touch(tmp_path, "sub/unlisted.png")
+    (tmp_path / "list.csv").write_bytes(content)
+    assert scan([tmp_path / "list.csv"]) == images
+
+
+def test_a_list_on_standard_input(folder, tmp_path):
+    names = [*map(str, (folder / "coins").iterdir()), str(folder / "gone.png")]
+    assert run("cluster", "-", "-o", tmp_path / "o", stdin="\n".join(names).encode()).status == 0
+    assert [row["status"] for row in table(tmp_path / "o")] == ["ok"] * 14 + ["skipped"]
+
+
+def test_a_list_in_a_code_page_is_refused(tmp_path):
+    touch(tmp_path, "é.png")
+    (tmp_path / "list.txt").write_bytes("é.png".encode("cp1252"))
+    assert_refused(run("cluster", tmp_path / "list.txt", "-o", tmp_path / "o"), "not UTF-8")
