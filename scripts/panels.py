@@ -23,20 +23,20 @@ FEW_GROUPS = [
     ("mnist_test", [0, 4, 7]),
 ]
 
-# The paper's subsets, with the k, r_e, r_t and r_f that it gives for LDPS-medoids.
+# The paper's subsets.
 PAPER = {
-    "Coil-5": ("coil20", [1, 3, 5, 7, 9], (5, 0.025, 0.956, 0.013)),
-    "Coil-10": ("coil20", range(2, 21, 2), (10, 0.030, 0.957, 0.007)),
-    "Coil-15": ("coil20", [n for n in range(1, 21) if n % 4 != 3], (15, 0.029, 0.956, 0.004)),
-    "Coil-20": ("coil20", None, (17, 0.171, 0.846, 0.016)),
-    "Coil-25": ("coil100", range(1, 101, 4), (24, 0.180, 0.843, 0.016)),
-    "Coil-50": ("coil100", range(2, 101, 2), (49, 0.199, 0.829, 0.010)),
-    "Coil-75": ("coil100", [n for n in range(1, 101) if n % 4 != 3], (74, 0.239, 0.764, 0.007)),
-    "Coil-100": ("coil100", None, (97, 0.271, 0.749, 0.010)),
-    "Oliv.-10": ("olivetti", range(2, 41, 4), (10, 0.070, 0.907, 0.016)),
-    "Oliv.-20": ("olivetti", range(1, 41, 2), (20, 0.245, 0.740, 0.032)),
-    "Oliv.-30": ("olivetti", [n for n in range(1, 41) if n % 4], (30, 0.197, 0.764, 0.013)),
-    "Oliv.-40": ("olivetti", None, (36, 0.213, 0.739, 0.010)),
+    "Coil-5": ("coil20", [1, 3, 5, 7, 9]),
+    "Coil-10": ("coil20", range(2, 21, 2)),
+    "Coil-15": ("coil20", [n for n in range(1, 21) if n % 4 != 3]),
+    "Coil-20": ("coil20", None),
+    "Coil-25": ("coil100", range(1, 101, 4)),
+    "Coil-50": ("coil100", range(2, 101, 2)),
+    "Coil-75": ("coil100", [n for n in range(1, 101) if n % 4 != 3]),
+    "Coil-100": ("coil100", None),
+    "Oliv.-10": ("olivetti", range(2, 41, 4)),
+    "Oliv.-20": ("olivetti", range(1, 41, 2)),
+    "Oliv.-30": ("olivetti", [n for n in range(1, 41) if n % 4]),
+    "Oliv.-40": ("olivetti", None),
 }
 
 

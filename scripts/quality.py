@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import panels
+import paper_figures
 import run_clustimage
 from panels import load_images, row, table
 from PIL import Image
@@ -49,7 +50,8 @@ def few_groups(args):
 
 def paper_panel(args):
     table("Paper panel", "set", "k", "r_e", "r_t", "r_f", "paper's k", "r_e", "r_t", "r_f", "met")
-    for title, (name, classes, published) in panels.PAPER.items():
+    for title, (name, classes) in panels.PAPER.items():
+        published = paper_figures.COUNTS[title][-1], *paper_figures.medoid_rates(title)
         images, truth = load_images(args.data, name, classes)
         ours = score(truth, cluster(images).labels)
         met = ours.r_e <= published[1] and ours.r_t >= published[2]
@@ -109,6 +111,10 @@ def hard_cases(args):
     ]
     right = np.array([*majority, -1])[model.predict(images[1::2])] == truth[1::2]
     row("coil20 fitted on every other image: the rest placed right", float(right.mean()))
+    for name in ("coil20", "olivetti"):
+        images, truth = load_images(data, name)
+        unseen = ic.ImageClusterer().fit(images[truth % 2 == 1]).predict(images[truth % 2 == 0])
+        row(f"{name} fitted on half its classes: the others get -1", float((unseen < 0).mean()))
 
 
 def leiden(result):

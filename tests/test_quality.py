@@ -3,6 +3,7 @@
 import numpy as np
 import panels
 import pytest
+from paper_figures import medoid_rates
 from PIL import Image
 from support import noisy
 
@@ -32,8 +33,8 @@ def test_few_groups_panel(data):
 
 
 def test_paper_panel(data):
-    rows = [(scores(data, name, classes), paper) for name, classes, paper in panels.PAPER.values()]
-    assert sum(ours.r_e <= r_e and ours.r_t >= r_t for ours, (_, r_e, r_t, _) in rows) >= 10
+    rows = [(scores(data, *subset), medoid_rates(name)) for name, subset in panels.PAPER.items()]
+    assert sum(ours.r_e <= r_e and ours.r_t >= r_t for ours, (r_e, r_t, _) in rows) >= 10
 
 
 def test_coil100_in_colour(data):

@@ -114,8 +114,9 @@ class DefaultMeasure(_OnThumbnails):
         return out
 
     def sketch(self, rows: Array) -> Array:
-        energies = _log_energies(rows, _BANDS, _WINDOWS)
-        return np.hstack([energies, 100 * rows[:, _BANDS * _BAND_LENGTH :]])
+        bands, color = np.hsplit(rows, [_BANDS * _BAND_LENGTH])
+        energies = bands.reshape(len(rows), _BANDS, -1)[:, :, -_WINDOWS:]
+        return np.hstack([np.log(energies).reshape(len(rows), -1), 100 * color])
 
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
         scores = np.zeros((len(chosen), LANES), np.float32)
@@ -128,13 +129,13 @@ class DefaultMeasure(_OnThumbnails):
 
 @dataclass(frozen=True)
 class PaperMeasure(_OnThumbnails):
-    """1 − the published CW-SSIM, at the level whose bands are 16×16."""
+    """1 − the published CW-SSIM, at the thumbnail's finest level. The paper names no level."""
 
     copy_distance = 0.0
 
     @property
     def _index(self) -> PublishedIndex:
-        return PublishedIndex((SIDE, SIDE), 2, _ORIENTATIONS, self.transform)
+        return PublishedIndex((SIDE, SIDE), 1, _ORIENTATIONS, self.transform)
 
     @property
     def row_length(self) -> int:
@@ -145,7 +146,9 @@ class PaperMeasure(_OnThumbnails):
         return np.vstack([self._index.rows(gray[part]) for part in slices(len(gray), _BATCH)])
 
     def sketch(self, rows: Array) -> Array:
-        return _log_energies(rows, _ORIENTATIONS, len(self._index.weights))
+        side = SIDE - kernel.WINDOW + 1
+        energies = rows.reshape(len(rows), _ORIENTATIONS, -1)[:, :, -side * side :]
+        return np.log(energies.reshape(-1, side, side)[:, ::3, ::3]).reshape(len(rows), -1)
 
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
         return 1 - self._index.compare(rows, chosen, block)
@@ -184,9 +187,3 @@ def choose(settings: Settings, color: bool, embedding_length: int) -> Measure:
 def has_color(thumbnails: Array) -> bool:
     rgb = color_part(thumbnails)
     return bool((rgb != rgb[..., :1]).any())
-
-
-def _log_energies(rows: Array, n_bands: int, n_windows: int) -> Array:
-    length = 2 * GRID * GRID + n_windows
-    bands = rows[:, : n_bands * length].reshape(len(rows), n_bands, length)
-    return np.log(bands[:, :, -n_windows:]).reshape(len(rows), -1)
