@@ -93,9 +93,10 @@ def test_medoids_under_any_metric(metric):
 
 
 @pytest.mark.parametrize("graph", [{"n_neighbors": 8}, {"epsilon": 0.25}])
-def test_manifold_distances_follow_curves(graph):
+@pytest.mark.parametrize("k", [None, 2])
+def test_manifold_distances_follow_curves(graph, k):
     points, truth = make_moons(400, noise=0.04, random_state=0)
-    model = ic.LDPSMedoids(2, outlier_threshold=None, **graph).fit(points[:300])
+    model = ic.LDPSMedoids(k, outlier_threshold=None, **graph).fit(points[:300])
     assert groups(np.r_[model.labels_, model.predict(points[300:])]) == groups(truth)
     assert groups(ic.LDPSMedoids(2, outlier_threshold=None).fit_predict(points)) != groups(truth)
 

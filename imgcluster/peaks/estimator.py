@@ -63,13 +63,14 @@ class LDPSEstimator(ClusterMixin, BaseEstimator):
         n_samples: int,
         two_nearest: Callable[[Array], Array],
         cost: Callable[[Array], float],
+        penalty: Callable[[Array], float] = lambda seeds: 0.0,
     ) -> Proposal:
         """The best of LDPS's proposals: by silhouette, or by `cost` when k is given."""
         most = selection.most_clusters(n_samples)
         proposals = selection.propose(space, distances, self.n_clusters, most)
         if self.n_clusters is not None:
             return min(proposals, key=lambda proposal: np.float32(cost(proposal.seeds)))
-        best = selection.choose_count(space, proposals, two_nearest)
+        best = selection.choose_count(space, proposals, two_nearest, penalty)
         if len(best.seeds) == 1 and space.n > 1:
             message = "No clear density peaks were found beyond one, so there is one cluster."
             warnings.warn(message, WeakStructureWarning, stacklevel=3)

@@ -90,14 +90,14 @@ class LDPSMedoids(LDPSEstimator):
         X = self._validated(X, reset=True)
         direct, graph = self._geometry(X)
         space = direct if graph is None else GraphSpace(graph)
-        distances = space.nearest(selection.neighbors_needed(space.n))[1]
+        indices, distances = space.nearest(selection.neighbors_needed(space.n))
         self._check_options(space.n, _count_distinct(space, distances))
         if self._literal:
             table = direct if graph is None else TableSpace.of(graphs.geodesic_distances(graph))
             assert isinstance(table, TableSpace)
             space, (proposal, outliers) = table, self._literal_seeds(table)
         else:
-            proposal = self._best_proposal(space, distances)
+            proposal = self._best_proposal(space, indices, distances)
             proposal, outliers = self._with_outliers(space, proposal, distances)
         labels, medoids, self.n_iter_ = k_medoids(space, proposal.seeds, outliers, self.max_iter)
         self._to_medoid = space.assign(medoids, 1)[1][:, 0]
@@ -195,7 +195,7 @@ class LDPSMedoids(LDPSEstimator):
         least = table[np.arange(len(table)), nearest, None]
         return table <= np.maximum(self.epsilon or np.inf, least)
 
-    def _best_proposal(self, space: Space, distances: Array) -> Proposal:
+    def _best_proposal(self, space: Space, indices: Array, distances: Array) -> Proposal:
         def two_nearest(seeds: Array, rounds: int = 1) -> Array:
             return space.assign(k_medoids(space, seeds, _NONE, rounds)[1], 2)[1]
 
@@ -204,7 +204,10 @@ class LDPSMedoids(LDPSEstimator):
             reached = np.isfinite(own)  # The rest count as a whole large cluster's width away.
             return float(own[reached].sum() + 3 * own[reached].max() * (~reached).sum())
 
-        return self._judged_seeds(space, distances, space.n, two_nearest, cost)
+        def penalty(seeds: Array) -> float:
+            return selection.chopping_penalty(nearest_seed(space, seeds), indices, distances)
+
+        return self._judged_seeds(space, distances, space.n, two_nearest, cost, penalty)
 
 
 def _count_distinct(space: Space, distances: Array) -> int:

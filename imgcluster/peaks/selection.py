@@ -14,6 +14,8 @@ Array = np.ndarray
 _SCALES = (5, 10, 20, 40, 80)  # Bandwidths, as the distance to that many neighbours.
 _RADII = (1.5, 3, 6, 12, 24)  # In bandwidths.
 _GAP_WEIGHT = 1 / 3
+_CHOPPING_WEIGHT = 0.4
+_VALLEY = 0.7  # A border with at most this share of its cluster's density is a real one.
 
 
 class Proposal(NamedTuple):
@@ -56,13 +58,16 @@ def most_clusters(n: int) -> int:
 
 
 def choose_count(
-    space: Space, proposals: list[Proposal], two_nearest: Callable[[Array], Array]
+    space: Space,
+    proposals: list[Proposal],
+    two_nearest: Callable[[Array], Array],
+    penalty: Callable[[Array], float],
 ) -> Proposal:
     """The proposal with the best silhouette and gap, or one cluster if none has a clear gap.
 
     `two_nearest` gives each point's distances to its two nearest centres, after one update from
-    the given seeds. Distances are capped at half the data's radius. Without that, parts
-    that the graph does not connect would score perfectly and never be split.
+    the given seeds. Distances are capped at half the data's radius. Without that, parts that the
+    graph does not connect would score perfectly and never be split.
     """
     clear = [p for p in proposals if len(p.seeds) > 1 and p.gap >= CLEAR_GAP]
     if not clear:
@@ -73,9 +78,24 @@ def choose_count(
     def merit(proposal: Proposal) -> float:
         own, other = np.minimum(two_nearest(proposal.seeds), cap or 1.0).T
         silhouette = np.mean((other - own) / np.maximum(other, 1e-30))
-        return float(np.float32(silhouette + _GAP_WEIGHT * proposal.gap))
+        return float(np.float32(silhouette + _GAP_WEIGHT * proposal.gap - penalty(proposal.seeds)))
 
     return max(clear, key=merit)
+
+
+def chopping_penalty(labels: Array, indices: Array, distances: Array) -> float:
+    """Above zero where the clusters' borders are about as dense as their insides.
+
+    Silhouettes reward cutting an even curve into short pieces, though no valley parts them.
+    """
+    known, near = labels >= 0, indices[:, :10]
+    border = ((labels[near] != labels[:, None]) & (near >= 0)).any(1)[known]
+    density = 1 / np.maximum(distances[known, :20][:, -1], 1e-30)
+    labels, sizes = labels[known], np.bincount(labels[known])
+    at_border = np.bincount(labels, density * border) / np.maximum(np.bincount(labels, border), 1)
+    ratios = at_border * sizes / np.maximum(np.bincount(labels, density), 1e-30)
+    evenness = float(np.average(np.minimum(ratios, 1), weights=sizes))
+    return _CHOPPING_WEIGHT * max(0.0, evenness - _VALLEY) / (1 - _VALLEY)
 
 
 def outlier_scale(space: Space, n_clusters: int, distances: Array | None = None) -> Peaks:
