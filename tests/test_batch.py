@@ -47,11 +47,12 @@ def test_goes_on_past_a_failure_and_skips_what_is_up_to_date(folder, tmp_path):
         ("[[job]]", "[[jobs]]", "Did you mean 'job'?"),
         ("k = 3", 'k = "3"', "whole number"),
         ("k = 3", "k = ", "not valid TOML"),
+        ("three", "très", "not UTF-8"),
         ('out = "out/three"', "", "'out' is missing from job 2"),
         ("out/three", "out/lost", "its own name and out"),
     ],
 )
 def test_mistakes_are_named_before_any_job_runs(folder, tmp_path, old, new, words):
-    (tmp_path / "jobs.toml").write_text(JOBS.replace(old, new))
+    (tmp_path / "jobs.toml").write_text(JOBS.replace(old, new), "cp1252")
     assert_refused(run("batch", tmp_path / "jobs.toml"), words)
     assert not (tmp_path / "out").exists()

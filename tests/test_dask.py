@@ -64,15 +64,16 @@ def test_thumbnails_travel_once(client, files, monkeypatch):
     assert sizes.count(1008 * 1024) in (1, 2)  # A second search may connect the components.
 
 
-@pytest.mark.parametrize("stage", ["Reading", "Comparing"])
-def test_killing_a_worker_changes_nothing(client, files, stage):
+@pytest.mark.parametrize(("stage", "count"), [("Reading", 1), ("Comparing", 1), ("Comparing", 2)])
+def test_killing_workers_changes_nothing(client, files, stage, count):
+    """Killing both also loses the arrays that were sent. Their nannies start new workers."""
     client.wait_for_workers(2)
-    victims = [min(client.run(os.getpid).values())]
+    victims = list(client.run(os.getpid).values())[:count]
 
     def killing(steps, name, total):
         for step in steps:
             yield step
-            if name == stage and victims:
+            while name == stage and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
     token = progress.display.set(killing)

@@ -11,6 +11,7 @@ from typing import Any, get_type_hints
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import explain
 from imgcluster.errors import InputError
+from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import decode_text
 
 _KINDS = get_type_hints(Job) | {"name": str, "paths": list | str}
@@ -21,8 +22,11 @@ def read_jobs(file: Path) -> dict[str, Job]:
     """The jobs by name. The whole file is checked before any job runs."""
     if not file.is_file():
         raise InputError(f"{file} does not exist. Check the path.")
+    text = decode_text(file.read_bytes(), str(file))
+    if as_text(text) != text:
+        raise InputError(f"{file} is not UTF-8, so its names would be misread. Save it as UTF-8.")
     try:
-        document = tomllib.loads(decode_text(file.read_bytes(), str(file)))
+        document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{file} is not valid TOML: {error}. A path with backslashes needs 'single quotes'."

@@ -23,7 +23,7 @@ def contact_sheet(result: Result, max_clusters: int, per_cluster: int) -> Figure
         for x, index in enumerate(members[:columns]):
             picture = shown_picture(result, index).convert("RGB")
             sheet.paste(ImageOps.pad(picture, (_TILE, _TILE), color="white"), (x * step, y * step))
-    figure = Figure((1.6 + 0.7 * columns, 0.5 + 0.7 * len(rows)), layout="constrained")
+    figure = Figure((2 + 0.7 * columns, 0.5 + 0.7 * len(rows)), layout="constrained")
     axes = figure.add_subplot(frame_on=False, xticks=[])
     axes.imshow(np.asarray(sheet))
     titles = [f"{title} ({len(members):,})" for title, members in rows.items()]

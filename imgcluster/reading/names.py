@@ -56,9 +56,7 @@ class PathMatcher:
         parts = _parts(name)
         for start in range(len(parts)):
             found = self._by_ending.get(parts[start:], [])
-            if (
-                start
-            ):  # The name's start differs, so all below the images' common folder must agree.
+            if start:  # The start differs, so all below the images' common folder must agree.
                 found = [i for i in found if self._lengths[i] - self._depth <= len(parts) - start]
             if len(found) > 1:
                 raise InputError(

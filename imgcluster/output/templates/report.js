@@ -144,6 +144,7 @@ function setLevel(chosen) {
     members.sort((a, b) => key(a) - key(b));
   });
   $("#cluster-count").textContent = count(clusters.length);
+  $("#cluster-noun").textContent = clusters.length === 1 ? "cluster" : "clusters";
   document.querySelectorAll("#levels button").forEach((button, at) => {
     button.setAttribute("aria-pressed", data.levels[at] === level);
   });
