@@ -68,6 +68,13 @@ def test_copies_of_one_point(kind):
         kind(2).fit(np.ones((20, 2)))
 
 
+def test_many_clusters_in_many_dimensions():
+    rng = np.random.default_rng(0)
+    points = rng.normal(np.repeat(rng.random((30, 12)), 60, 0), 0.1)
+    assert abs(ic.LDPSMeans().fit(points).n_clusters_ - 30) <= 2
+    assert ic.LDPSMeans().fit(rng.normal(size=(500, 12))).n_clusters_ == 1
+
+
 def test_means_equals_kmeans_from_the_same_seeds():
     points, truth = blobs(9, 50)
     theirs = KMeans(9, init=ic.ldps_init, n_init=1).fit(points)
@@ -175,3 +182,8 @@ def test_medoids_finds_the_true_k_of_shapes(data, name, t, slack):
     assert abs(model.n_clusters_ - len(set(truth))) <= slack
     if name == "flame":  # Its two strays lie in the top left corner.
         assert set(np.flatnonzero(model.labels_ < 0)) == set(np.argsort(points @ [1, -1])[:2])
+
+
+def test_pendigits_with_k_given(data):
+    points, truth = panels.load_points(data, "pendigits_train")
+    assert ic.error_rate(truth, ic.LDPSMedoids(10, n_neighbors=5).fit_predict(points)) <= 0.157

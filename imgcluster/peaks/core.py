@@ -10,8 +10,7 @@ from imgcluster.peaks.spaces import Space
 Array = np.ndarray
 
 OUTLIER_THRESHOLD = 0.95
-# The paper gives no figure for a τ* that is "too small". The false peaks within one Gaussian
-# blob stay under this.
+# The paper gives no figure for a τ* that is "too small". Real clusters in the plane clear this.
 CLEAR_GAP = 0.15
 
 _TINY = 1e-30

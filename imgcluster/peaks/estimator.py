@@ -59,18 +59,17 @@ class LDPSEstimator(ClusterMixin, BaseEstimator):
     def _judged_seeds(
         self,
         space: Space,
-        distances: Array,
+        lists: tuple[Array, Array],
         n_samples: int,
         two_nearest: Callable[[Array], Array],
         cost: Callable[[Array], float],
-        penalty: Callable[[Array], float] = lambda seeds: 0.0,
     ) -> Proposal:
         """The best of LDPS's proposals: by silhouette, or by `cost` when k is given."""
         most = selection.most_clusters(n_samples)
-        proposals = selection.propose(space, distances, self.n_clusters, most)
+        proposals = selection.propose(space, lists[1], self.n_clusters, most)
         if self.n_clusters is not None:
             return min(proposals, key=lambda proposal: np.float32(cost(proposal.seeds)))
-        best = selection.choose_count(space, proposals, two_nearest, penalty)
+        best = selection.choose_count(space, proposals, lists, two_nearest)
         if len(best.seeds) == 1 and space.n > 1:
             message = "No clear density peaks were found beyond one, so there is one cluster."
             warnings.warn(message, WeakStructureWarning, stacklevel=3)

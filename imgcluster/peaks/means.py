@@ -124,8 +124,8 @@ class LDPSMeans(LDPSEstimator):
         def cost(seeds: Array) -> float:
             return float((two_nearest(seeds, rounds=3)[:, 0] ** 2).sum())
 
-        distances = space.nearest(selection.neighbors_needed(space.n))[1]
-        proposal = self._judged_seeds(space, distances, len(points), two_nearest, cost)
+        lists = space.nearest(selection.neighbors_needed(space.n))
+        proposal = self._judged_seeds(space, lists, len(points), two_nearest, cost)
         proposal = proposal._replace(seeds=chosen[proposal.seeds])
         return self._with_outliers(PointSpace(points), proposal)
 

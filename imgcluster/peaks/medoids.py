@@ -97,7 +97,7 @@ class LDPSMedoids(LDPSEstimator):
             assert isinstance(table, TableSpace)
             space, (proposal, outliers) = table, self._literal_seeds(table)
         else:
-            proposal = self._best_proposal(space, indices, distances)
+            proposal = self._best_proposal(space, (indices, distances))
             proposal, outliers = self._with_outliers(space, proposal, distances)
         labels, medoids, self.n_iter_ = k_medoids(space, proposal.seeds, outliers, self.max_iter)
         self._to_medoid = space.assign(medoids, 1)[1][:, 0]
@@ -195,19 +195,17 @@ class LDPSMedoids(LDPSEstimator):
         least = table[np.arange(len(table)), nearest, None]
         return table <= np.maximum(self.epsilon or np.inf, least)
 
-    def _best_proposal(self, space: Space, indices: Array, distances: Array) -> Proposal:
+    def _best_proposal(self, space: Space, lists: tuple[Array, Array]) -> Proposal:
         def two_nearest(seeds: Array, rounds: int = 1) -> Array:
             return space.assign(k_medoids(space, seeds, _NONE, rounds)[1], 2)[1]
 
         def cost(seeds: Array) -> float:
             own = two_nearest(seeds, rounds=2)[:, 0]
-            reached = np.isfinite(own)  # The rest count as a whole large cluster's width away.
-            return float(own[reached].sum() + 3 * own[reached].max() * (~reached).sum())
+            # A few points may be left without a path to a medoid, but a large part may not.
+            reached = np.isfinite(own)
+            return float(np.minimum(own, own[reached].max()).sum() / reached.mean())
 
-        def penalty(seeds: Array) -> float:
-            return selection.chopping_penalty(nearest_seed(space, seeds), indices, distances)
-
-        return self._judged_seeds(space, distances, space.n, two_nearest, cost, penalty)
+        return self._judged_seeds(space, lists, space.n, two_nearest, cost)
 
 
 def _count_distinct(space: Space, distances: Array) -> int:

@@ -8,13 +8,15 @@ import numpy as np
 
 from imgcluster.peaks.core import CLEAR_GAP, Landscape, Peaks, list_length
 from imgcluster.peaks.spaces import Space
+from imgcluster.peaks.updates import nearest_seed
 
 Array = np.ndarray
 
 _SCALES = (5, 10, 20, 40, 80)  # Bandwidths, as the distance to that many neighbours.
 _RADII = (1.5, 3, 6, 12, 24)  # In bandwidths.
 _GAP_WEIGHT = 1 / 3
-_CHOPPING_WEIGHT = 0.4
+_FULL_SPREAD = 0.7  # In two or three dimensions, the first neighbour is 70% nearer than the 20th.
+_EVENNESS_WEIGHT = 4 / 3
 _VALLEY = 0.7  # A border with at most this share of its cluster's density is a real one.
 
 
@@ -60,42 +62,53 @@ def most_clusters(n: int) -> int:
 def choose_count(
     space: Space,
     proposals: list[Proposal],
+    lists: tuple[Array, Array],
     two_nearest: Callable[[Array], Array],
-    penalty: Callable[[Array], float],
 ) -> Proposal:
-    """The proposal with the best silhouette and gap, or one cluster if none has a clear gap.
+    """The proposal with the best silhouette and gap, or one cluster if none is clear.
 
-    `two_nearest` gives each point's distances to its two nearest centres, after one update from
-    the given seeds. Distances are capped at half the data's radius. Without that, parts that the
-    graph does not connect would score perfectly and never be split.
+    `lists` are each point's nearest others. `two_nearest` gives each point's distances to its two
+    nearest centres, after one update from the given seeds. Those are capped at half the data's
+    radius, or parts that the graph does not connect would score perfectly and never be split.
     """
-    clear = [p for p in proposals if len(p.seeds) > 1 and p.gap >= CLEAR_GAP]
-    if not clear:
-        return next(p for p in proposals if len(p.seeds) == 1)
-    summits = np.flatnonzero(clear[0].found.parents < 0)
-    cap = space.assign(summits, 1)[1].max() / 2
+    best = next(p for p in proposals if len(p.seeds) == 1)
+    cap = space.assign(np.flatnonzero(best.found.parents < 0), 1)[1].max() / 2
 
     def merit(proposal: Proposal) -> float:
         own, other = np.minimum(two_nearest(proposal.seeds), cap or 1.0).T
         silhouette = np.mean((other - own) / np.maximum(other, 1e-30))
-        return float(np.float32(silhouette + _GAP_WEIGHT * proposal.gap - penalty(proposal.seeds)))
+        return float(np.float32(silhouette + _GAP_WEIGHT * proposal.gap))
 
-    return max(clear, key=merit)
+    least_gap, highest = _clear_gap(lists[1]), -np.inf
+    clear = [(merit(p), p) for p in proposals if len(p.seeds) > 1 and p.gap >= least_gap]
+    for value, proposal in sorted(clear, key=lambda pair: -pair[0]):
+        if value <= highest:
+            break
+        # Silhouettes also reward cutting an even curve into pieces, though no valley parts them.
+        evenness = _evenness(nearest_seed(space, proposal.seeds), *lists)
+        value -= _EVENNESS_WEIGHT * max(0.0, evenness - _VALLEY)
+        if value > highest:
+            best, highest = proposal, value
+    return best
 
 
-def chopping_penalty(labels: Array, indices: Array, distances: Array) -> float:
-    """Above zero where the clusters' borders are about as dense as their insides.
+def _clear_gap(distances: Array) -> float:
+    """In many dimensions all distances grow alike, and every gap in γᶜ shrinks with their range."""
+    first, last = distances[:, 0], distances[:, :20][:, -1]
+    usable = np.isfinite(last) & (last > 0)
+    spread = 1 - np.median(first[usable] / last[usable]) if usable.any() else 1
+    return CLEAR_GAP * min(1, float(spread) / _FULL_SPREAD)
 
-    Silhouettes reward cutting an even curve into short pieces, though no valley parts them.
-    """
+
+def _evenness(labels: Array, indices: Array, distances: Array) -> float:
+    """The density at the clusters' borders over that inside them, from 0 to 1."""
     known, near = labels >= 0, indices[:, :10]
     border = ((labels[near] != labels[:, None]) & (near >= 0)).any(1)[known]
     density = 1 / np.maximum(distances[known, :20][:, -1], 1e-30)
     labels, sizes = labels[known], np.bincount(labels[known])
     at_border = np.bincount(labels, density * border) / np.maximum(np.bincount(labels, border), 1)
     ratios = at_border * sizes / np.maximum(np.bincount(labels, density), 1e-30)
-    evenness = float(np.average(np.minimum(ratios, 1), weights=sizes))
-    return _CHOPPING_WEIGHT * max(0.0, evenness - _VALLEY) / (1 - _VALLEY)
+    return float(np.float32(np.average(np.minimum(ratios, 1), weights=sizes)))
 
 
 def outlier_scale(space: Space, n_clusters: int, distances: Array | None = None) -> Peaks:
