@@ -39,7 +39,7 @@ class ImageClusterer(ClusterMixin, BaseEstimator):
     transform : {"steerable", "morlet"}
         The complex wavelet transform.
     search : {"auto", "exact", "approximate"}
-        Compare all pairs, or only likely neighbours. "auto" compares all up to 4,000 images.
+        Compare all pairs, or only likely neighbours. "auto" compares all up to 2,000 images.
     n_jobs : int, optional
         The number of threads. By default, every core or the active `joblib.parallel_config`.
     memory_mb : int

@@ -48,6 +48,11 @@ def seconds(work, repeats=3):
     return min(times)
 
 
+def by_turns(*works, repeats=9):
+    """The least time of each. Taking turns spreads the machine's slow spells over all of them."""
+    return np.min([[seconds(work, 1) for work in works] for _ in range(repeats)], 0).tolist()
+
+
 def process(*command, **environment):
     """A command's seconds and its peak memory in GB."""
     line = [sys.executable, "-c", MEASURE, *map(str, command)]
@@ -103,15 +108,18 @@ def kernels(args):
     rows, chosen = measure.rows(items), np.arange(256)
     block, square = kernel.make_block(rows[:16]), np.ones((2048, 2048), np.float32)
     with threadpool_limits(1):
-        matmul = 2 * 2048**3 / seconds(lambda: square @ square) / 1e9
-    call = seconds(lambda: [measure.distances(rows, chosen, block) for _ in range(100)]) / 100
-    ours = 8 * 16 * kernel.GRID**2 * len(chosen) * 16 / call / 1e9
+        product, calls = by_turns(
+            lambda: square @ square,
+            lambda: [measure.distances(rows, chosen, block) for _ in range(50)],
+        )
+    matmul = 2 * 2048**3 / product / 1e9
+    ours = 8 * 16 * kernel.GRID**2 * len(chosen) * 16 * 50 / calls / 1e9
     row("default kernel against float32 matmul, GFLOP/s on one core", ours, matmul, ours / matmul)
 
     def stage(n_jobs):
         Search(measure, items, "exact", Resources(n_jobs)).nearest(np.arange(n), np.arange(n), 16)
 
-    two, one = (seconds(partial(stage, n_jobs), 7) for n_jobs in (2, 1))
+    two, one = by_turns(partial(stage, 2), partial(stage, 1))
     row("similarity stage on two threads against one, s", two, one, one / two)
 
 
@@ -155,7 +163,7 @@ def clustimage(args):
 def approximate(args):
     columns = ("true ten found", "exact ARI", "approximate ARI", "exact s", "approximate s")
     table("Approximate against exact neighbours", "set", *columns)
-    for name, count in (("coil100", None), *(("mnist_test", n) for n in (1000, 2000, 4000, None))):
+    for name, count in (("coil100", None), *(("mnist_test", n) for n in (1000, 2000, None))):
         images, truth = (part[:count] for part in load_images(args.data, name))
         models = [ic.ImageClusterer(search=way) for way in ("exact", "approximate")]
         times = [seconds(partial(model.fit, images), 1) for model in models]

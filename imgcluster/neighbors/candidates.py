@@ -13,8 +13,8 @@ from imgcluster.similarity.lanes import LANES
 Array = np.ndarray
 
 _DIMENSIONS = 64
-_CANDIDATES = 40
-_PROBES = 16
+_CANDIDATES = 100
+_PROBES = 32
 
 
 def principal_axes(sample: Array) -> Array:

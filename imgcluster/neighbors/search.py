@@ -16,8 +16,8 @@ from imgcluster.similarity.measures import Measure
 
 Array = np.ndarray
 
-# Comparing all pairs is the quicker way up to about this many (4,000 images).
-EXACT_PAIRS = 8_000_000
+# Comparing all pairs is the quicker way up to about this many (2,000 images).
+EXACT_PAIRS = 2_000_000
 
 _TILE = 256
 _CHUNK = 1024

@@ -1,7 +1,10 @@
 """Pictures to the small records that are compared, in parallel."""
 
 import io
+import os
+import threading
 from collections.abc import Iterator
+from contextlib import nullcontext, suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +23,10 @@ PREVIEW_SIDE = 192
 # A thumbnail is one row of bytes: SIDE×SIDE gray pixels, then COLOR_SIDE×COLOR_SIDE RGB pixels.
 GRAY_BYTES = SIDE * SIDE
 THUMBNAIL_BYTES = GRAY_BYTES + 3 * COLOR_SIDE * COLOR_SIDE
+
+# A tiny image is nearly all Python, so threads that take turns beat threads that fight for the GIL.
+_TINY_BYTES = 4096
+_one_tiny_batch = threading.Lock()
 
 
 class Reading(NamedTuple):
@@ -70,8 +77,15 @@ def read_one(image: Any, preview: bool) -> Reading:
     return Reading(thumbnail, jpeg_preview(decoded) if preview else b"")
 
 
+def _is_tiny(image: Any) -> bool:
+    with suppress(OSError, ValueError):
+        size = os.path.getsize(image) if is_path(image) else getattr(image, "nbytes", _TINY_BYTES)
+        return size < _TINY_BYTES
+    return False
+
+
 def _read_batch(images: Any, previews: bool) -> list[Reading]:
-    with decoding():
+    with decoding(), _one_tiny_batch if all(map(_is_tiny, images[::8])) else nullcontext():
         return [read_one(image, previews) for image in images]
 
 
