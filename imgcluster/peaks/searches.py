@@ -13,7 +13,11 @@ Array = np.ndarray
 Graph = tuple[Array, Array, Array]
 
 
-@kernel
+def _unfilled(rows: int, count: int) -> tuple[Array, Array]:
+    """Kernels fill these in. If one returned a tuple, Numba would turn Ctrl-C into an error."""
+    return np.full((rows, count), -1, np.int64), np.full((rows, count), np.inf)
+
+
 def first_ranked(
     graph: Graph, starts: Array, rank: Array, below: Array, count: int, best: Array
 ) -> tuple[Array, Array]:
@@ -21,12 +25,25 @@ def first_ranked(
 
     `best` is scratch space, all inf on entry and on return; -1 there marks a settled node.
     """
+    found = _unfilled(len(starts), count)
+    _first_ranked(graph, starts, rank, below, best, *found)
+    return found
+
+
+@kernel
+def _first_ranked(
+    graph: Graph,
+    starts: Array,
+    rank: Array,
+    below: Array,
+    best: Array,
+    nodes: Array,
+    distances: Array,
+) -> None:
     offsets, targets, lengths = graph
-    nodes = np.full((len(starts), count), -1, np.int64)
-    distances = np.full((len(starts), count), np.inf)
     for row in range(len(starts)):
         heap, touched, found = [(0.0, starts[row])], [starts[row]], 0
-        while heap and found < count and below[row] > 0:
+        while heap and found < nodes.shape[1] and below[row] > 0:
             distance, node = heapq.heappop(heap)
             if best[node] < 0:
                 continue
@@ -42,19 +59,22 @@ def first_ranked(
                     heapq.heappush(heap, (further, target))
         for node in touched:
             best[node] = np.inf
-    return nodes, distances
 
 
-@kernel
 def nearest_sources(graph: Graph, sources: Array, count: int) -> tuple[Array, Array]:
     """For each node, the positions of its `count` nearest sources, and the distances to them.
 
     One search spreads from all sources at once. Ties go to the earlier source.
     """
+    found = _unfilled(len(graph[0]) - 1, count)
+    _nearest_sources(graph, sources, *found)
+    return found
+
+
+@kernel
+def _nearest_sources(graph: Graph, sources: Array, owners: Array, distances: Array) -> None:
     offsets, targets, lengths = graph
-    n = len(offsets) - 1
-    owners, distances = np.full((n, count), -1, np.int64), np.full((n, count), np.inf)
-    filled = np.zeros(n, np.int64)
+    filled = np.zeros(len(owners), np.int64)
     heap = [(0.0, np.int64(place), sources[place]) for place in range(len(sources))]
     while heap:
         distance, owner, node = heapq.heappop(heap)
@@ -65,7 +85,6 @@ def nearest_sources(graph: Graph, sources: Array, count: int) -> tuple[Array, Ar
         for edge in range(offsets[node], offsets[node + 1]):
             if _has_room(owners, filled, targets[edge], owner):
                 heapq.heappush(heap, (distance + lengths[edge], owner, np.int64(targets[edge])))
-    return owners, distances
 
 
 @inlined
