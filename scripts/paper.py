@@ -5,7 +5,6 @@ distance along the t-nn graph. x-means and dip-means come from ClustPy, which wo
 its deep-learning dependencies: pip install --no-deps clustpy
 """
 
-import time
 from functools import partial
 
 import kmedoids
@@ -97,17 +96,14 @@ def slashed(rates):
 
 def seeding(args):
     columns = ("k-means", "k-means++", "LDPS-means", "its iterations")
-    table(f"Least SSE in {RESTARTS} restarts, k given", "set", *columns, "restarts' time over ours")
+    table(f"Least SSE in {RESTARTS} restarts, k given", "set", *columns)
     for name, points, truth, *_ in paper_sets.gaussian_sets(args.data):
-        k, start = len(set(truth)), time.perf_counter()
+        k = len(set(truth))
         ours = ic.LDPSMeans(k, outlier_threshold=None).fit(points)
-        middle = time.perf_counter()
         rival = partial(KMeans, k, n_init=RESTARTS, random_state=0)
-        plus = rival(init="k-means++").fit(points).inertia_
-        ratio = (time.perf_counter() - middle) / (middle - start)
-        errors = rival(init="random").fit(points).inertia_, plus, ours.inertia_
-        figures = (*(f"{sse:.3g}" for sse in errors), ours.n_iter_)
-        row(name, *map(beside, figures, paper_figures.SSE[name]), f"{ratio:.0f}")
+        errors = [rival(init=way).fit(points).inertia_ for way in ("random", "k-means++")]
+        figures = (*(f"{sse:.3g}" for sse in (*errors, ours.inertia_)), ours.n_iter_)
+        row(name, *map(beside, figures, paper_figures.SSE[name]))
 
 
 SECTIONS = {

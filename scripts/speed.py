@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from functools import partial
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 import imgcluster as ic
+from imgcluster import progress
 from imgcluster.neighbors.search import Search
 from imgcluster.reading.thumbnails import read_all, stack
 from imgcluster.scores import score
@@ -209,6 +211,24 @@ def scale(args):
         row(f"{n:,}", elapsed, elapsed / base, peak, copies, *score(truth, result.labels)[:2])
 
 
+def stages(args):
+    spent = Counter()
+
+    def timed(steps, stage, total):
+        start = time.perf_counter()
+        yield from steps
+        spent[stage] += time.perf_counter() - start
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = panels.write_files(varied_views(args.data, 100_000)[0], Path(scratch, "in"))
+        token = progress.display.set(timed)
+        total = seconds(lambda: ic.cluster_folder(folder, out=Path(scratch, "out")), 1)
+        progress.display.reset(token)
+    table("Stages at 100,000 images", "stage", "seconds")
+    for stage, elapsed in (*spent.items(), ("The rest", total - spent.total())):
+        row(stage, f"{elapsed:.1f}")
+
+
 def points(args):
     table("LDPSMeans", "what", "result")
     with tempfile.TemporaryDirectory() as scratch:
@@ -245,7 +265,7 @@ def startup(args):
 
 SECTIONS = {
     section.__name__: section
-    for section in (startup, kernels, decoding, approximate, points, scale, clustimage)
+    for section in (startup, kernels, decoding, approximate, points, scale, stages, clustimage)
 }
 
 if __name__ == "__main__":
