@@ -64,10 +64,12 @@ def test_copies_leave_the_rest_as_it_was(views, subjects, sigma):
 
 
 def test_bursts_count_as_one_image_each(views, subjects):
-    result = ic.ImageClusterer().fit(noisy(views, 6)).result_
+    result = ic.ImageClusterer().fit(noisy(views, 6, sigma=0.7)).result_
     assert groups(result.labels) == groups(np.repeat(subjects, 6))
-    assert len(result.duplicates) > 75  # A few of the views themselves differ less than the noise.
-    assert sum(6 * len(set(group // 6)) for group in result.duplicates) == 6 * 84
+    bursts = np.arange(84)
+    for group in ic.ImageClusterer().fit(views).result_.duplicates:  # Two views nearly coincide.
+        bursts[group] = group[0]
+    assert set(map(frozenset, result.duplicates)) == groups(np.repeat(bursts, 6))
 
 
 def test_one_group_with_and_without_a_stranger(views):
