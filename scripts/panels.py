@@ -69,6 +69,11 @@ def load_points(data, name, classes=None):
     return normalised(points), labels
 
 
+def recall(found, true):
+    """The share of the true neighbours that were found."""
+    return float((true[:, :, None] == found[:, None]).any(2).mean())
+
+
 def write_files(images, folder):
     """Save the images as PNG files, whose sorted order is the order given."""
     folder.mkdir(parents=True)

@@ -41,35 +41,35 @@ def finite(distances):
 
 def cfsfdp_count(points, distances):
     """CFSFDP leaves k to the eye. This takes the steepest relative drop in γ = ρ·δ."""
-    found = pydpc.Cluster(points, fraction=0.02, autoplot=False, distances=finite(distances))
+    found = pydpc.Cluster(points, fraction=0.02, autoplot=False, distances=distances)
     gamma = np.sort(found.density * found.delta)[::-1][: min(MOST_CLUSTERS, len(points) // 4)]
     return int(np.argmax(gamma[1:-1] / gamma[2:])) + 2
 
 
-def rerun(title, sets, with_rates):
-    """The table of k found and, `with_rates`, that of r_e, r_t and r_f at the true k."""
+def rerun(title, sets, args):
+    """The table of k found and, where the paper has one, that of r_e, r_t and r_f."""
     table(f"{title}: k found", "set", "true k", *COUNTERS, "LDPS(M), paper's rule")
     later = []
-    for name, points, truth, t, images in sets:
+    for name, points, truth, t, images, fourth_root in sets(args.data):
         if images is not None:  # Fifty components keep the rivals' time within reason.
             points = np.ascontiguousarray(PCA(50, random_state=0).fit_transform(points))
         k, direct = len(set(truth)), squareform(pdist(points))
         graph = ic.knn_graph(direct if images is None else 1 - ic.cw_ssim_matrix(images, 1), t)
         geodesics = ic.geodesic_distances(graph)
+        matrix = finite(geodesics)
         medoids = partial(ic.LDPSMedoids, metric="precomputed")
         limits = {"max_n_clusters": MOST_CLUSTERS, "n_split_trials": 3, "random_state": 0}
         counts = (
             XMeans(n_clusters_init=1, **limits).fit(points).n_clusters_,
             DipMeans(**limits).fit(points).n_clusters_,
             cfsfdp_count(points, direct),
-            cfsfdp_count(points, geodesics),
+            cfsfdp_count(points, matrix),
             ic.LDPSMeans().fit(points).n_clusters_,
             medoids().fit(graph).n_clusters_,
         )
-        literal = medoids(preset="paper", fourth_root=t == 4).fit(geodesics).n_clusters_
+        literal = medoids(preset="paper", fourth_root=fourth_root).fit(geodesics).n_clusters_
         row(name, k, *map(beside, counts, paper_figures.COUNTS[name]), literal)
-        if with_rates:
-            matrix = finite(geodesics)
+        if name in paper_figures.RATES:
             tries = (
                 kmedoids.alternating(matrix, k, init="random", random_state=s) for s in range(10)
             )
@@ -84,7 +84,7 @@ def rerun(title, sets, with_rates):
             ours = (np.rint(1000 * np.array(score(truth, labels)[4:])) for labels in found)
             pairs = zip(ours, paper_figures.RATES[name], strict=True)
             later.append([name, *(beside(*map(slashed, pair)) for pair in pairs)])
-    if with_rates:
+    if later:
         table(f"{title}: r_e/r_t/r_f in thousandths, k given", "set", *CLUSTERERS)
         for cells in later:
             row(*cells)
@@ -108,12 +108,10 @@ def seeding(args):
 
 SECTIONS = {
     "seeding": seeding,
-    "gaussians": lambda args: rerun(
-        "A-, S- and Dim-sets", paper_sets.gaussian_sets(args.data), False
-    ),
-    "shapes": lambda args: rerun("Shape-sets", paper_sets.shape_sets(args.data), False),
-    "pendigits": lambda args: rerun("Pendigits", paper_sets.pendigits_sets(args.data), True),
-    "images": lambda args: rerun("COIL and Olivetti", paper_sets.image_sets(args.data), True),
+    "gaussians": partial(rerun, "A-, S- and Dim-sets", paper_sets.gaussian_sets),
+    "shapes": partial(rerun, "Shape-sets", paper_sets.shape_sets),
+    "pendigits": partial(rerun, "Pendigits", paper_sets.pendigits_sets),
+    "images": partial(rerun, "COIL and Olivetti", paper_sets.image_sets),
 }
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ class Set(NamedTuple):
     truth: np.ndarray
     t: int = 5
     images: np.ndarray | None = None
+    fourth_root: bool = False  # Whether the paper takes the fourth root of the density.
 
 
 def gaussian_sets(data):
@@ -67,4 +68,5 @@ def image_sets(data):
         images, truth = panels.load_images(data, name, classes)
         small = np.stack([Image.fromarray(image).resize((32, 32)) for image in images])
         pixels = images.reshape(len(images), -1) / 255
-        yield Set(title, pixels, truth, 4 if name == "coil100" else 3, small)
+        large = name == "coil100"
+        yield Set(title, pixels, truth, 4 if large else 3, small, fourth_root=large)

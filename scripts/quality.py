@@ -104,17 +104,26 @@ def hard_cases(args):
 
     table("Other checks", "check", "result")
     row("warning on 300 noise images", cluster(rng.random((300, 32, 32))).warning[:27])
+    row("coil20 fitted on every other image: the rest placed right", placed_right(data))
+    for name in ("coil20", "olivetti"):
+        row(f"{name} fitted on half its classes: the others get -1", unseen_refused(data, name))
+
+
+def placed_right(data):
+    """Fitted on every other coil20 image: the share of the rest that join their own object."""
     images, truth = panels.stored_images(data, "coil20")
     model = ic.ImageClusterer().fit(images[::2])
     majority = [
         np.bincount(truth[::2][model.labels_ == c]).argmax() for c in range(model.n_clusters_)
     ]
-    right = np.array([*majority, -1])[model.predict(images[1::2])] == truth[1::2]
-    row("coil20 fitted on every other image: the rest placed right", float(right.mean()))
-    for name in ("coil20", "olivetti"):
-        images, truth = load_images(data, name)
-        unseen = ic.ImageClusterer().fit(images[truth % 2 == 1]).predict(images[truth % 2 == 0])
-        row(f"{name} fitted on half its classes: the others get -1", float((unseen < 0).mean()))
+    return float((np.array([*majority, -1])[model.predict(images[1::2])] == truth[1::2]).mean())
+
+
+def unseen_refused(data, name):
+    """Fitted on the odd classes: the share of the even classes' images that get -1."""
+    images, truth = load_images(data, name)
+    model = ic.ImageClusterer().fit(images[truth % 2 == 1])
+    return float((model.predict(images[truth % 2 == 0]) == -1).mean())
 
 
 def leiden(result):

@@ -170,7 +170,7 @@ def approximate(args):
         models = [ic.ImageClusterer(search=way) for way in ("exact", "approximate")]
         times = [seconds(partial(model.fit, images), 1) for model in models]
         true, found = (model.result_.per_image.neighbors for model in models)
-        recall = float((true[:, :, None] == found[:, None]).any(2).mean())
+        recall = panels.recall(found, true)
         aris = [score(truth, model.labels_).ari for model in models]
         row(f"{name}, {len(images):,} images", recall, *aris, *times)
 

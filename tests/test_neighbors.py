@@ -3,6 +3,7 @@ import panels
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from panels import recall
 from sklearn.neighbors import NearestNeighbors
 
 import imgcluster as ic
@@ -16,10 +17,6 @@ def nearest(vectors, mode, **resources):
     vectors = (vectors / np.linalg.norm(vectors, axis=1, keepdims=True)).astype(np.float32)
     search = Search(CosineMeasure(vectors.shape[1]), vectors, mode, Resources(**resources))
     return search.nearest(np.arange(len(vectors)), np.arange(len(vectors)), 10)
-
-
-def recall(found, true):
-    return (true[:, :, None] == found[:, None]).any(2).mean()
 
 
 @given(st.integers(11, 600), st.integers(0, 99))

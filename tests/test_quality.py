@@ -5,6 +5,7 @@ import panels
 import pytest
 from paper_figures import medoid_rates
 from PIL import Image
+from quality import placed_right, unseen_refused
 from support import noisy
 
 import imgcluster as ic
@@ -66,15 +67,8 @@ def test_planted_photos_are_outliers(data, name):
 
 
 def test_predict_refuses_most_views_of_unseen_objects(data):
-    images, truth = panels.load_images(data, "coil20")
-    model = ic.ImageClusterer().fit(images[truth % 2 == 1])
-    assert (model.predict(images[truth % 2 == 0]) == -1).mean() > 0.85
+    assert unseen_refused(data, "coil20") > 0.85
 
 
 def test_predict_on_every_other_view(data):
-    images, truth = panels.stored_images(data, "coil20")
-    model = ic.ImageClusterer().fit(images[::2])
-    majority = [
-        np.bincount(truth[::2][model.labels_ == c]).argmax() for c in range(model.n_clusters_)
-    ]
-    assert (np.array([*majority, -1])[model.predict(images[1::2])] == truth[1::2]).mean() >= 0.97
+    assert placed_right(data) >= 0.97

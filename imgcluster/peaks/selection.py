@@ -92,9 +92,14 @@ def choose_count(
     return best
 
 
+def _local_scale(distances: Array) -> Array:
+    """Each point's distance to its 20th neighbour, or to its last if it has fewer."""
+    return distances[:, :20][:, -1]
+
+
 def _clear_gap(distances: Array) -> float:
     """In many dimensions all distances grow alike, and every gap in γᶜ shrinks with their range."""
-    first, last = distances[:, 0], distances[:, :20][:, -1]
+    first, last = distances[:, 0], _local_scale(distances)
     usable = np.isfinite(last) & (last > 0)
     spread = 1 - np.median(first[usable] / last[usable]) if usable.any() else 1
     return CLEAR_GAP * min(1, float(spread) / _FULL_SPREAD)
@@ -104,7 +109,7 @@ def _evenness(labels: Array, indices: Array, distances: Array) -> float:
     """The density at the clusters' borders over that inside them, from 0 to 1."""
     known, near = labels >= 0, indices[:, :10]
     border = ((labels[near] != labels[:, None]) & (near >= 0)).any(1)[known]
-    density = 1 / np.maximum(distances[known, :20][:, -1], 1e-30)
+    density = 1 / np.maximum(_local_scale(distances)[known], 1e-30)
     labels, sizes = labels[known], np.bincount(labels[known])
     at_border = np.bincount(labels, density * border) / np.maximum(np.bincount(labels, border), 1)
     ratios = at_border * sizes / np.maximum(np.bincount(labels, density), 1e-30)
