@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from imgcluster.clusterer import ImageClusterer
     from imgcluster.errors import InputError, WeakStructureWarning
-    from imgcluster.graph import geodesic_distances, knn_graph
-    from imgcluster.peaks.means import LDPSMeans, ldps_init
-    from imgcluster.peaks.medoids import LDPSMedoids
+    from imgcluster.estimators.means import LDPSMeans, ldps_init
+    from imgcluster.estimators.medoids import LDPSMedoids
+    from imgcluster.folders import cluster_folder
+    from imgcluster.graph.geodesics import geodesic_distances
+    from imgcluster.graph.knn import knn_graph
     from imgcluster.peaks.paper import ldps
-    from imgcluster.pipeline import cluster_folder
     from imgcluster.result import Result
     from imgcluster.scores import error_rate, false_association_rate, true_association_rate
     from imgcluster.similarity.published import cw_ssim, cw_ssim_matrix
@@ -42,11 +43,12 @@ __all__ = [
 _HOMES = {
     "clusterer": ["ImageClusterer"],
     "errors": ["InputError", "WeakStructureWarning"],
-    "graph": ["geodesic_distances", "knn_graph"],
-    "peaks.means": ["LDPSMeans", "ldps_init"],
-    "peaks.medoids": ["LDPSMedoids"],
+    "graph.geodesics": ["geodesic_distances"],
+    "graph.knn": ["knn_graph"],
+    "estimators.means": ["LDPSMeans", "ldps_init"],
+    "estimators.medoids": ["LDPSMedoids"],
     "peaks.paper": ["ldps"],
-    "pipeline": ["cluster_folder"],
+    "folders": ["cluster_folder"],
     "result": ["Result"],
     "scores": ["error_rate", "false_association_rate", "true_association_rate"],
     "similarity.published": ["cw_ssim", "cw_ssim_matrix"],

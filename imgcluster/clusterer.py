@@ -9,14 +9,15 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from imgcluster import pipeline
-from imgcluster.choices import MEMORY_MB
+from imgcluster.errors import InputError
+from imgcluster.folders import with_options
+from imgcluster.options import Options, specs
 from imgcluster.reading.dataset import from_images
 from imgcluster.reading.images import as_sequence
 from imgcluster.result import Result
-from imgcluster.settings import Resources, Settings
 
 
-class ImageClusterer(ClusterMixin, BaseEstimator):
+class ImageClusterer(Options, ClusterMixin, BaseEstimator):
     """Group images by their structure, finding the number of groups and the outliers.
 
     Images are an N×H×W(×C) array, or a list of arrays, PIL images or paths, of any sizes. Labels
@@ -36,8 +37,8 @@ class ImageClusterer(ClusterMixin, BaseEstimator):
         images.
     preset : {"default", "paper"}
         "paper" is the published method, which needs a dense matrix and often finds one cluster.
-    transform : {"steerable", "morlet"}
-        The complex wavelet transform.
+    wavelet : {"steerable", "morlet"}
+        The complex wavelet transform. `transform` is another name for this parameter.
     search : {"auto", "exact", "approximate"}
         Compare all pairs, or only likely neighbours. "auto" compares all up to 2,000 images.
     n_jobs : int, optional
@@ -56,48 +57,38 @@ class ImageClusterer(ClusterMixin, BaseEstimator):
         Levels, near-duplicates, figures and the neighbour graph.
     """
 
-    def __init__(
-        self,
-        n_clusters: int | None = None,
-        *,
-        gray: bool = False,
-        any_orientation: bool = False,
-        embeddings: Any = None,
-        preset: str = "default",
-        transform: str = "steerable",
-        search: str = "auto",
-        n_jobs: int | None = None,
-        memory_mb: int = MEMORY_MB,
-    ) -> None:
-        self.n_clusters = n_clusters
-        self.gray = gray
-        self.any_orientation = any_orientation
-        self.embeddings = embeddings
-        self.preset = preset
-        self.transform = transform
-        self.search = search
-        self.n_jobs = n_jobs
-        self.memory_mb = memory_mb
+    def __init__(self, n_clusters: int | None = None, **keywords: Any) -> None:
+        super().__init__(**vars(Options.from_keywords(n_clusters=n_clusters, **keywords)))
 
-    def fit(self, images: Any, y: Any = None, *, embeddings: Any = None) -> Self:
-        """Cluster the images. `embeddings` takes the place of the parameter of that name."""
-        settings = Settings(
-            self.n_clusters,
-            self.preset,
-            self.transform,
-            self.gray,
-            self.any_orientation,
-            self.search,
-        )
-        resources = Resources(self.n_jobs, self.memory_mb)
-        images = as_sequence(images)
-        pipeline.check_size(len(images), settings)
-        data = from_images(images, self.embeddings if embeddings is None else embeddings, resources)
-        self._adopt(pipeline.fit(data, settings, resources))
+    __init__.__signature__ = with_options(__init__)  # type: ignore[attr-defined]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # scikit-learn takes anything with an attribute `transform` for a transformer.
+        super().__setattr__("wavelet" if name == "transform" else name, value)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The parameters by name, with `wavelet` under both of its names."""
+        return {name: getattr(self, name) for name in specs(Options)} | {"transform": self.wavelet}
+
+    def set_params(self, **params: Any) -> Self:
+        """Change parameters. Of `wavelet` and `transform`, the one that brings a change counts."""
+        for name in ("wavelet", "transform"):
+            if params.get(name) == self.wavelet:
+                del params[name]
+        return super().set_params(**params)
+
+    def fit(
+        self, X: Any = None, y: Any = None, *, embeddings: Any = None, images: Any = None
+    ) -> Self:
+        """Cluster the images X. `embeddings` takes the place of the parameter of that name."""
+        settings, resources, X = self.settings, self.resources, _given(X, images)
+        pipeline.check_size(len(X), settings)
+        data = from_images(X, self.embeddings if embeddings is None else embeddings, resources)
+        self._adopt(Result.of(pipeline.fit(data, settings, resources)))
         pipeline.warn_if_weak(self.result_)
         return self
 
-    def predict(self, images: Any, *, embeddings: Any = None) -> np.ndarray:
+    def predict(self, X: Any = None, *, embeddings: Any = None, images: Any = None) -> np.ndarray:
         """The cluster of each image's nearest fitted image, or -1 where none is near enough.
 
         A model fitted on embeddings needs them here too, unless it holds a function for them.
@@ -105,9 +96,8 @@ class ImageClusterer(ClusterMixin, BaseEstimator):
         check_is_fitted(self)
         if embeddings is None and callable(self.embeddings):
             embeddings = self.embeddings
-        resources = Resources(self.n_jobs, self.memory_mb)
-        data = from_images(as_sequence(images), embeddings, resources)
-        return pipeline.assign(self.result_, data, resources).labels
+        data = from_images(_given(X, images), embeddings, self.resources)
+        return pipeline.assign(self.result_, data, self.resources).labels
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to one file. An embedding function is not stored."""
@@ -118,7 +108,7 @@ class ImageClusterer(ClusterMixin, BaseEstimator):
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Open a saved model, or the output folder of a run."""
         result = Result.load(path)
-        pipeline.model_of(result)
+        result.require_model()
         model = cls(**asdict(result.settings))
         model._adopt(result)
         return model
@@ -126,3 +116,9 @@ class ImageClusterer(ClusterMixin, BaseEstimator):
     def _adopt(self, result: Result) -> None:
         self.result_, self.labels_ = result, result.labels
         self.medoid_indices_, self.n_clusters_ = result.medoid_indices, result.n_clusters
+
+
+def _given(X: Any, images: Any) -> Any:
+    if X is not None and images is not None:
+        raise InputError("`images` is another name for X. Pass only one of them.")
+    return as_sequence(images if X is None else X)

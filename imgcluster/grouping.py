@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from imgcluster import graph as graphs
+from imgcluster.graph import knn
+from imgcluster.graph.geodesics import geodesic_distances
+from imgcluster.graph.weights import Edges
+from imgcluster.indexing import Array
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.core import OUTLIER_THRESHOLD, Peaks
-from imgcluster.peaks.edges import Edges
 from imgcluster.peaks.paper import NO_PEAKS, grid_search
 from imgcluster.peaks.partition import Partitioner
 from imgcluster.peaks.spaces import GraphSpace, TableSpace
 from imgcluster.peaks.updates import attach_unreached, k_medoids, medoids_of
-
-Array = np.ndarray
 
 _PAPER_NEIGHBORS = 3
 
@@ -34,7 +34,7 @@ class Level(NamedTuple):
     distances: Array
     """Along the graph to the cluster's medoid; inf for an outlier or where no path leads."""
     medoids: Array
-    summits: Array
+    peaks: Array
     """Each cluster's highest density peak."""
     separation: Array
     """For each cluster, the share of its neighbour weight that stays inside it."""
@@ -64,14 +64,14 @@ def group(near: Neighborhood, counts: Array, n_clusters: int | None) -> Grouping
     hierarchy, graph = partitioner.hierarchy, _raw_graph(near)
 
     def level(n_groups: int, alone: Array) -> Level:
-        labels, summits = partitioner.cut(n_groups)
+        labels, peaks = partitioner.cut(n_groups)
         inside = GraphSpace(_inner_edges(graph, labels))
-        medoids = medoids_of(inside, labels, summits)
+        medoids = medoids_of(inside, labels, peaks)
         distances = inside.assign(medoids, 1)[1][:, 0]
         separation = _separation(partitioner.edges, labels)
-        return _by_item(near, counts, alone, Level(labels, distances, medoids, summits, separation))
+        return _by_item(near, counts, alone, Level(labels, distances, medoids, peaks, separation))
 
-    # Copies share a cluster, so a stranger that was taken several times gets one of its own.
+    # Copies share a cluster, so an outlier that was taken several times gets one of its own.
     loners = np.setdiff1d(np.flatnonzero(repeated), near.points)
     levels = {k + len(loners): level(k, loners) for k in hierarchy.stable_counts()}
     if n_clusters is None:
@@ -91,7 +91,7 @@ def group(near: Neighborhood, counts: Array, n_clusters: int | None) -> Grouping
 def group_as_published(near: Neighborhood, counts: Array, n_clusters: int | None) -> Grouping:
     """LDPS-medoids on raw geodesics, with the scales that give the largest τ*."""
     lists = near.links[:, :_PAPER_NEIGHBORS], near.link_distances[:, :_PAPER_NEIGHBORS]
-    space = TableSpace.of(graphs.geodesic_distances(graphs.from_lists(*lists)))
+    space = TableSpace.of(geodesic_distances(knn.from_lists(*lists)))
     found = grid_search(space, None, None, False, n_clusters)
     seeds = found.peaks if n_clusters is None else found.seeds(n_clusters)
     outliers = np.setdiff1d(found.outliers(OUTLIER_THRESHOLD), seeds)
@@ -119,14 +119,14 @@ def reach_of(near: Neighborhood, grouping: Grouping) -> Array:
     first = near.link_distances[:, 0]
     loneliest = np.full(labels.max() + 2, np.quantile(first, 0.95), np.float32)
     np.maximum.at(loneliest, labels[near.points], first)
-    return np.minimum(_REACH_MARGIN * loneliest[labels], np.float32(near.reach))
+    return np.minimum(_REACH_MARGIN * loneliest[labels], np.float32(near.outlier_distance))
 
 
 def _raw_graph(near: Neighborhood) -> sparse.csr_array:
     """Links at their measured lengths, and bridges as long as the longest link."""
     n, width = near.links.shape
     bridge_lengths = np.full(len(near.bridges), near.link_distances.max(initial=0))
-    return graphs.undirected(
+    return knn.undirected(
         n,
         np.r_[np.repeat(np.arange(n), width), near.bridges[:, 0]],
         np.r_[near.links.ravel(), near.bridges[:, 1]],
@@ -178,13 +178,13 @@ def _by_item(near: Neighborhood, counts: Array, alone: Array, level: Level) -> L
         np.r_[np.argsort(order), -1][labels],
         distances.astype(np.float32),
         np.r_[near.points[level.medoids], alone][order],
-        np.r_[near.points[level.summits], alone][order],
+        np.r_[near.points[level.peaks], alone][order],
         np.r_[level.separation, np.ones(len(alone))][order],
     )
 
 
 def _decision_graph(near: Neighborhood, found: Peaks) -> tuple[Array, Array]:
-    """A stranger has no neighbours, so it has the least density and no denser point in reach."""
+    """An outlier has no neighbours, so it has the least density and no denser point in reach."""
     density, distinctiveness = (
         _spread(near, found.density, 0),
         _spread(near, found.distinctiveness, 1),

@@ -10,12 +10,15 @@ from unittest.mock import patch
 import numpy as np
 import panels
 
-from imgcluster import graph, grouping, pipeline
-from imgcluster.peaks import edges, partition
+from imgcluster import grouping, pipeline
+from imgcluster.graph import knn, weights
+from imgcluster.options import Resources, Settings
+from imgcluster.peaks import partition
 from imgcluster.reading.dataset import from_images
 from imgcluster.scores import score
-from imgcluster.settings import Resources, Settings
 from imgcluster.similarity import measures
+
+DEFAULT = grouping.group
 
 
 class Neighbors:
@@ -32,23 +35,23 @@ class Neighbors:
 
 def on_three_neighbors(near, *rest):
     fewer = replace(near, links=near.links[:, :3], link_distances=near.link_distances[:, :3])
-    return grouping.group(fewer, *rest)
+    return DEFAULT(fewer, *rest)
 
 
 def on_raw_lengths(near, *rest):
-    raw = graph.from_lists(near.links, near.link_distances)
-    with patch.object(edges.Edges, "lengths", lambda self: raw):
-        return grouping.group(near, *rest)
+    raw = knn.from_lists(near.links, near.link_distances)
+    with patch.object(weights.Edges, "lengths", lambda self: raw):
+        return DEFAULT(near, *rest)
 
 
 CHANGES = {
     "none: the default": nullcontext(),
     "the published index": patch.object(measures, "DefaultMeasure", measures.PaperMeasure),
-    "three neighbours": patch.object(pipeline, "group", on_three_neighbors),
-    "raw edge lengths": patch.object(pipeline, "group", on_raw_lengths),
-    "no damping between sequences": patch.object(edges, "_SIDEWAYS", 1),
+    "three neighbours": patch.object(grouping, "group", on_three_neighbors),
+    "raw edge lengths": patch.object(grouping, "group", on_raw_lengths),
+    "no damping between sequences": patch.object(weights, "_SIDEWAYS", 1),
     "no vote of neighbours": patch.object(partition, "_follow_neighbors", lambda *_: False),
-    "the paper's graph and τ*": patch.object(pipeline, "group", grouping.group_as_published),
+    "the paper's graph and τ*": patch.object(grouping, "group", grouping.group_as_published),
 }
 
 

@@ -17,7 +17,7 @@ from sklearn.cluster import HDBSCAN, KMeans
 from sklearn.decomposition import PCA
 
 import imgcluster as ic
-from imgcluster.peaks.edges import Edges
+from imgcluster.graph.weights import Edges
 from imgcluster.scores import score
 
 SCORES = ("k", "ARI", "NMI", "accuracy", "r_e", "r_t", "r_f")
@@ -130,7 +130,7 @@ def leiden(result):
     """Leiden at resolution 1, on the weighted graph of the result's neighbours."""
     import igraph
 
-    images = result.per_image
+    images = result.model
     weights = Edges.from_lists(images.neighbors, images.neighbor_distances).weights.tocoo()
     upper = weights.row < weights.col
     graph = igraph.Graph(weights.shape[0], np.c_[weights.row, weights.col][upper].tolist())

@@ -24,12 +24,12 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 import imgcluster as ic
-from imgcluster import progress
 from imgcluster.neighbors.search import Search
+from imgcluster.options import Resources, Settings
 from imgcluster.reading.thumbnails import read_all, stack
+from imgcluster.runtime import progress
 from imgcluster.scores import score
-from imgcluster.settings import Resources, Settings
-from imgcluster.similarity import kernel, measures, transforms
+from imgcluster.similarity import measures, pairs, wavelets
 
 COMMAND = str(Path(sys.executable).with_name("imgcluster"))
 
@@ -88,34 +88,34 @@ def kernels(args):
     table("Kernels", "what", "ours", "against", "ratio")
     images = load_images(args.data, "coil20")[0]
     n = len(images)
-    bank = transforms.filter_bank("steerable", (32, 32), (2,), 8, (16, 16))
-    bands = transforms.subbands(images[:100] / np.float32(255), bank, (16, 16))
+    bank = wavelets.filter_bank("steerable", (32, 32), (2,), 8, (16, 16))
+    bands = wavelets.subbands(images[:100] / np.float32(255), bank, (16, 16))
     bands = np.ascontiguousarray(bands.transpose(3, 0, 1, 2), np.complex128)
     bell = np.exp(-((np.arange(10) - 4.5) ** 2) / 32)
-    weights, pairs = np.outer(bell, bell) / bell.sum() ** 2, np.triu_indices(100, 1)
+    weights, upper = np.outer(bell, bell) / bell.sum() ** 2, np.triu_indices(100, 1)
 
     def loop(mean):
-        return [loop_index(bands[i], bands[j], weights, mean) for i, j in np.transpose(pairs)]
+        return [loop_index(bands[i], bands[j], weights, mean) for i, j in np.transpose(upper)]
 
     fast = n * (n - 1) / 2 / seconds(lambda: ic.cw_ssim_matrix(images), 7)
     for name, mean in (("plain NumPy", plain_means), ("SciPy uniform_filter", filtered_means)):
-        slow = len(pairs[0]) / seconds(partial(loop, mean))
+        slow = len(upper[0]) / seconds(partial(loop, mean))
         title = f"cw_ssim_matrix against a {name} loop, pairs/s"
         row(title, f"{fast:,.0f}", f"{slow:,.0f}", fast / slow)
-    error = np.abs(ic.cw_ssim_matrix(images)[pairs] - loop(plain_means)).max()
+    error = np.abs(ic.cw_ssim_matrix(images)[upper] - loop(plain_means)).max()
     row("largest difference from the plain loop", f"{error:.1e}", "", "")
 
     measure = measures.choose(Settings(), color=False, embedding_length=0)
     items = measure.items(stack([r.thumbnail for r in read_all(images, None)]), None)
     rows, chosen = measure.rows(items), np.arange(256)
-    block, square = kernel.make_block(rows[:16]), np.ones((2048, 2048), np.float32)
+    block, square = pairs.make_block(rows[:16]), np.ones((2048, 2048), np.float32)
     with threadpool_limits(1):
         product, calls = by_turns(
             lambda: square @ square,
             lambda: [measure.distances(rows, chosen, block) for _ in range(50)],
         )
     matmul = 2 * 2048**3 / product / 1e9
-    ours = 8 * 16 * kernel.GRID**2 * len(chosen) * 16 * 50 / calls / 1e9
+    ours = 8 * 16 * pairs.GRID**2 * len(chosen) * 16 * 50 / calls / 1e9
     row("default kernel against float32 matmul, GFLOP/s on one core", ours, matmul, ours / matmul)
 
     def stage(n_jobs):
@@ -169,7 +169,7 @@ def approximate(args):
         images, truth = (part[:count] for part in load_images(args.data, name))
         models = [ic.ImageClusterer(search=way) for way in ("exact", "approximate")]
         times = [seconds(partial(model.fit, images), 1) for model in models]
-        true, found = (model.result_.per_image.neighbors for model in models)
+        true, found = (model.result_.model.neighbors for model in models)
         recall = panels.recall(found, true)
         aris = [score(truth, model.labels_).ari for model in models]
         row(f"{name}, {len(images):,} images", recall, *aris, *times)

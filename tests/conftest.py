@@ -23,7 +23,7 @@ def data():
 
 @pytest.fixture(scope="session")
 def pictures():
-    """The demo's pictures by relative path: 14 views of six photos, then two strangers."""
+    """The demo's pictures by relative path: 14 views of six photos, then two outliers."""
     return {name: picture.resize((48, 48)) for name, picture in samples()}
 
 

@@ -7,6 +7,8 @@ from hypothesis import strategies as st
 from PIL import Image
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
 from support import groups, noisy, run_python
 
 import imgcluster as ic
@@ -19,14 +21,30 @@ def labels_of(images, **options):
 
 
 @pytest.mark.parametrize("options", [{}, {"gray": True}, {"transform": "morlet"}])
-def test_finds_the_subjects_and_the_strangers_in_silence(pictures, subjects, options, capfd):
+def test_finds_the_subjects_and_the_outliers_in_silence(pictures, subjects, options, capfd):
     assert groups(labels_of(pictures.values(), **options)) == groups([*subjects, -1, -1])
     assert capfd.readouterr() == ("", "")
 
 
+def test_ends_a_pipeline(views, subjects):
+    steps = make_pipeline(FunctionTransformer(), ic.ImageClusterer(wavelet="morlet"))
+    assert not hasattr(steps, "transform")
+    assert groups(steps.set_output(transform="default").fit_predict(views)) == groups(subjects)
+    assert groups(steps[-1].fit(X=views).predict(X=views)) == groups(subjects)
+
+
+@pytest.mark.parametrize("name", ["wavelet", "transform"])
+def test_the_wavelet_has_two_names(name):
+    model = clone(ic.ImageClusterer(**{name: "morlet"}))
+    assert model.wavelet == "morlet"
+    assert model.set_params(**model.get_params() | {name: "steerable"}).wavelet == "steerable"
+    assert repr(model) == "ImageClusterer()"
+
+
 def test_order_jobs_and_memory_change_nothing(views):
+    views = np.vstack([np.roll(views, (y, x), (1, 2)) for y in (0, 3, 6) for x in (0, 3, 6)])
     order = np.random.default_rng(0).permutation(len(views))
-    first = ic.ImageClusterer(9).fit(views)
+    first = ic.ImageClusterer(9, n_jobs=2).fit(views)  # Enough images for several tasks a stage.
     second = clone(first).set_params(n_jobs=1, memory_mb=1).fit(views[order])
     assert np.array_equal(first.labels_[order], second.labels_)
     assert np.array_equal(first.medoid_indices_, order[second.medoid_indices_])
@@ -72,7 +90,7 @@ def test_bursts_count_as_one_image_each(views, subjects):
     assert set(map(frozenset, result.duplicates)) == groups(np.repeat(bursts, 6))
 
 
-def test_one_group_with_and_without_a_stranger(views):
+def test_one_group_with_and_without_an_outlier(views):
     assert labels_of(views[:14]).tolist() == [0] * 14
     assert labels_of(views[:15]).tolist() == [0] * 14 + [-1]
 
@@ -162,7 +180,7 @@ def test_noise_gets_a_warning():
         labels_of(np.random.default_rng(0).random((100, 32, 32)))
 
 
-def test_predict_places_new_views_and_refuses_strangers(pictures, subjects):
+def test_predict_places_new_views_and_refuses_outliers(pictures, subjects):
     images = list(pictures.values())
     with pytest.raises(NotFittedError):
         ic.ImageClusterer().predict(images)

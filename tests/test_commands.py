@@ -37,6 +37,16 @@ def test_help_imports_nothing_heavy():
     assert run_python(code).stdout == "set()\n"
 
 
+def test_no_cell_starts_a_formula(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    (folder / "coins").rename("=coins")
+    Path("=1+1.png").touch()
+    assert run("cluster", "=coins", "=1+1.png", "-o", "out").status == 0
+    cells = [cell for row in table(Path("out")) for cell in row.values()]
+    assert sum("=" in cell for cell in cells) == 15
+    assert not any(cell.startswith("=") for cell in cells)
+
+
 def test_table_and_summary(folder, tmp_path):
     (folder / "broken.png").write_text("text")
     shutil.copy(folder / "coins" / "coins_00.png", folder / "copy.png")
@@ -72,7 +82,6 @@ def test_awkward_names_stay_text(folder, tmp_path):
     assert "\x1b" not in ended.stdout
     assert "two\\nlines.png: the file is empty" in ended.stdout
     assert {Path(row["path"]).stem for row in table(out)} >= {*names[:-1], "\\xff"}
-    assert not any(cell.startswith("=") for row in table(out) for cell in row.values())
     assert run("export", out, tmp_path / "sorted").status == 0
     assert {path.stem for path in (tmp_path / "sorted").glob("*/*")} >= set(names)
     assert run("graph", out, tmp_path / "g.graphml").status == 0
@@ -113,7 +122,8 @@ def test_weak_groups_are_announced(tmp_path):
 
 def test_progress_shows_on_a_terminal():
     code = (
-        "import time; from imgcluster.cli import terminal; from imgcluster.progress import track\n"
+        "import time; from imgcluster.cli import terminal\n"
+        "from imgcluster.runtime.progress import track\n"
         "terminal.show_progress(); [time.sleep(0.1) for _ in track(range(6), 'Reading', 6)]"
     )
     ours, theirs = pty.openpty()

@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+from collections import Counter
 
 import joblib
 import numpy as np
@@ -12,7 +13,7 @@ from distributed import Client, LocalCluster
 from support import assert_refused, noisy, run, table
 
 import imgcluster as ic
-from imgcluster import progress
+from imgcluster.runtime import progress
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
@@ -39,16 +40,18 @@ def tasks_run(client):
     def finished(dask_scheduler):
         return {name: p.state_counts["memory"] for name, p in dask_scheduler.task_prefixes.items()}
 
-    return client.run_on_scheduler(finished)
+    return Counter(client.run_on_scheduler(finished))
 
 
 @pytest.mark.parametrize("search", ["exact", "approximate"])
 def test_the_command_gives_the_local_table(client, files, tmp_path, search):
     common = ("cluster", files, "--search", search, "-o")
+    before = tasks_run(client)
     assert run(*common, tmp_path / "there", "--scheduler", client.scheduler.address).status == 0
     run(*common, tmp_path / "here")
     assert table(tmp_path / "there") == table(tmp_path / "here")
-    assert all(any(kind in name for name in tasks_run(client)) for kind in ("read", "compare"))
+    new = tasks_run(client) - before
+    assert all(any(kind in name for name in new) for kind in ("read", "compare"))
 
 
 def test_thumbnails_travel_once(client, files, monkeypatch):

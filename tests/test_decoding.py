@@ -115,7 +115,7 @@ def test_odd_sizes_and_flat_images(tmp_path):
         Image.new("L", size, 85 * number).save(tmp_path / f"{number}.png")
     result = ic.cluster_folder(tmp_path)
     assert len(result.paths) == 4
-    assert np.isfinite(result.per_image.neighbor_distances[:, :3]).all()
+    assert np.isfinite(result.model.neighbor_distances[:, :3]).all()
 
 
 def test_a_200_megapixel_photo_is_never_held_at_full_size(photo, tmp_path, monkeypatch):

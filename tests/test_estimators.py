@@ -43,7 +43,7 @@ def test_scikit_learn_checks(estimator, check):
 
 
 @pytest.mark.parametrize("kind", BOTH)
-def test_finds_blobs_and_a_stray_in_a_pipeline(kind):
+def test_finds_blobs_and_an_outlier_in_a_pipeline(kind):
     points, truth = blobs(6, 80)
     pipeline = make_pipeline(MinMaxScaler(), kind())
     labels = pipeline.fit_predict(np.r_[points, [[40, 30]]])
@@ -180,7 +180,7 @@ def test_medoids_finds_the_true_k_of_shapes(data, name, t, slack):
     points, truth = panels.load_points(data, name)
     model = ic.LDPSMedoids(n_neighbors=t).fit(points)
     assert abs(model.n_clusters_ - len(set(truth))) <= slack
-    if name == "flame":  # Its two strays lie in the top left corner.
+    if name == "flame":  # Its two outliers lie in the top left corner.
         assert set(np.flatnonzero(model.labels_ < 0)) == set(np.argsort(points @ [1, -1])[:2])
 
 

@@ -8,8 +8,8 @@ from sklearn.neighbors import NearestNeighbors
 
 import imgcluster as ic
 from imgcluster.neighbors.search import Search
+from imgcluster.options import Resources
 from imgcluster.scores import score
-from imgcluster.settings import Resources
 from imgcluster.similarity.measures import CosineMeasure
 
 
@@ -41,6 +41,6 @@ def test_approximate_search_is_close_and_repeatable():
 def test_approximate_cw_ssim_neighbours(data, name):
     images, truth = panels.load_images(data, name)
     models = [ic.ImageClusterer(search=way).fit(images) for way in ("approximate", "exact")]
-    assert recall(*(model.result_.per_image.neighbors for model in models)) >= 0.98
+    assert recall(*(model.result_.model.neighbors for model in models)) >= 0.98
     approximate, exact = (score(truth, model.labels_).ari for model in models)
     assert approximate == pytest.approx(exact, abs=0.02)

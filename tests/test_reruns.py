@@ -14,8 +14,8 @@ from support import COMMAND, assert_refused, contents, run, run_python, table
 
 import imgcluster as ic
 from imgcluster.neighbors.search import Search
-from imgcluster.output.folder import OutputFolder
 from imgcluster.reading import thumbnails
+from imgcluster.store.folder import OutputFolder
 
 
 @pytest.fixture

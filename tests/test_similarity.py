@@ -9,9 +9,9 @@ from skimage.data import camera
 from skimage.metrics import structural_similarity
 
 import imgcluster as ic
-from imgcluster.settings import Settings
+from imgcluster.options import Settings
 from imgcluster.similarity import measures
-from imgcluster.similarity.kernel import make_block
+from imgcluster.similarity.pairs import make_block
 
 # From the CW-SSIM authors' own code, as IQA-PyTorch records them.
 PUBLISHED = {"I03": 0.2763, "I04": 0.9996, "I06": 1.0, "I08": 0.9068, "I19": 0.8658}

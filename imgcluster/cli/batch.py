@@ -6,15 +6,18 @@ import time
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any
 
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import explain
 from imgcluster.errors import InputError
+from imgcluster.options import FILE, CommandOptions, specs
 from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import decode_text
 
-_KINDS = get_type_hints(Job) | {"name": str, "paths": list | str}
+_SPECS = specs(CommandOptions)
+_FIELDS = {key: name for name, spec in _SPECS.items() for key in spec.keys}
+_KINDS = {"name": str, "paths": list, "out": str} | {k: _SPECS[f].kind for k, f in _FIELDS.items()}
 _WORDS = {bool: "true or false", int: "a whole number", str: "text in quotes"}
 
 
@@ -65,8 +68,8 @@ def _check_table(table: Any, where: str) -> None:
         raise InputError(f"Expected keys and values in {where}, not {table!r}.")
     _check_keys(table, _KINDS, where)
     for key, value in table.items():
-        wanted = next(kind for kind in (int, bool, str) if issubclass(kind, _KINDS[key]))
-        values = value if isinstance(value, list) and key == "paths" else [value]
+        wanted = _KINDS[key] if _KINDS[key] in (int, bool) else str
+        values = value if isinstance(value, list) and _KINDS[key] is list else [value]
         if any(type(part) is not wanted for part in values):
             raise InputError(f"{key!r} in {where} must be {_WORDS[wanted]}, not {value!r}.")
 
@@ -78,8 +81,12 @@ def _resolved(options: dict[str, Any], folder: Path) -> Job:
         return os.path.abspath(folder / os.path.expanduser(path))
 
     paths = [options["paths"]] if isinstance(options["paths"], str) else options["paths"]
-    files: dict[str, Any] = {k: resolve(options[k]) for k in ("out", "embeddings") if k in options}
-    return Job(**options | files | {"paths": [resolve(path) for path in paths]})
+    fields: dict[str, Any] = {
+        _FIELDS[key]: resolve(value) if _KINDS[key] == FILE else value
+        for key, value in options.items()
+        if key in _FIELDS
+    }
+    return Job([*map(resolve, paths)], resolve(options["out"]), CommandOptions(**fields))
 
 
 def run_job(name: str, job: Job, force: bool) -> dict[str, Any]:

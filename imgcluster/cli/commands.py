@@ -9,24 +9,24 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from imgcluster import pipeline
-from imgcluster.archive import FORMAT_VERSION, atomic_file
+from imgcluster import folders, pipeline
 from imgcluster.cli.batch import read_jobs, run_job
 from imgcluster.cli.jobs import Job
-from imgcluster.cli.scheduler import connected
 from imgcluster.cli.terminal import counted, say, show_progress, summarise
 from imgcluster.errors import InputError
+from imgcluster.options import CommandOptions
 from imgcluster.output import export as exporting
-from imgcluster.output.folder import OutputFolder
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.images import full_size_gray
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import IMAGE_SUFFIXES, scan
 from imgcluster.reading.tables import read_truth
 from imgcluster.result import Result
+from imgcluster.runtime.scheduler import connected
 from imgcluster.scores import score
-from imgcluster.settings import Resources
 from imgcluster.similarity.published import coarsest_level, cw_ssim
+from imgcluster.store.archive import FORMAT_VERSION, atomic_file
+from imgcluster.store.folder import OutputFolder
 
 _SCORE_TITLES = {
     "k": "clusters",
@@ -39,9 +39,9 @@ _SCORE_TITLES = {
 }
 
 
-def cluster(**options: Any) -> None:
+def cluster(paths: list[str], out: str, **options: Any) -> None:
     show_progress()
-    job = Job(**options)
+    job = Job(paths, out, CommandOptions(**options))
     outcome, notes = job.run(), []
     if outcome.n_reused:
         neighbors = " and all similarities" if outcome.reused_neighbors else ""
@@ -59,25 +59,17 @@ def demo(out: str) -> None:
     cluster(paths=[str(images)], out=out)
 
 
-def assign(
-    fitted: str,
-    paths: list[str],
-    out: str,
-    embeddings: str | None,
-    jobs: int | None,
-    memory_mb: int,
-    scheduler: str | None,
-) -> None:
+def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
     show_progress()
-    known, resources = Result.load(fitted), Resources(jobs, memory_mb)
-    pipeline.model_of(known)
+    known, options = Result.load(fitted), CommandOptions(**given)
+    known.require_model()
     if os.path.realpath(out) in (os.path.realpath(fitted), _result_folder(fitted)):
         raise InputError(f"{out} holds the clusters themselves. Give another folder with -o.")
     files = scan(paths)
-    with OutputFolder(Path(out)) as folder, connected(scheduler):
-        data = from_files(files, embeddings, resources, folder.cache)
-        result = pipeline.assign(known, data, resources)
-        folder.publish(result)
+    with OutputFolder(Path(out)) as folder, connected(options.scheduler):
+        data = from_files(files, options.embeddings, options.resources, folder.cache.read)
+        result = pipeline.assign(known, data, options.resources)
+        folders.publish(result, folder)
     summarise(result, Path(out))
 
 
@@ -100,10 +92,10 @@ def export(out: str, dest: str, mode: str, level: int | None, dry_run: bool) -> 
     new, present, missing = ([s for s in steps if s.state == x] for x in exporting.STATES)
     for step in new if dry_run else ():
         say(f"{step.source} -> {step.target}")
-    folders = counted(len({step.target.parent for step in new}), "folder")
+    places = counted(len({step.target.parent for step in new}), "folder")
     say(
         f"{'Would export' if dry_run else 'Exported'} {counted(len(new), 'image')} by {mode} to "
-        f"{folders} in {dest}" + (f"; {len(present):,} were already there." if present else ".")
+        f"{places} in {dest}" + (f"; {len(present):,} were already there." if present else ".")
     )
     if missing:
         raise InputError(
@@ -136,20 +128,20 @@ def evaluate(out: str, truth: str, level: int | None, as_json: bool) -> None:
 
 def graph(out: str, file: str) -> None:
     result = Result.load(out)
-    pipeline.model_of(result)
+    result.require_model()
     if not file.lower().endswith((".graphml", ".xml")):
         raise InputError(f"Give the file a name that ends in .graphml, not {file}.")
     result.write_graphml(file)
     say(f"Wrote the neighbour graph of {counted(len(result.paths), 'image')} to {file}.")
 
 
-def compare(a: str, b: str, level: int | None, orientations: int, transform: str) -> None:
+def compare(a: str, b: str, level: int | None, orientations: int, wavelet: str) -> None:
     first, second = sorted((full_size_gray(a), full_size_gray(b)), key=np.size)
     if first.shape != second.shape:
         say("The sizes differ, so the larger image was resized to the smaller.", err=True)
         second = np.asarray(Image.fromarray(second).resize(first.shape[::-1])).clip(0, 1)
     level = level or max(1, coarsest_level(first.shape, 4))
-    say(f"{cw_ssim(first, second, level, orientations, transform=transform):.4f}")
+    say(f"{cw_ssim(first, second, level, orientations, transform=wavelet):.4f}")
 
 
 def batch(file: str, summary: str | None, force: bool) -> None:

@@ -1,58 +1,43 @@
 """One clustering job, as `cluster` and `batch` both run it."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
-from imgcluster import __version__, pipeline
-from imgcluster.choices import MEMORY_MB
-from imgcluster.cli.scheduler import connected
-from imgcluster.output.folder import OutputFolder
-from imgcluster.reading.cache import stamp
+from imgcluster import __version__, folders, pipeline
+from imgcluster.findings import Findings
+from imgcluster.options import CommandOptions
 from imgcluster.reading.scan import scan
-from imgcluster.result import Result
-from imgcluster.settings import Resources, Settings
+from imgcluster.runtime.scheduler import connected
+from imgcluster.store import formats
+from imgcluster.store.cache import stamp
+from imgcluster.store.folder import OutputFolder
 
 
 class Outcome(NamedTuple):
-    result: Result
+    result: Findings
     up_to_date: bool = False
     n_reused: int = 0
     reused_neighbors: bool = False
 
 
-@dataclass(frozen=True)
-class Job:
-    """The options of `imgcluster cluster`, which are also the keys of a batch job."""
-
+class Job(NamedTuple):
     paths: list[str]
     out: str
-    k: int | None = None
-    gray: bool = False
-    any_orientation: bool = False
-    embeddings: str | None = None
-    preset: str = "default"
-    transform: str = "steerable"
-    search: str = "auto"
-    jobs: int | None = None
-    memory_mb: int = MEMORY_MB
-    scheduler: str | None = None
+    options: CommandOptions
 
     def run(self, skip_if_current: bool = False) -> Outcome:
-        settings = Settings(
-            self.k, self.preset, self.transform, self.gray, self.any_orientation, self.search
-        )
-        resources = Resources(self.jobs, self.memory_mb)
-        files = scan(self.paths)
+        settings, files = self.options.settings, scan(self.paths)
         pipeline.check_size(len(files), settings)
-        inputs = [(path, stamp(path)) for path in (*files, self.embeddings or "")]
-        fingerprint = hashlib.blake2b(repr((__version__, settings, inputs)).encode()).hexdigest()
+        inputs = [(path, stamp(path)) for path in (*files, self.options.embeddings or "")]
+        state = repr((__version__, asdict(settings), inputs))
+        fingerprint = hashlib.blake2b(state.encode()).hexdigest()
         with OutputFolder(Path(self.out)) as folder:
             if skip_if_current and folder.is_current(fingerprint):
-                return Outcome(Result.load(self.out), up_to_date=True)
-            with connected(self.scheduler):
-                result = pipeline.fit_into(folder, files, self.embeddings, settings, resources)
+                return Outcome(formats.load(folder.path), up_to_date=True)
+            with connected(self.options.scheduler):
+                result = folders.fit_into(folder, files, self.options)
             folder.mark_current(fingerprint)
         cache = folder.cache
         return Outcome(result, False, len(files) - cache.n_decoded, cache.reused_neighbors)

@@ -8,42 +8,34 @@ from typing import Any
 import click
 
 from imgcluster import __version__
-from imgcluster.choices import MEMORY_MB, PRESETS, SEARCHES, TRANSFORMS
+from imgcluster.options import CommandOptions, Resources, specs
+
+Command = Callable[..., None]
 
 _out = click.option("-o", "--out", required=True, metavar="OUT", help="Folder for the result.")
 _paths = click.argument("paths", nargs=-1, required=True, metavar="PATH...")
-_embeddings = click.option(
-    "--embeddings", metavar="FILE", help="An .npz of `paths` and `embeddings` to compare instead."
-)
-_transform = click.option(
-    "--transform", type=click.Choice(TRANSFORMS), default=TRANSFORMS[0], help="Wavelet transform."
-)
 _level = click.option(
     "--level", type=int, metavar="K", help="Use the coarser or finer level with K clusters."
 )
 
 
-def _resources(command: Callable[..., None]) -> Callable[..., None]:
-    for option in (
-        click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
-        click.option(
-            "--memory-mb",
-            type=click.IntRange(1),
-            default=MEMORY_MB,
-            metavar="MB",
-            help=f"Keep subbands only if they fit in this much memory (default {MEMORY_MB}).",
-        ),
-        click.option("-j", "--jobs", type=int, metavar="N", help="Threads (default: all cores)."),
-    ):
-        command = option(command)
-    return command
+def _options(*names: str) -> Callable[[Command], Command]:
+    """Give a command these fields of `CommandOptions` as its options."""
 
+    def decorate(command: Command) -> Command:
+        for name in reversed(names):
+            flags, kind, text, metavar = specs(CommandOptions)[name]
+            form: dict[str, Any] = {"default": getattr(CommandOptions, name), "metavar": metavar}
+            if kind is bool:
+                form["is_flag"] = True
+            elif kind is int:
+                form["type"] = int if name == "n_jobs" else click.IntRange(1)
+            elif isinstance(kind, tuple):
+                form["type"] = click.Choice(kind)
+            command = click.option(*flags, name, help=text, **form)(command)
+        return command
 
-def _run(**arguments: Any) -> None:
-    """Call the function in `commands` that has the current command's name."""
-    from imgcluster.cli import commands
-
-    getattr(commands, str(click.get_current_context().command.name))(**arguments)
+    return decorate
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -55,51 +47,40 @@ def cli() -> None:
 @cli.command()
 @_paths
 @_out
-@click.option(
-    "-k", "--clusters", "k", type=click.IntRange(1), metavar="N", help="Make exactly N clusters."
-)
-@click.option("--gray", is_flag=True, help="Ignore colour.")
-@click.option("--any-orientation", is_flag=True, help="Match mirrored and quarter-turned images.")
-@_embeddings
-@click.option(
-    "--preset", type=click.Choice(PRESETS), default=PRESETS[0], help="Ours, or as published."
-)
-@_transform
-@click.option(
-    "--search",
-    type=click.Choice(SEARCHES),
-    default=SEARCHES[0],
-    help="Compare all pairs, or only likely neighbours.",
-)
-@_resources
+@_options(*specs(CommandOptions))
 def cluster(**arguments: Any) -> None:
     """Group images, and write a table and a gallery.
 
     Each PATH is a folder, an image, a .txt or .csv list of paths, or - for a list on standard
     input. Another run with the same OUT reuses this one's work.
     """
-    _run(**arguments)
+    from imgcluster.cli import commands
+
+    commands.cluster(**arguments)
 
 
 @cli.command()
 @click.option("-o", "--out", default="imgcluster-demo", metavar="OUT", help="Folder to write.")
 def demo(**arguments: Any) -> None:
     """Make a folder of sample images and cluster it."""
-    _run(**arguments)
+    from imgcluster.cli import commands
+
+    commands.demo(**arguments)
 
 
 @cli.command()
 @click.argument("fitted", metavar="OUT")
 @_paths
 @click.option("-o", "--out", required=True, metavar="NEW_OUT", help="Folder for the result.")
-@_embeddings
-@_resources
+@_options("embeddings", *specs(Resources), "scheduler")
 def assign(**arguments: Any) -> None:
     """Put new images into the clusters in OUT.
 
     An image that fits none gets the cluster -1. OUT may also be a saved model.
     """
-    _run(**arguments)
+    from imgcluster.cli import commands
+
+    commands.assign(**arguments)
 
 
 @cli.command()
@@ -115,7 +96,9 @@ def assign(**arguments: Any) -> None:
 @click.option("--dry-run", is_flag=True, help="List what would be done, and write nothing.")
 def export(**arguments: Any) -> None:
     """Make a folder in DEST for each cluster in OUT."""
-    _run(**arguments)
+    from imgcluster.cli import commands
+
+    commands.export(**arguments)
 
 
 @cli.command()
@@ -130,7 +113,9 @@ def export(**arguments: Any) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def evaluate(**arguments: Any) -> None:
     """Score the result in OUT against known classes."""
-    _run(**arguments)
+    from imgcluster.cli import commands
+
+    commands.evaluate(**arguments)
 
 
 @cli.command()
@@ -138,7 +123,9 @@ def evaluate(**arguments: Any) -> None:
 @click.argument("file", metavar="FILE.graphml")
 def graph(**arguments: Any) -> None:
     """Write the neighbour graph of OUT as GraphML."""
-    _run(**arguments)
+    from imgcluster.cli import commands
+
+    commands.graph(**arguments)
 
 
 @cli.command()
@@ -151,10 +138,12 @@ def graph(**arguments: Any) -> None:
     help="Pyramid level (default: 4, or the coarsest that fits a small image).",
 )
 @click.option("--orientations", type=click.IntRange(1, 64), default=8, metavar="N", help="Bands.")
-@_transform
+@_options("wavelet")
 def compare(**arguments: Any) -> None:
     """Print the CW-SSIM index of two images, from 0 to 1."""
-    _run(**arguments)
+    from imgcluster.cli import commands
+
+    commands.compare(**arguments)
 
 
 @cli.command()
@@ -163,7 +152,9 @@ def compare(**arguments: Any) -> None:
 @click.option("--force", is_flag=True, help="Also run jobs that are up to date.")
 def batch(**arguments: Any) -> None:
     """Run the jobs in a TOML file."""
-    _run(**arguments)
+    from imgcluster.cli import commands
+
+    commands.batch(**arguments)
 
 
 def main() -> None:

@@ -8,11 +8,11 @@ import numpy as np
 from PIL import Image, ImageEnhance
 from skimage import data
 
-from imgcluster.archive import atomic_file
 from imgcluster.errors import InputError
+from imgcluster.store.archive import atomic_file
 
 _SUBJECTS = ("astronaut", "camera", "chelsea", "coffee", "coins", "rocket")
-_STRANGERS = ("gravel", "page")
+_ONE_OFFS = ("gravel", "page")
 _VIEWS = 14
 _SIDE = 160
 
@@ -28,7 +28,7 @@ def _view(photo: Image.Image, random: np.random.Generator) -> Image.Image:
 def samples() -> Iterator[tuple[str, Image.Image]]:
     """Relative paths and pictures. Each subject has a folder, so `--truth folders` works."""
     random = np.random.default_rng(0)
-    for name in (*_SUBJECTS, *_STRANGERS):
+    for name in (*_SUBJECTS, *_ONE_OFFS):
         photo = Image.fromarray(getattr(data, name)())
         photo.thumbnail((2 * _SIDE, 2 * _SIDE))
         for number in range(_VIEWS if name in _SUBJECTS else 1):

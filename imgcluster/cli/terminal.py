@@ -8,10 +8,10 @@ from typing import Any
 
 import click
 
-from imgcluster import progress
 from imgcluster.errors import InputError
+from imgcluster.findings import Findings
 from imgcluster.reading.names import printable
-from imgcluster.result import Result
+from imgcluster.runtime import progress
 
 _SKIPS_SHOWN = 10
 
@@ -40,7 +40,7 @@ def _bar(steps: Iterable[Any], stage: str, total: int) -> Iterator[Any]:
         yield from bar
 
 
-def summarise(result: Result, out: Path, notes: Iterable[str] = ()) -> None:
+def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     outliers, duplicates = int((result.labels < 0).sum()), len(result.duplicates)
     line = f"{counted(len(result.paths), 'image')} in {counted(result.n_clusters, 'cluster')}, "
     line += counted(outliers, "outlier")

@@ -6,11 +6,10 @@ import faiss
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from imgcluster import parallel
-from imgcluster.progress import slices
-from imgcluster.similarity.lanes import LANES
-
-Array = np.ndarray
+from imgcluster.indexing import Array
+from imgcluster.runtime import parallel
+from imgcluster.runtime.lanes import LANES
+from imgcluster.runtime.progress import slices
 
 _DIMENSIONS = 64
 _CANDIDATES = 100

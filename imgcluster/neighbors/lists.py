@@ -4,9 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from imgcluster.jit import inlined, kernel
-
-Array = np.ndarray
+from imgcluster.indexing import Array
+from imgcluster.runtime.jit import compiled, inlined
 
 
 class Lists(NamedTuple):
@@ -38,7 +37,7 @@ def _before(distance: float, index: int, other_distance: float, other_index: int
     return distance < other_distance or (distance == other_distance and index < other_index)
 
 
-@kernel
+@compiled
 def _absorb(indices: Array, distances: Array, slots: Array, offered: Array, table: Array) -> None:
     last = indices.shape[1] - 1
     for row in range(len(slots)):

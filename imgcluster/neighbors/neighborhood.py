@@ -6,13 +6,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.neighbors import copies
+from imgcluster.indexing import Array
+from imgcluster.neighbors import bursts
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.search import Search
-from imgcluster.similarity.kernel import make_block
-from imgcluster.similarity.lanes import LANES
-
-Array = np.ndarray
+from imgcluster.runtime.lanes import LANES
+from imgcluster.similarity.pairs import make_block
 
 N_NEIGHBORS = 10
 _SPARE = 6  # Extra neighbours, so that dropping a few items rarely needs another search.
@@ -29,35 +28,35 @@ class Neighborhood:
     leaders: Array
     """The item that stands for each item's near-copies, or the item itself."""
     points: Array
-    """The items to cluster: leaders that are not strangers."""
+    """The items to cluster: leaders that are not outliers."""
     links: Array
     """Each point's nearest points, as positions in `points`."""
     link_distances: Array
     bridges: Array
     """Pairs of positions in `points` that connect what `links` leaves apart, shortest first."""
-    reach: float
-    """An item with no neighbour within this distance is a stranger."""
+    outlier_distance: float
+    """An item with no neighbour within this distance is an outlier."""
     contrast: float
     """A typical distance to the nearest neighbour over a typical distance between any two."""
 
 
 def survey(search: Search, set_aside: bool = True) -> Neighborhood:
-    """Find each item's neighbours, then `set_aside` near-copies and strangers."""
+    """Find each item's neighbours, then `set_aside` near-copies and outliers."""
     n = len(search.items)
     members = leaders = np.arange(n)
     lists = search.nearest(members, members, N_NEIGHBORS + _SPARE)
     nearest = Lists(*(part[:, :N_NEIGHBORS].copy() for part in lists))
     while set_aside:  # A burst longer than a list takes several rounds to gather.
-        found = copies.leaders(lists, members, search.measure.copy_distance)
+        found = bursts.leaders(lists, members, search.measure.copy_distance)
         if (found[members] == members).all():
             break
         leaders, members = found[leaders], members[found[members] == members]
         _restrict(lists, members, search)
-    reach = contrast = 0.0
+    outlier_distance = contrast = 0.0
     if len(members) > 1:
-        reach, contrast = _scales(lists.distances[members], _unrelated(search, members))
+        outlier_distance, contrast = _scales(lists.distances[members], _unrelated(search, members))
     if set_aside and len(members) > 1:
-        members = members[lists.distances[members, 0] <= reach]
+        members = members[lists.distances[members, 0] <= outlier_distance]
         _restrict(lists, members, search)
     width = min(N_NEIGHBORS, len(members) - 1)
     links = np.searchsorted(members, lists.indices[members, :width]).astype(np.int32)
@@ -68,7 +67,7 @@ def survey(search: Search, set_aside: bool = True) -> Neighborhood:
         links,
         lists.distances[members, :width],
         _bridges(search, members, links),
-        reach,
+        outlier_distance,
         contrast,
     )
 
@@ -94,9 +93,9 @@ def _unrelated(search: Search, members: Array) -> float:
 
 
 def _scales(distances: Array, unrelated: float) -> tuple[float, float]:
-    """The reach and the contrast.
+    """The outlier_distance and the contrast.
 
-    A stranger's first neighbour is further than nine in ten items' last one. In an even set
+    An outlier's first neighbour is further than nine in ten items' last one. In an even set
     those hardly differ, so it must also be half as far again as a usual first neighbour, and
     more like the distance between unrelated items than like that usual one.
     """

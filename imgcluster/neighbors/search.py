@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from imgcluster import parallel
+from imgcluster.indexing import Array
 from imgcluster.neighbors.lists import Lists
-from imgcluster.progress import slices
-from imgcluster.settings import Resources
-from imgcluster.similarity.kernel import make_block
-from imgcluster.similarity.lanes import LANES
+from imgcluster.options import Resources
+from imgcluster.runtime import parallel
+from imgcluster.runtime.lanes import LANES
+from imgcluster.runtime.progress import slices
 from imgcluster.similarity.measures import Measure
-
-Array = np.ndarray
+from imgcluster.similarity.pairs import make_block
 
 # Comparing all pairs is the quicker way up to about this many (2,000 images).
 EXACT_PAIRS = 2_000_000

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 from filelock import FileLock
 
-from imgcluster.archive import atomic_file
 from imgcluster.errors import InputError
-from imgcluster.progress import track
+from imgcluster.findings import Findings
 from imgcluster.reading.scan import MARKER, made_here
-from imgcluster.result import Result
+from imgcluster.runtime.progress import track
+from imgcluster.store.archive import atomic_file
 
 # An image is still to be placed, is there from an earlier export, or has itself gone.
 STATES = ("new", "present", "missing")
@@ -29,7 +29,7 @@ class Step(NamedTuple):
     state: str
 
 
-def plan(result: Result, destination: Path) -> list[Step]:
+def plan(result: Findings, destination: Path) -> list[Step]:
     """Where each image goes. A name that is taken gets a suffix made from the image's path."""
     if destination.exists() and not destination.is_dir():
         raise InputError(f"{destination} is a file. Give a folder to export to.")

@@ -5,14 +5,14 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageOps
 
 from imgcluster.errors import InputError, check_count
+from imgcluster.findings import Findings
 from imgcluster.output.report import leading_rows, shown_picture
-from imgcluster.result import Result
 
 _TILE = 96
 _GAP = 4
 
 
-def contact_sheet(result: Result, max_clusters: int, per_cluster: int) -> Figure:
+def contact_sheet(result: Findings, max_clusters: int, per_cluster: int) -> Figure:
     check_count("max_clusters", max_clusters)
     check_count("per_cluster", per_cluster)
     rows = leading_rows(result, max_clusters)
@@ -32,18 +32,18 @@ def contact_sheet(result: Result, max_clusters: int, per_cluster: int) -> Figure
     return figure
 
 
-def decision_graph(result: Result) -> Figure:
+def decision_graph(result: Findings) -> Figure:
     if result.model is None:
         raise InputError("Assigned images have no decision graph. Use the clustered result.")
-    x, y = result.per_image.density, result.per_image.distinctiveness
+    x, y = result.model.density, result.model.distinctiveness
     figure = Figure((6, 4.5), layout="constrained")
     axes = figure.add_subplot(xlabel="density", ylabel="distinctiveness")
     axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
-    summits, outliers = result.level.summits, result.labels < 0
+    peaks, outliers = result.model.centers[result.chosen].peaks, result.labels < 0
     axes.scatter(
         x[~outliers], y[~outliers], 8, "0.6", linewidths=0, label="images", rasterized=True
     )
-    axes.scatter(x[summits], y[summits], 40, "tab:blue", label="cluster peaks")
+    axes.scatter(x[peaks], y[peaks], 40, "tab:blue", label="cluster peaks")
     axes.scatter(x[outliers], y[outliers], 40, "tab:red", marker="x", label="outliers")
     axes.legend(loc="center left")
     return figure

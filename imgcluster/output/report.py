@@ -14,18 +14,17 @@ import jinja2
 import numpy as np
 from PIL import Image
 
-from imgcluster.archive import atomic_file
 from imgcluster.errors import InputError
+from imgcluster.findings import Findings
 from imgcluster.output.table import summary
-from imgcluster.progress import track
 from imgcluster.reading.decode import decode
 from imgcluster.reading.names import common_folder, printable
 from imgcluster.reading.thumbnails import PREVIEW_SIDE, as_picture, jpeg_preview
-from imgcluster.result import Result
+from imgcluster.runtime.progress import track
+from imgcluster.store.archive import atomic_file
 
 # Previews past this size go in a folder beside the page, which loads them as they are needed.
 INLINE_BYTES = 40 * 2**20
-ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
 
 _CHUNK = 128
 _NEIGHBORS_SHOWN = 6
@@ -39,7 +38,7 @@ def _templates() -> jinja2.Environment:
     return environment
 
 
-def write(result: Result, previews: Callable[[list[str]], Iterator[bytes]], folder: Path) -> str:
+def write(result: Findings, previews: Callable[[list[str]], Iterator[bytes]], folder: Path) -> str:
     """Write report.html in `folder`. Return the name of its folder of assets, if it has one."""
     # In the order of display, so that one screenful of images needs few chunks of previews.
     order = np.lexsort((result.level.distances, result.labels))
@@ -81,12 +80,11 @@ def _thousandths(values: np.ndarray) -> list:
     return np.where(np.isfinite(values), np.rint(values * 1000), -1).astype(int).tolist()
 
 
-def _page_data(result: Result, order: np.ndarray) -> dict[str, Any]:
+def _page_data(result: Findings, order: np.ndarray) -> dict[str, Any]:
     place = np.r_[np.argsort(order), -1]
     # The page may be sent on, so it shows paths from the images' own folder down.
     root = common_folder([*result.paths, *result.skipped])
-    images = result.per_image
-    return {
+    data: dict[str, Any] = {
         "folder": printable(os.path.basename(root.rstrip(os.sep))),
         "names": [printable(result.paths[index][len(root) :]) for index in order],
         "skipped": [[printable(p[len(root) :]), printable(c)] for p, c in result.skipped.items()],
@@ -97,36 +95,40 @@ def _page_data(result: Result, order: np.ndarray) -> dict[str, Any]:
             {
                 "labels": level.labels[order].tolist(),
                 "distances": _thousandths(level.distances[order]),
-                "medoids": place[level.medoids].tolist(),
-                "summits": place[level.summits].tolist(),
                 "separation": _thousandths(level.separation),
             }
             for level in result.groupings
         ],
         "duplicates": [place[members].tolist() for members in result.duplicates],
-        "neighbors": place[images.neighbors[order, :_NEIGHBORS_SHOWN]].tolist(),
-        "neighborDistances": _thousandths(images.neighbor_distances[order, :_NEIGHBORS_SHOWN]),
-        "density": _thousandths(images.density[order].ravel()),
-        "distinctiveness": _thousandths(images.distinctiveness[order].ravel()),
     }
+    if model := result.model:
+        for level, centers in zip(data["levels"], model.centers, strict=True):
+            level |= {name: place[images].tolist() for name, images in centers._asdict().items()}
+        data |= {
+            "neighbors": place[model.neighbors[order, :_NEIGHBORS_SHOWN]].tolist(),
+            "neighborDistances": _thousandths(model.neighbor_distances[order, :_NEIGHBORS_SHOWN]),
+            "density": _thousandths(model.density[order]),
+            "distinctiveness": _thousandths(model.distinctiveness[order]),
+        }
+    return data
 
 
-def shown_picture(result: Result, index: int) -> Image.Image:
+def shown_picture(result: Findings, index: int) -> Image.Image:
     """The image from its file, or else what its thumbnail shows."""
     try:
         return decode(result.paths[index], PREVIEW_SIDE)
     except InputError:
-        return as_picture(result.per_image.thumbnails[index])
+        return as_picture(result.thumbnails[index])
 
 
-def leading_rows(result: Result, max_clusters: int) -> dict[str, np.ndarray]:
+def leading_rows(result: Findings, max_clusters: int) -> dict[str, np.ndarray]:
     """The members of the first clusters and the outliers, by title."""
     clusters = np.unique(result.labels[result.labels >= 0])[:max_clusters]
     rows = {f"Cluster {cluster}": result.members(cluster) for cluster in clusters}
     return rows | ({"Outliers": result.members(-1)} if (result.labels < 0).any() else {})
 
 
-def notebook_html(result: Result, max_clusters: int = 12, per_cluster: int = 10) -> str:
+def notebook_html(result: Findings, max_clusters: int = 12, per_cluster: int = 10) -> str:
     def tile(index: int) -> tuple[str, str]:
         jpeg = jpeg_preview(shown_picture(result, index))
         return printable(os.path.basename(result.paths[index])), base64.b64encode(jpeg).decode()

@@ -4,29 +4,28 @@ import csv
 import io
 import json
 import math
-from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from imgcluster import __version__
-from imgcluster.archive import FORMAT_VERSION, atomic_file
+from imgcluster.findings import Findings
 from imgcluster.reading.names import as_text
-from imgcluster.result import Result
+from imgcluster.store import formats
+from imgcluster.store.archive import FORMAT_VERSION, atomic_file
 
 _COLUMNS = ("path", "cluster", "is_medoid", "status", "distance", "duplicate_group", "reason")
 
 
-def write_clusters(result: Result, path: Path) -> None:
+def write_clusters(result: Findings, path: Path) -> None:
     """A row for every file. Paths are absolute and quoted, so none can start a formula."""
     medoids = set(result.medoid_indices.tolist())
     columns = zip(
         result.paths,
         result.labels.tolist(),
         result.level.distances.tolist(),
-        result.per_image.duplicates.tolist(),
+        result.model.duplicates.tolist() if result.model else [-1] * len(result.paths),
         *(level.labels.tolist() for level in result.groupings),
         strict=True,
     )
@@ -54,11 +53,11 @@ def write_clusters(result: Result, path: Path) -> None:
         file.write(text.getvalue().encode())
 
 
-def cluster_sizes(result: Result) -> list[int]:
+def cluster_sizes(result: Findings) -> list[int]:
     return np.bincount(result.labels[result.labels >= 0], minlength=result.n_clusters).tolist()
 
 
-def summary(result: Result) -> dict[str, Any]:
+def summary(result: Findings) -> dict[str, Any]:
     medoids: list[Any] = [as_text(path) for path in result.medoids] or [None] * result.n_clusters
     clusters = zip(cluster_sizes(result), medoids, result.separation.tolist(), strict=True)
     return {
@@ -69,12 +68,12 @@ def summary(result: Result) -> dict[str, Any]:
         "n_clusters": result.n_clusters,
         "n_outliers": int((result.labels < 0).sum()),
         "n_skipped": len(result.skipped),
-        "n_duplicate_groups": int(result.per_image.duplicates.max()) + 1,
+        "n_duplicate_groups": len(result.duplicates),
         "levels": result.levels,
         "warning": result.warning or None,
         "settings": {
-            **asdict(result.settings),
-            "embeddings": bool(result.per_image.embeddings.shape[1]),
+            **formats.stored(result.settings, formats.SETTINGS),
+            "embeddings": bool(result.model and result.model.embeddings.shape[1]),
         },
         "clusters": [
             {"cluster": number, "size": size, "medoid": medoid, "separation": round(apart, 4)}
@@ -87,13 +86,6 @@ def summary(result: Result) -> dict[str, Any]:
     }
 
 
-def write_summary(result: Result, path: Path) -> None:
+def write_summary(result: Findings, path: Path) -> None:
     with atomic_file(path) as file:
         file.write(json.dumps(summary(result), indent=2).encode() + b"\n")
-
-
-def is_summary(path: Path) -> bool:
-    """Whether imgcluster wrote this file."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        return path.is_file() and json.loads(path.read_bytes())["generator"] == "imgcluster"
-    return False

@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from imgcluster.indexing import Array
 from imgcluster.peaks.spaces import Space
-
-Array = np.ndarray
 
 OUTLIER_THRESHOLD = 0.95
 # The paper gives no figure for a τ* that is "too small". Real clusters in the plane clear this.
@@ -105,7 +104,7 @@ class Landscape:
         """
         distances = distances[:, : list_length(neighbor)]
         bandwidth = _typical_distance(distances, neighbor)
-        return cls.of(space, 1 + kernel_sums(distances, bandwidth), bandwidth)
+        return cls.of(space, 1 + gaussian_sums(distances, bandwidth), bandwidth)
 
     def peaks(self, radius: float, fourth_root: bool) -> Peaks:
         distinctiveness = np.minimum(self.parent_distances / max(radius, _TINY), 1)
@@ -113,7 +112,7 @@ class Landscape:
         return Peaks(density, distinctiveness, self.parents, self.bandwidth, radius)
 
 
-def kernel_sums(distances: Array, bandwidth: float) -> Array:
+def gaussian_sums(distances: Array, bandwidth: float) -> Array:
     """Each row's sum of Gaussian kernels. The paper's constant factor cancels in ρ̄."""
     scaled = np.minimum(distances / np.float64(max(bandwidth, _TINY)), 30)
     return np.exp(-0.5 * scaled * scaled).sum(1)

@@ -10,10 +10,9 @@ from scipy import sparse
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.peaks.edges import Edges
-from imgcluster.progress import track
-
-Array = np.ndarray
+from imgcluster.graph.weights import Edges
+from imgcluster.indexing import Array
+from imgcluster.runtime.progress import track
 
 _FAINT = 0.0007
 _LEAST_SUPPORT = 0.05

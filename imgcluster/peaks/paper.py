@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from imgcluster.errors import InputError, WeakStructureWarning
-from imgcluster.graph import checked_distances
-from imgcluster.peaks.core import Landscape, Peaks, kernel_sums
+from imgcluster.graph.knn import checked_distances
+from imgcluster.peaks.core import Landscape, Peaks, gaussian_sums
 from imgcluster.peaks.spaces import TableSpace
-from imgcluster.progress import track
+from imgcluster.runtime.progress import track
 
 # The paper splits (0, 0.2] and [0.05, 0.5] into ten steps each.
 BANDWIDTHS = np.arange(1, 11) / 50
@@ -71,7 +71,7 @@ def grid_search(
     best, widest = None, -1.0
     bandwidths = BANDWIDTHS if bandwidth is None else [bandwidth]
     for h in track(bandwidths, "Finding peaks", len(bandwidths)):
-        sums = [kernel_sums(space.rows(part), h * diameter) for part in space.parts()]
+        sums = [gaussian_sums(space.rows(part), h * diameter) for part in space.parts()]
         landscape = Landscape.of(space, np.concatenate(sums), h * diameter)
         for r in RADII if radius is None else [radius]:
             found = landscape.peaks(r * diameter, fourth_root)

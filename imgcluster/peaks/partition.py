@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from imgcluster.jit import kernel
+from imgcluster.graph.weights import Edges, csr_parts
+from imgcluster.indexing import Array
 from imgcluster.peaks.core import Landscape, Peaks, list_length
-from imgcluster.peaks.edges import Edges, csr_parts
 from imgcluster.peaks.hierarchy import judge
 from imgcluster.peaks.spaces import GraphSpace
 from imgcluster.peaks.updates import nearest_seed
-
-Array = np.ndarray
+from imgcluster.runtime.jit import compiled
 
 # Peaks are sought at the scale of the smallest group worth finding: a point and three others.
 _SCALE = 3
@@ -33,14 +32,14 @@ class Partitioner:
     def cut(self, n_groups: int) -> tuple[Array, Array]:
         """Each point's group, and the highest density peak of each group."""
         groups = self.hierarchy.cut(n_groups)
-        summits = self._seeds[np.unique(groups, return_index=True)[1]]
+        peaks = self._seeds[np.unique(groups, return_index=True)[1]]
         labels = groups[self._cells].astype(np.int64)
         pinned = np.zeros(len(labels), bool)
-        pinned[summits] = True
+        pinned[peaks] = True
         for _ in range(10):
             if not _follow_neighbors(csr_parts(self.edges.weights), labels, pinned):
                 break
-        return labels, summits
+        return labels, peaks
 
     def overview(self, n_groups: int) -> Peaks:
         """LDPS at the radius that leaves about `n_groups` points fully distinctive."""
@@ -49,7 +48,7 @@ class Partitioner:
         return self._landscape.peaks(finite[0] if len(finite) else 1.0, fourth_root=True)
 
 
-@kernel
+@compiled
 def _follow_neighbors(graph: tuple[Array, Array, Array], labels: Array, pinned: Array) -> bool:
     """Move each point to the group that holds most of its weight. Say whether any moved."""
     offsets, targets, weights = graph

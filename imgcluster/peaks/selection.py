@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imgcluster.indexing import Array
 from imgcluster.peaks.core import CLEAR_GAP, Landscape, Peaks, list_length
 from imgcluster.peaks.spaces import Space
 from imgcluster.peaks.updates import nearest_seed
-
-Array = np.ndarray
 
 _SCALES = (5, 10, 20, 40, 80)  # Bandwidths, as the distance to that many neighbours.
 _RADII = (1.5, 3, 6, 12, 24)  # In bandwidths.
@@ -117,7 +116,7 @@ def _evenness(labels: Array, indices: Array, distances: Array) -> float:
 
 
 def outlier_scale(space: Space, n_clusters: int, distances: Array | None = None) -> Peaks:
-    """LDPS at a scale well inside a cluster. At the scale of whole clusters, strays blend in."""
+    """LDPS at a scale well inside a cluster. At the scale of whole clusters, outliers blend in."""
     scale = max(1, min(max(20, space.n // (6 * n_clusters)), _scales(space.n)[-1]))
     if distances is None:
         distances = space.nearest(max(1, min(space.n - 1, list_length(scale))))[1]
@@ -128,6 +127,6 @@ def outlier_scale(space: Space, n_clusters: int, distances: Array | None = None)
 def with_followers(found: Peaks, outliers: Array) -> Array:
     """Add the points whose nearest denser point is an outlier.
 
-    Of two strays side by side, only the denser one is distinctive.
+    Of two outliers side by side, only the denser one is distinctive.
     """
     return np.union1d(outliers, np.flatnonzero(np.isin(found.parents, outliers)))

@@ -6,11 +6,10 @@ from typing import Protocol
 import numpy as np
 from scipy import sparse
 
-from imgcluster.graph import row_parts, smallest
-from imgcluster.peaks import searches
-from imgcluster.progress import tracked_slices
-
-Array = np.ndarray
+from imgcluster.graph import searches
+from imgcluster.graph.knn import row_parts, smallest
+from imgcluster.indexing import Array
+from imgcluster.runtime.progress import tracked_slices
 
 
 class Space(Protocol):

@@ -2,19 +2,12 @@
 
 import numpy as np
 
+from imgcluster.indexing import Array, members_of
 from imgcluster.peaks.spaces import Space
-from imgcluster.progress import slices, track
-
-Array = np.ndarray
+from imgcluster.runtime.progress import slices, track
 
 _WITNESSES = 24
 _SHORTLIST = 16
-
-
-def members_of(labels: Array) -> list[Array]:
-    """The sorted points of each group 0, 1, …; negative labels belong to none."""
-    order = np.argsort(labels, kind="stable")
-    return np.split(order, np.searchsorted(labels[order], np.arange(labels.max() + 1)))[1:]
 
 
 def nearest_seed(space: Space, seeds: Array) -> Array:
@@ -34,11 +27,11 @@ def medoids_of(space: Space, labels: Array, current: Array) -> Array:
     medoids = []
     groups = zip(members_of(labels), current, strict=True)
     for members, incumbent in track(groups, "Choosing medoids", len(current)):
-        reach = space.between(np.array([incumbent]), members)[0]
-        members, reach = members[np.isfinite(reach)], reach[np.isfinite(reach)]
+        lengths = space.between(np.array([incumbent]), members)[0]
+        members, lengths = members[np.isfinite(lengths)], lengths[np.isfinite(lengths)]
         shortlist = members
         if len(members) > _WITNESSES + _SHORTLIST:
-            outwards = members[np.argsort(reach, kind="stable")]
+            outwards = members[np.argsort(lengths, kind="stable")]
             witnesses = outwards[np.linspace(0, len(members) - 1, _WITNESSES).astype(int)]
             estimates = _distances(space, witnesses, members).sum(0).astype(np.float32)
             best = members[np.argsort(estimates, kind="stable")[:_SHORTLIST]]

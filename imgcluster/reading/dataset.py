@@ -1,16 +1,16 @@
 """A set of images in the form that the pipeline takes."""
 
 import os
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.reading.cache import Cache
+from imgcluster.options import Resources
 from imgcluster.reading.embeddings import EmbeddingFile, embed
 from imgcluster.reading.images import is_path
-from imgcluster.reading.thumbnails import read_all, stack
-from imgcluster.settings import Resources
+from imgcluster.reading.thumbnails import Reading, read_all, stack
 
 
 class Dataset(NamedTuple):
@@ -22,11 +22,14 @@ class Dataset(NamedTuple):
 
 
 def from_files(
-    files: list[str], embeddings: Any, resources: Resources, cache: Cache | None = None
+    files: list[str],
+    embeddings: Any,
+    resources: Resources,
+    read: Callable[[list[str], int | None], Iterable[Reading]] = read_all,
 ) -> Dataset:
     """Read files, and set aside those that cannot be used."""
     table = EmbeddingFile(os.fsdecode(embeddings), files) if is_path(embeddings) else None
-    readings = cache.read(files, resources.n_jobs) if cache else read_all(files, resources.n_jobs)
+    readings = read(files, resources.n_jobs)
     thumbnails, skipped = {}, {}
     for path, reading in zip(files, readings, strict=True):
         if reading.problem:

@@ -12,8 +12,8 @@ import numpy as np
 from PIL import ExifTags, Image, ImageFile
 
 from imgcluster.errors import InputError
-from imgcluster.progress import slices
 from imgcluster.reading.pixels import DEEP_MODES, plain
+from imgcluster.runtime.progress import slices
 
 MAX_PIXELS = 250_000_000
 

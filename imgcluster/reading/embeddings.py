@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.progress import tracked_slices
 from imgcluster.reading.images import is_path, picture
 from imgcluster.reading.names import PathMatcher
+from imgcluster.runtime.progress import tracked_slices
 
 _HOW = "Write it with np.savez(file, paths=[str(p) for p in paths], embeddings=vectors)."
 

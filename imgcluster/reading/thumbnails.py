@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 
-from imgcluster import parallel
 from imgcluster.errors import InputError
-from imgcluster.progress import slices
 from imgcluster.reading.decode import decoding
 from imgcluster.reading.images import is_path, picture
+from imgcluster.runtime import parallel
+from imgcluster.runtime.progress import slices
 
 SIDE = 32
 COLOR_SIDE = 4

@@ -5,16 +5,15 @@ from typing import Protocol
 
 import numpy as np
 
-from imgcluster.progress import slices
+from imgcluster.indexing import Array
+from imgcluster.options import Settings
 from imgcluster.reading.thumbnails import COLOR_SIDE, GRAY_BYTES, SIDE, color_part, gray_part
-from imgcluster.settings import Settings
-from imgcluster.similarity import kernel
-from imgcluster.similarity.kernel import GRID
-from imgcluster.similarity.lanes import LANES
+from imgcluster.runtime.lanes import LANES
+from imgcluster.runtime.progress import slices
+from imgcluster.similarity import pairs
+from imgcluster.similarity.pairs import GRID
 from imgcluster.similarity.published import PublishedIndex
-from imgcluster.similarity.transforms import filter_bank, subbands
-
-Array = np.ndarray
+from imgcluster.similarity.wavelets import filter_bank, subbands
 
 _LEVELS = (1, 2)
 _ORIENTATIONS = 8
@@ -61,12 +60,12 @@ class Measure(Protocol):
         """Short vectors whose Euclidean neighbours are likely to be true neighbours."""
 
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        """From each chosen row to each of the LANES items of a `kernel.make_block` block."""
+        """From each chosen row to each of the LANES items of a `pairs.make_block` block."""
 
 
 @dataclass(frozen=True)
 class _OnThumbnails:
-    transform: str
+    wavelet: str
     any_orientation: bool
     color: bool
 
@@ -98,14 +97,14 @@ class DefaultMeasure(_OnThumbnails):
         side = SIDE + 2 * _MARGIN
         sampled = (side // 2, side // 2)
         # Sampling between pixels keeps the grid the same when an image is mirrored.
-        bank = filter_bank(self.transform, (side, side), _LEVELS, _ORIENTATIONS, sampled, 0.5)
+        bank = filter_bank(self.wavelet, (side, side), _LEVELS, _ORIENTATIONS, sampled, 0.5)
         out = np.empty((len(items), self.row_length), np.float32)
         for part in slices(len(items), _BATCH):
             gray = gray_part(items[part]).astype(np.float32)
             gray -= gray.mean((1, 2), keepdims=True)
             gray /= np.maximum(gray.std((1, 2), keepdims=True), _CONTRAST_FLOOR)
             padded = np.pad(gray, ((0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)), "symmetric")
-            kernel.pack(subbands(padded, bank, sampled), _MARGIN // 2, 2, 2, _CONSTANT, out[part])
+            pairs.pack(subbands(padded, bank, sampled), _MARGIN // 2, 2, 2, _CONSTANT, out[part])
         if self.color:
             from skimage.color import rgb2lab
 
@@ -120,10 +119,10 @@ class DefaultMeasure(_OnThumbnails):
 
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
         scores = np.zeros((len(chosen), LANES), np.float32)
-        kernel.compare_default(rows, chosen, block, _BANDS, _WEIGHTS, _CONSTANT, scores)
+        pairs.compare_default(rows, chosen, block, _BANDS, _WEIGHTS, _CONSTANT, scores)
         out = np.maximum(1 - scores, 0)
         if self.color:
-            out += np.sqrt(kernel.squared_distances(rows, chosen, block, _BANDS * _BAND_LENGTH))
+            out += np.sqrt(pairs.squared_distances(rows, chosen, block, _BANDS * _BAND_LENGTH))
         return out
 
 
@@ -135,7 +134,7 @@ class PaperMeasure(_OnThumbnails):
 
     @property
     def _index(self) -> PublishedIndex:
-        return PublishedIndex((SIDE, SIDE), 1, _ORIENTATIONS, self.transform)
+        return PublishedIndex((SIDE, SIDE), 1, _ORIENTATIONS, self.wavelet)
 
     @property
     def row_length(self) -> int:
@@ -146,7 +145,7 @@ class PaperMeasure(_OnThumbnails):
         return np.vstack([self._index.rows(gray[part]) for part in slices(len(gray), _BATCH)])
 
     def sketch(self, rows: Array) -> Array:
-        side = SIDE - kernel.WINDOW + 1
+        side = SIDE - pairs.WINDOW + 1
         energies = rows.reshape(len(rows), _ORIENTATIONS, -1)[:, :, -side * side :]
         return np.log(energies.reshape(-1, side, side)[:, ::3, ::3]).reshape(len(rows), -1)
 
@@ -174,14 +173,14 @@ class CosineMeasure:
         return rows
 
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        return kernel.squared_distances(rows, chosen, block, 0) / 2
+        return pairs.squared_distances(rows, chosen, block, 0) / 2
 
 
 def choose(settings: Settings, color: bool, embedding_length: int) -> Measure:
     if embedding_length:
         return CosineMeasure(embedding_length)
     kind = PaperMeasure if settings.preset == "paper" else DefaultMeasure
-    return kind(settings.transform, settings.any_orientation, color)
+    return kind(settings.wavelet, settings.any_orientation, color)
 
 
 def has_color(thumbnails: Array) -> bool:

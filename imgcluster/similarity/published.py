@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster import parallel
-from imgcluster.choices import TRANSFORMS
 from imgcluster.errors import InputError, check_choice, check_count
-from imgcluster.memory import require_dense
-from imgcluster.progress import slices
+from imgcluster.options import WAVELETS
 from imgcluster.reading.images import as_sequence, full_size_gray
-from imgcluster.similarity import kernel
-from imgcluster.similarity.kernel import WINDOW
-from imgcluster.similarity.lanes import LANES
-from imgcluster.similarity.transforms import filter_bank, level_shape, subbands
+from imgcluster.runtime import parallel
+from imgcluster.runtime.lanes import LANES
+from imgcluster.runtime.memory import require_dense
+from imgcluster.runtime.progress import slices
+from imgcluster.similarity import pairs
+from imgcluster.similarity.pairs import WINDOW
+from imgcluster.similarity.wavelets import filter_bank, level_shape, subbands
 
 # The published K is 0. This one only turns 0/0 into 1, where both images are flat.
 _CONSTANT = 1e-12
@@ -40,7 +40,7 @@ class PublishedIndex:
     def __post_init__(self) -> None:
         check_count("level", self.level)
         check_count("orientations", self.orientations)
-        check_choice("transform", self.transform, TRANSFORMS)
+        check_choice("transform", self.transform, WAVELETS)
         if min(self.band_shape) < WINDOW:
             fits = coarsest_level(self.shape, self.level)
             raise InputError(
@@ -73,13 +73,13 @@ class PublishedIndex:
             self.transform, self.shape, (self.level,), self.orientations, self.band_shape
         )
         out = np.empty((len(images), self.row_length), np.float32)
-        kernel.pack(subbands(centred, bank, self.band_shape), 0, 1, WINDOW, _CONSTANT, out)
+        pairs.pack(subbands(centred, bank, self.band_shape), 0, 1, WINDOW, _CONSTANT, out)
         return out
 
     def compare(self, rows: np.ndarray, chosen: np.ndarray, block: np.ndarray) -> np.ndarray:
         """The index between each chosen row and each image of the block."""
         out = np.zeros((len(chosen), LANES), np.float32)
-        kernel.compare_published(
+        pairs.compare_published(
             rows, chosen, block, self.orientations, self.weights, _CONSTANT, *self.band_shape, out
         )
         return np.minimum(out, 1, out=out)
@@ -146,7 +146,7 @@ def cw_ssim_matrix(
 
     def compare_part(part: slice) -> None:
         runs = [slice(at, min(at + LANES, n)) for at in range(part.start, part.stop, LANES)]
-        blocks = [kernel.make_block(rows[run]) for run in runs]
+        blocks = [pairs.make_block(rows[run]) for run in runs]
         for tile in slices(part.stop, _TILE):  # A tile stays in the cache for all the blocks.
             for run, block in zip(runs, blocks, strict=True):
                 others = slice(tile.start, min(tile.stop, run.stop))

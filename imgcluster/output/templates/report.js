@@ -51,7 +51,7 @@ function tile(index, siblings) {
   const img = make("img", { alt: data.names[index], index });
   if (data.assets) nearScreen.observe(img);
   else showPreview(img);
-  const medoid = level.medoids[level.labels[index]] === index;
+  const medoid = level.medoids?.[level.labels[index]] === index;
   const className = medoid ? "tile medoid" : "tile";
   return make("button", { className, title: img.alt, onclick: () => view(index, siblings) }, img);
 }
@@ -120,8 +120,8 @@ function render() {
   fill("#clusters", rows.filter((row) => row.shown.length), 50, "clusters", ({ number, all, shown }) =>
     card([make("h3", {}, `Cluster ${number}`), size(shown.length, all.length),
       separation(level.separation[number])], shown));
-  const strays = outliers.filter(matches);
-  fill("#outliers", strays.length ? [strays] : [], 1, "", (shown) =>
+  const shownOutliers = outliers.filter(matches);
+  fill("#outliers", shownOutliers.length ? [shownOutliers] : [], 1, "", (shown) =>
     card([size(shown.length, outliers.length)], shown));
   const groups = [...data.duplicates.entries()].filter(([, members]) => members.some(matches));
   fill("#duplicates", groups, 24, "groups", ([number, members]) =>
@@ -129,7 +129,7 @@ function render() {
   const skipped = data.skipped.filter(([name]) => name.toLowerCase().includes(query));
   fill("#skipped", skipped, 100, "files", ([name, cause]) =>
     make("div", { className: "card file", tabIndex: -1 }, make("span", {}, name), make("span", {}, cause)));
-  const found = rows.reduce((sum, row) => sum + row.shown.length, strays.length);
+  const found = rows.reduce((sum, row) => sum + row.shown.length, shownOutliers.length);
   $("#matches").textContent = query ? `${count(found)} of ${images(data.names.length)}` : "";
 }
 
@@ -140,7 +140,7 @@ function setLevel(chosen) {
   level.labels.forEach((label, index) => (clusters[label] ?? outliers).push(index));
   clusters.forEach((members, number) => {
     const key = (index) =>
-      index === level.medoids[number] ? -1 : level.distances[index] < 0 ? 1e12 : level.distances[index];
+      index === level.medoids?.[number] ? -1 : level.distances[index] < 0 ? 1e12 : level.distances[index];
     members.sort((a, b) => key(a) - key(b));
   });
   $("#cluster-count").textContent = count(clusters.length);
@@ -156,14 +156,14 @@ function view(index, siblings = clusters[level.labels[index]] ?? outliers) {
   const label = level.labels[index];
   const where = (other) => (level.labels[other] < 0 ? "outlier" : `cluster ${level.labels[other]}`);
   const facts = [label < 0 ? "Outlier" : `Cluster ${label}`];
-  if (level.medoids[label] === index) facts.push("its medoid");
+  if (level.medoids?.[label] === index) facts.push("its medoid");
   else if (level.distances[index] >= 0) {
     facts.push(`${decimal(level.distances[index])} from ${data.assigned ? "its closest match" : "the medoid"}`);
   }
   showPreview(Object.assign($("#viewer-image"), { index, alt: data.names[index] }));
   $("#viewer-name").textContent = (data.folder ? `${data.folder}/` : "") + data.names[index];
   $("#viewer-facts").textContent = facts.join(" · ");
-  const near = data.neighbors[index].filter((other) => other >= 0);
+  const near = (data.neighbors?.[index] ?? []).filter((other) => other >= 0);
   $("#viewer-neighbors").replaceChildren(...near.map((other, at) => {
     const caption = `${decimal(data.neighborDistances[index][at])}\n${where(other)}`;
     return make("figure", {}, tile(other), make("figcaption", {}, caption));
@@ -209,7 +209,7 @@ function drawGraph() {
     pen.fillRect(left + (density / 1000) * (right - left) - 1.5, y - 1.5, 3, 3);
   });
   Object.assign(pen, { globalAlpha: 0.9, font: "bold 15px system-ui" });
-  for (const [marked, mark, tone] of [[level.summits, "●", "accent"], [outliers, "✕", "poor"]]) {
+  for (const [marked, mark, tone] of [[level.peaks, "●", "accent"], [outliers, "✕", "poor"]]) {
     pen.fillStyle = color(tone);
     for (const index of marked) pen.fillText(mark, ...pointOf(index));
   }
@@ -217,7 +217,7 @@ function drawGraph() {
 
 canvas.onclick = (event) => {
   let [best, least] = [-1, 14];
-  for (const index of [...level.summits, ...data.names.keys()]) {
+  for (const index of [...level.peaks, ...data.names.keys()]) {
     const [x, y] = pointOf(index);
     const distance = Math.hypot(x - event.offsetX, y - event.offsetY);
     if (distance < least) [best, least] = [index, distance];

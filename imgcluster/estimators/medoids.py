@@ -9,16 +9,16 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from imgcluster import graph as graphs
 from imgcluster.errors import InputError, check_count
+from imgcluster.estimators.base import LDPSEstimator
+from imgcluster.graph import knn
+from imgcluster.graph.geodesics import geodesic_distances
+from imgcluster.indexing import Array
 from imgcluster.peaks import selection
 from imgcluster.peaks.core import OUTLIER_THRESHOLD
-from imgcluster.peaks.estimator import LDPSEstimator
 from imgcluster.peaks.selection import Proposal
 from imgcluster.peaks.spaces import GraphSpace, PointSpace, Space, TableSpace
 from imgcluster.peaks.updates import attach_unreached, k_medoids, nearest_seed
-
-Array = np.ndarray
 
 _NONE = np.empty(0, np.intp)
 _KEPT_MATRIX = 5000  # Up to this many points, a metric is evaluated once and kept.
@@ -93,7 +93,7 @@ class LDPSMedoids(LDPSEstimator):
         indices, distances = space.nearest(selection.neighbors_needed(space.n))
         self._check_options(space.n, _count_distinct(space, distances))
         if self._literal:
-            table = direct if graph is None else TableSpace.of(graphs.geodesic_distances(graph))
+            table = direct if graph is None else TableSpace.of(geodesic_distances(graph))
             assert isinstance(table, TableSpace)
             space, (proposal, outliers) = table, self._literal_seeds(table)
         else:
@@ -121,7 +121,7 @@ class LDPSMedoids(LDPSEstimator):
         check_is_fitted(self)
         X = self._validated(X, reset=False)
         labels = np.empty(X.shape[0], np.int64)
-        for part in graphs.row_parts(X.shape[0], len(self.labels_)):
+        for part in knn.row_parts(X.shape[0], len(self.labels_)):
             table = self._distances_to_fitted(X[part])
             nearest = table.argmin(1)
             if self._on_graph:  # Step to a neighbour, and go on along the graph from there.
@@ -150,11 +150,11 @@ class LDPSMedoids(LDPSEstimator):
         """The distances as given, and the graph to measure along, if there is one."""
         if self.n_neighbors is not None and self.epsilon is not None:
             raise InputError("Give n_neighbors or epsilon, not both.")
-        graph = graphs.checked_graph(X) if sparse.issparse(X) else None
+        graph = knn.checked_graph(X) if sparse.issparse(X) else None
         direct = self._table(X) if graph is None else GraphSpace(graph)
         if self.n_neighbors is not None:
             check_count("n_neighbors", self.n_neighbors)
-            graph = graphs.from_lists(*direct.nearest(min(self.n_neighbors, direct.n)))
+            graph = knn.from_lists(*direct.nearest(min(self.n_neighbors, direct.n)))
         elif self.epsilon is not None:
             if not (isinstance(self.epsilon, Real) and self.epsilon > 0):
                 raise InputError(f"epsilon must be a positive distance, not {self.epsilon!r}.")
@@ -163,7 +163,7 @@ class LDPSMedoids(LDPSEstimator):
 
     def _table(self, X: Array) -> TableSpace:
         if self.metric == "precomputed":
-            return TableSpace.of(graphs.checked_distances(X))
+            return TableSpace.of(knn.checked_distances(X))
         self._points, self._metric_options = X.copy(), {}
         # SciPy would estimate these anew from whichever rows it is handed.
         if self.metric == "seuclidean":
@@ -184,7 +184,7 @@ class LDPSMedoids(LDPSEstimator):
             table = X
         else:
             table = cdist(X, self._points, self.metric, **self._metric_options)
-        graphs.check_values(table)
+        knn.check_values(table)
         return table
 
     def _linked(self, table: Array, nearest: Array) -> Array:
@@ -216,8 +216,8 @@ def _count_distinct(space: Space, distances: Array) -> int:
 
 def _within(space: Space, epsilon: float) -> sparse.csr_array:
     everyone, edges = np.arange(space.n), []
-    for part in graphs.row_parts(space.n):
+    for part in knn.row_parts(space.n):
         table = space.between(everyone[part], everyone)
         row, column = np.nonzero(table <= epsilon)
         edges.append((row + part.start, column, table[row, column]))
-    return graphs.undirected(space.n, *map(np.concatenate, zip(*edges, strict=True)))
+    return knn.undirected(space.n, *map(np.concatenate, zip(*edges, strict=True)))

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from imgcluster.progress import track
+from imgcluster.runtime.progress import track
 
 T = TypeVar("T")
 

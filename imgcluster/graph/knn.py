@@ -1,16 +1,13 @@
-"""Neighbour graphs, and distances along them."""
+"""Distances to the t-nearest-neighbour graph."""
 
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from imgcluster.errors import InputError, check_count
-from imgcluster.memory import require_dense
-from imgcluster.progress import slices, tracked_slices
-
-Array = np.ndarray
+from imgcluster.indexing import Array
+from imgcluster.runtime.progress import slices
 
 
 def row_parts(n: int, width: int | None = None) -> list[slice]:
@@ -118,16 +115,3 @@ def knn_graph(distances: Any, n_neighbors: int = 3) -> sparse.csr_array:
     n = len(matrix)
     parts = [smallest(matrix[p], np.arange(n)[p], min(n_neighbors, n)) for p in row_parts(n)]
     return from_lists(*map(np.vstack, zip(*parts, strict=True)))
-
-
-def geodesic_distances(graph: Any) -> Array:
-    """All shortest-path lengths in a sparse graph, with inf between its components."""
-    graph = checked_graph(graph)
-    n = graph.shape[0]
-    require_dense(
-        n, 8, 'LDPSMedoids(metric="precomputed") takes the sparse graph itself and needs none.'
-    )
-    out = np.empty((n, n))
-    for part in tracked_slices(n, 128, "Measuring paths"):
-        out[part] = dijkstra(graph, indices=np.arange(n)[part])
-    return out

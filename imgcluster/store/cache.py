@@ -13,11 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from imgcluster import __version__, archive
+from imgcluster import __version__
 from imgcluster.errors import InputError
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.reading.decode import MISSING, PASSING_CAUSES
 from imgcluster.reading.thumbnails import Reading, read_all
+from imgcluster.store import archive
 
 _SAVE_SECONDS = 1.0
 

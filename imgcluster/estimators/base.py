@@ -7,15 +7,14 @@ from numbers import Real
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 
-from imgcluster.choices import PRESETS
 from imgcluster.errors import InputError, WeakStructureWarning, check_choice, check_count
+from imgcluster.indexing import Array
+from imgcluster.options import PRESETS
 from imgcluster.peaks import selection
 from imgcluster.peaks.paper import NO_PEAKS, grid_search
 from imgcluster.peaks.selection import Proposal
 from imgcluster.peaks.spaces import Space, TableSpace
 from imgcluster.peaks.updates import nearest_seed
-
-Array = np.ndarray
 
 
 class LDPSEstimator(ClusterMixin, BaseEstimator):
@@ -78,7 +77,7 @@ class LDPSEstimator(ClusterMixin, BaseEstimator):
     def _with_outliers(
         self, space: Space, proposal: Proposal, distances: Array | None = None
     ) -> tuple[Proposal, Array]:
-        """The proposal and the outliers. Unless k is given, strays alone make no cluster."""
+        """The proposal and the outliers. Unless k is given, outliers alone make no cluster."""
         if self.outlier_threshold is None:
             return proposal, np.empty(0, np.intp)
         seeds = proposal.seeds
@@ -87,5 +86,5 @@ class LDPSEstimator(ClusterMixin, BaseEstimator):
         if self.n_clusters is None and np.isin(seeds, flagged).any():
             cells = np.delete(nearest_seed(space, seeds), selection.with_followers(found, flagged))
             seeds = seeds[np.isin(np.arange(len(seeds)), cells)] if (cells >= 0).any() else seeds
-        strays = selection.with_followers(found, np.setdiff1d(flagged, seeds))
-        return proposal._replace(seeds=seeds), np.setdiff1d(strays, seeds)
+        outliers = selection.with_followers(found, np.setdiff1d(flagged, seeds))
+        return proposal._replace(seeds=seeds), np.setdiff1d(outliers, seeds)

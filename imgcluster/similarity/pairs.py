@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster.jit import inlined, kernel
-from imgcluster.similarity.lanes import (
+from imgcluster.indexing import Array
+from imgcluster.runtime.jit import compiled, inlined
+from imgcluster.runtime.lanes import (
     LANES,
     add,
     divide,
@@ -24,7 +25,6 @@ from imgcluster.similarity.lanes import (
     zeros,
 )
 
-Array = np.ndarray
 Lanes = Any  # A float32 for each image of a block; it exists only in compiled code.
 Sums = tuple[Lanes, Lanes, Lanes]
 
@@ -41,7 +41,7 @@ def make_block(rows: Array) -> Array:
     return block
 
 
-@kernel
+@compiled
 def _transpose(rows: Array, block: Array) -> None:
     last = len(rows) - 1
     for at in range(len(block)):
@@ -49,7 +49,7 @@ def _transpose(rows: Array, block: Array) -> None:
             block[at, lane] = rows[min(lane, last), at]
 
 
-@kernel
+@compiled
 def pack(bands: Array, margin: int, cell: int, span: int, constant: float, out: Array) -> None:
     """Write bands×height×width×N coefficients, less a margin, as the N rows that `out` starts.
 
@@ -123,7 +123,7 @@ def _ratio(real: Lanes, imaginary: Lanes, half: Lanes, own: Lanes, other: Lanes)
     return divide(add(size, half), add(own, other))
 
 
-@kernel
+@compiled
 def compare_default(
     rows: Array, chosen: Array, block: Array, n_bands: int, weights: Array, k: float, out: Array
 ) -> None:
@@ -156,7 +156,7 @@ def compare_default(
             store(out, slot, add(load(out, slot), total))
 
 
-@kernel
+@compiled
 def compare_published(
     rows: Array,
     chosen: Array,
@@ -219,7 +219,7 @@ def compare_published(
             store(out, slot, add(load(out, slot), total))
 
 
-@kernel
+@compiled
 def squared_distances(rows: Array, chosen: Array, block: Array, start: int) -> Array:
     """Squared Euclidean distances over the values from `start` to the end of each row."""
     out = np.empty((len(chosen), LANES), np.float32)

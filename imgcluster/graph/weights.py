@@ -6,10 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.jit import kernel
-from imgcluster.progress import tracked_slices
-
-Array = np.ndarray
+from imgcluster.indexing import Array
+from imgcluster.runtime.jit import compiled
+from imgcluster.runtime.progress import tracked_slices
 
 _DECAY = 5.5
 _OFFSET = 0.75
@@ -86,7 +85,7 @@ def _support(weights: sparse.csr_array) -> Array:
     return np.clip(out, 1e-6, 1 - 1e-6)
 
 
-@kernel
+@compiled
 def _cosines(
     graph: tuple[Array, Array, Array],
     walks: tuple[Array, Array, Array],

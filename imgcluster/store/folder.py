@@ -1,22 +1,23 @@
 """An output folder: one writer at a time, and all of a result's files change together."""
 
+import json
 import os
 import shutil
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
 from filelock import FileLock, Timeout
 
-from imgcluster import result as results
-from imgcluster.archive import atomic_file
 from imgcluster.errors import InputError
-from imgcluster.output import report, table
-from imgcluster.reading.cache import Cache
 from imgcluster.reading.scan import MARKER
-from imgcluster.result import Result
+from imgcluster.store import formats
+from imgcluster.store.archive import atomic_file
+from imgcluster.store.cache import Cache
 
-FILES = ("clusters.csv", "summary.json", "report.html", results.FILE_NAME)
+FILES = ("clusters.csv", "summary.json", "report.html", formats.FILE_NAME)
+ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
 
 _PRIVATE = ".imgcluster"
 
@@ -57,7 +58,7 @@ class OutputFolder:
         existing = next(path for path in (self.path, *self.path.parents) if path.exists())
         if not existing.is_dir():
             raise InputError(f"{existing} is a file. Give a folder for the output.")
-        if self._owned.exists() or table.is_summary(self.path / "summary.json"):
+        if self._owned.exists() or _is_summary(self.path / "summary.json"):
             return
         for name in FILES:
             if os.path.lexists(self.path / name):
@@ -80,20 +81,17 @@ class OutputFolder:
         files = [(self.path / name).stat() for name in FILES]
         return repr((fingerprint, [(file.st_size, file.st_mtime_ns) for file in files])).encode()
 
-    def publish(self, result: Result) -> None:
-        """Write the result's files aside, then put them in place of the previous ones."""
+    def publish(self, write: Callable[[Path], str]) -> None:
+        """Have `write` make FILES aside and name any folder of assets, then put them in place."""
         new = self._staging / "new"
         new.mkdir(parents=True)
-        table.write_clusters(result, new / "clusters.csv")
-        table.write_summary(result, new / "summary.json")
-        result.save(new / results.FILE_NAME)
-        assets = report.write(result, self.cache.previews, new)
+        assets = write(new)
         self._owned.touch()
         if assets and not (self.path / assets).exists():  # Named by content, so it can go first.
             os.replace(new / assets, self.path / assets)
         self._switch()
         self._settle()
-        for old in self.path.glob(report.ASSETS_PATTERN):
+        for old in self.path.glob(ASSETS_PATTERN):
             if old.name != assets:
                 shutil.rmtree(old)
 
@@ -133,3 +131,10 @@ class OutputFolder:
         shutil.rmtree(self._staging, ignore_errors=True)
         for partial in self._private.glob(".imgcluster-*.partial"):
             partial.unlink()
+
+
+def _is_summary(path: Path) -> bool:
+    """Whether imgcluster wrote this file."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return path.is_file() and json.loads(path.read_bytes())["generator"] == "imgcluster"
+    return False

@@ -9,13 +9,12 @@ from sklearn.cluster import KMeans
 from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from imgcluster.estimators.base import LDPSEstimator
+from imgcluster.indexing import Array
 from imgcluster.peaks import selection
 from imgcluster.peaks.core import OUTLIER_THRESHOLD
-from imgcluster.peaks.estimator import LDPSEstimator
 from imgcluster.peaks.selection import Proposal
 from imgcluster.peaks.spaces import PointSpace
-
-Array = np.ndarray
 
 _SAMPLE_PER_CLUSTER = 20
 

@@ -7,9 +7,9 @@ import heapq
 
 import numpy as np
 
-from imgcluster.jit import inlined, kernel
+from imgcluster.indexing import Array
+from imgcluster.runtime.jit import compiled, inlined
 
-Array = np.ndarray
 Graph = tuple[Array, Array, Array]
 
 
@@ -30,7 +30,7 @@ def first_ranked(
     return found
 
 
-@kernel
+@compiled
 def _first_ranked(
     graph: Graph,
     starts: Array,
@@ -71,7 +71,7 @@ def nearest_sources(graph: Graph, sources: Array, count: int) -> tuple[Array, Ar
     return found
 
 
-@kernel
+@compiled
 def _nearest_sources(graph: Graph, sources: Array, owners: Array, distances: Array) -> None:
     offsets, targets, lengths = graph
     filled = np.zeros(len(owners), np.int64)

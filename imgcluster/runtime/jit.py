@@ -1,4 +1,4 @@
-"""How every kernel is compiled: serial, without the GIL, and cached between runs."""
+"""How every loop is compiled: serial, without the GIL, and cached between runs."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,13 +6,12 @@ from typing import Any
 import numba
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile `function` on first use, keeping the code on disk where that is possible."""
     try:
-        compiled = numba.njit(nogil=True, cache=True, error_model="numpy")(function)
+        return numba.njit(nogil=True, cache=True, error_model="numpy")(function)
     except RuntimeError:  # Numba found no writable cache folder.
-        compiled = numba.njit(nogil=True, error_model="numpy")(function)
-    return compiled
+        return numba.njit(nogil=True, error_model="numpy")(function)
 
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:

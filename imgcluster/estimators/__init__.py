@@ -1,0 +1,1 @@
+"""LDPSMeans and LDPSMedoids. They know nothing of images."""

@@ -1,0 +1,123 @@
+"""What a run found, as plain data. `Result` adds the ways to show and store it."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from imgcluster.errors import InputError
+from imgcluster.indexing import Array, ByImage, members_of
+from imgcluster.options import Settings
+
+
+class Level(NamedTuple):
+    """One grouping of the images. Clusters are numbered from the largest down."""
+
+    labels: ByImage
+    distances: ByImage
+    """Along the graph to the medoid, or for an assigned image to its closest match; else inf."""
+    separation: Array
+    """For each cluster, the share of its neighbour weight that stays inside it."""
+
+
+class Centers(NamedTuple):
+    """Two images for each cluster of a level."""
+
+    medoids: Array
+    peaks: Array
+    """The highest density peak."""
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What a fit knows besides its labels. Assigning images to clusters yields none of it."""
+
+    color: bool
+    embeddings: ByImage
+    """Of width 0 unless the user supplied them."""
+    duplicates: ByImage
+    """The number of the image's duplicate group, or -1."""
+    neighbors: ByImage
+    neighbor_distances: ByImage
+    density: ByImage
+    distinctiveness: ByImage
+    reach: ByImage
+    """How near a new image must be to join this one's cluster."""
+    centers: list[Centers]
+    """For each level."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    paths: list[str]
+    """The images that were read. One passed as pixels is named "image 0", "image 1", …"""
+    skipped: dict[str, str]
+    """The files that could not be used, each with its cause."""
+    warning: str
+    """Empty, or why the groups are weak and what to try."""
+    settings: Settings
+    thumbnails: ByImage
+    groupings: list[Level]
+    chosen: int
+    model: Model | None
+    """None where the images were only assigned to another result's clusters."""
+
+    @property
+    def level(self) -> Level:
+        return self.groupings[self.chosen]
+
+    @property
+    def labels(self) -> Array:
+        """Each image's cluster, numbered from the largest down; -1 is an outlier."""
+        return self.level.labels
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.level.separation)
+
+    @property
+    def medoid_indices(self) -> Array:
+        """Each cluster's most central image, as a position in `paths`."""
+        return self.model.centers[self.chosen].medoids if self.model else np.empty(0, np.intp)
+
+    @property
+    def medoids(self) -> list[str]:
+        """Each cluster's most central image, as a path."""
+        return [self.paths[index] for index in self.medoid_indices]
+
+    @property
+    def separation(self) -> Array:
+        """For each cluster, the share of its neighbour links that stay inside it."""
+        return self.level.separation
+
+    @property
+    def duplicates(self) -> list[Array]:
+        """Groups of copies and near-copies, as positions in `paths`."""
+        return members_of(self.model.duplicates) if self.model else []
+
+    @property
+    def levels(self) -> list[int]:
+        """The numbers of clusters that `at_level` offers, from coarse to fine."""
+        return [len(level.separation) for level in self.groupings]
+
+    def at_level(self, n_clusters: int) -> Self:
+        """The same images in one of the coarser or finer groupings. Nothing is recomputed."""
+        if n_clusters not in self.levels:
+            raise InputError(
+                f"There is no level with {n_clusters} clusters. Choose from "
+                f"{', '.join(map(str, self.levels))}, or cluster again with that number."
+            )
+        return replace(self, chosen=self.levels.index(n_clusters))
+
+    def members(self, cluster: int) -> Array:
+        """Positions in `paths` of a cluster's images: the medoid, then the rest by distance."""
+        members = np.flatnonzero(self.labels == cluster)
+        ordinary = ~np.isin(members, self.medoid_indices)
+        return members[np.lexsort((self.level.distances[members], ordinary))]
+
+    def require_model(self) -> Model:
+        if self.model is None:
+            raise InputError(
+                "This result only assigns images to another one's clusters. Use that other result."
+            )
+        return self.model

@@ -1,0 +1,80 @@
+"""The pipeline on files, with or without an output folder."""
+
+import inspect
+import os
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from imgcluster import pipeline
+from imgcluster.findings import Findings
+from imgcluster.options import WAVELETS, Options
+from imgcluster.output import report, table
+from imgcluster.reading.dataset import from_files
+from imgcluster.reading.scan import scan
+from imgcluster.result import Result
+from imgcluster.store import formats
+from imgcluster.store.folder import OutputFolder
+
+PathLike = str | os.PathLike[str]
+
+
+def cluster_folder(
+    path: PathLike | Iterable[PathLike],
+    n_clusters: int | None = None,
+    *,
+    out: PathLike | None = None,
+    **keywords: Any,
+) -> Result:
+    """Group the images in folders (searched at any depth), files or lists of paths.
+
+    A file that cannot be read is named in the result's `skipped`. With `out`, the table, summary
+    and report are written to that folder, and the next run on it reuses this one's work.
+    `embeddings` may also be the path of an .npz file that holds `paths` and `embeddings`. The
+    other parameters are those of `ImageClusterer`.
+    """
+    options = Options.from_keywords(n_clusters=n_clusters, **keywords)
+    settings, resources = options.settings, options.resources
+    files = scan([path] if isinstance(path, str | os.PathLike) else path)
+    pipeline.check_size(len(files), settings)
+    if out is None:
+        findings = pipeline.fit(
+            from_files(files, options.embeddings, resources), settings, resources
+        )
+    else:
+        with OutputFolder(Path(out)) as folder:
+            findings = fit_into(folder, files, options)
+    pipeline.warn_if_weak(findings)
+    return Result.of(findings)
+
+
+def with_options(function: Any) -> inspect.Signature:
+    """The signature of `function` with its **keywords spelled out, for help() and scikit-learn."""
+    own = inspect.signature(function)
+    named = {n: p for n, p in own.parameters.items() if p.kind is not p.VAR_KEYWORD}
+    alias = inspect.Parameter("transform", inspect.Parameter.KEYWORD_ONLY, default=WAVELETS[0])
+    others = [p for n, p in inspect.signature(Options).parameters.items() if n not in named]
+    return own.replace(parameters=[*named.values(), *others, alias])
+
+
+cluster_folder.__signature__ = with_options(cluster_folder)  # type: ignore[attr-defined]
+
+
+def fit_into(folder: OutputFolder, files: list[str], options: Options) -> Findings:
+    """Cluster files with the help of the folder's cache, and publish the result there."""
+    data = from_files(files, options.embeddings, options.resources, folder.cache.read)
+    findings = pipeline.fit(data, options.settings, options.resources, folder.cache)
+    publish(findings, folder)
+    return findings
+
+
+def publish(findings: Findings, folder: OutputFolder) -> None:
+    folder.publish(partial(_write, findings, folder))
+
+
+def _write(findings: Findings, folder: OutputFolder, staging: Path) -> str:
+    table.write_clusters(findings, staging / "clusters.csv")
+    table.write_summary(findings, staging / "summary.json")
+    formats.save(findings, staging / formats.FILE_NAME)
+    return report.write(findings, folder.cache.previews, staging)

@@ -1,0 +1,1 @@
+"""The t-nn graph, its weights and its geodesics. It knows nothing of images."""

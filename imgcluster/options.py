@@ -1,0 +1,122 @@
+"""Every option, declared once.
+
+The command line, batch jobs, `cluster_folder` and `ImageClusterer` are all built from the fields of
+`Options`. Nothing heavy is imported here, so that --help is instant.
+"""
+
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, NamedTuple, Self
+
+from imgcluster.errors import InputError, check_choice, check_count
+
+PRESETS = ("default", "paper")
+WAVELETS = ("steerable", "morlet")
+SEARCHES = ("auto", "exact", "approximate")
+
+
+class Spec(NamedTuple):
+    """How an option is written on the command line and in a batch job."""
+
+    flags: tuple[str, ...]
+    """A batch job's keys are these without the dashes in front, and with _ for -."""
+    kind: Any
+    """bool, int, a tuple of choices, `FILE` or `TEXT`."""
+    help: str
+    metavar: str | None = None
+
+    @property
+    def keys(self) -> list[str]:
+        return [flag.lstrip("-").replace("-", "_") for flag in self.flags if flag != "-j"]
+
+
+FILE, TEXT = "file", "text"
+
+
+def _option(default: Any, flags: str, kind: Any, help: str, metavar: str | None = None) -> Any:
+    return field(
+        default=default, metadata={"spec": Spec(tuple(flags.split()), kind, help, metavar)}
+    )
+
+
+@dataclass(eq=False, repr=False)
+class Settings:
+    """The options that shape a result and are stored with it."""
+
+    n_clusters: int | None = _option(None, "-k --clusters", int, "Make exactly N clusters.", "N")
+    _: KW_ONLY
+    gray: bool = _option(False, "--gray", bool, "Ignore colour.")
+    any_orientation: bool = _option(
+        False, "--any-orientation", bool, "Match mirrored and quarter-turned images."
+    )
+    preset: str = _option(PRESETS[0], "--preset", PRESETS, "Our method, or the published one.")
+    wavelet: str = _option(WAVELETS[0], "--wavelet --transform", WAVELETS, "The complex wavelet.")
+    search: str = _option(
+        SEARCHES[0], "--search", SEARCHES, "Compare all pairs, or only likely neighbours."
+    )
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Resources:
+    """What a run may use. These never change its result."""
+
+    n_jobs: int | None = _option(None, "-j --jobs", int, "Threads (default: all cores).", "N")
+    memory_mb: int = _option(
+        1024, "--memory-mb", int, "Memory for subbands, in megabytes (default 1024).", "MB"
+    )
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Options(Resources, Settings):
+    """The parameters of `ImageClusterer`, which stores them unchecked as scikit-learn asks."""
+
+    embeddings: Any = _option(
+        None, "--embeddings", FILE, "An .npz of `paths` and `embeddings` to compare.", "FILE"
+    )
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**self._checked(Settings))
+
+    @property
+    def resources(self) -> Resources:
+        return Resources(**self._checked(Resources))
+
+    def _checked(self, part: type) -> dict[str, Any]:
+        return {
+            name: _checked(name, getattr(self, name), spec) for name, spec in specs(part).items()
+        }
+
+    @classmethod
+    def from_keywords(cls, transform: str = WAVELETS[0], **keywords: Any) -> Self:
+        """`transform` is another name for `wavelet`."""
+        if transform != WAVELETS[0]:
+            keywords["wavelet"] = transform
+        return cls(**keywords)
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class CommandOptions(Options):
+    """The options of `imgcluster cluster`, which are also the keys of a batch job."""
+
+    scheduler: str | None = _option(None, "--scheduler", TEXT, "Use this Dask cluster.", "ADDRESS")
+
+
+def specs(options: type) -> dict[str, Spec]:
+    return {each.name: each.metadata["spec"] for each in fields(options)}
+
+
+def _checked(name: str, value: Any, spec: Spec) -> Any:
+    if value is None and getattr(CommandOptions, name) is None:
+        return None
+    if name == "n_jobs":  # As in joblib, a negative number counts back from all cores.
+        if value == 0:
+            raise InputError("The number of jobs cannot be 0. Leave it out to use every core.")
+        return value
+    if spec.kind is int:
+        check_count(name, value)
+        return int(value)
+    if spec.kind is bool:
+        check_choice(name, value, (False, True))
+        return bool(value)
+    check_choice(name, value, spec.kind)
+    return value

@@ -1,0 +1,1 @@
+"""Compiling, threads and Dask, progress and memory. It knows nothing of the method."""

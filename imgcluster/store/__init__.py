@@ -1,0 +1,1 @@
+"""Stored formats, the cache and the output folder. It computes no result."""

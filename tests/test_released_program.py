@@ -1,0 +1,170 @@
+"""A program written against release 0.1.0. It passes with that release, and must always pass."""
+
+import inspect
+import json
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from sklearn.base import clone
+from support import blobs, groups, run, table
+
+import imgcluster as ic
+
+pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
+
+OPTIONS = (
+    "gray=False, any_orientation=False, embeddings=None, preset='default', transform='steerable', "
+    "search='auto', n_jobs=None, memory_mb=1024"
+)
+LDPS = "outlier_threshold=0.95, preset='default', bandwidth=None, radius=None, fourth_root=False"
+SIGNATURES = {
+    "cluster_folder": f"path, n_clusters=None, *, out=None, {OPTIONS}",
+    "ImageClusterer": f"n_clusters=None, *, {OPTIONS}",
+    "ImageClusterer.save": "self, path",
+    "ImageClusterer.load": "path",
+    "Result.at_level": "self, n_clusters",
+    "Result.members": "self, cluster",
+    "Result.contact_sheet": "self, max_clusters=20, per_cluster=12",
+    "Result.write_graphml": "self, path",
+    "Result.save": "self, path",
+    "Result.load": "path",
+    "cw_ssim": "a, b, level=4, orientations=8, *, transform='steerable'",
+    "cw_ssim_matrix": "images, level=2, orientations=8, *, transform='steerable', n_jobs=None",
+    "knn_graph": "distances, n_neighbors=3",
+    "geodesic_distances": "graph",
+    "ldps": "distances, bandwidth=None, radius=None, *, fourth_root=False",
+    "ldps_init": "X, n_clusters, random_state=None",
+    "LDPSMeans": f"n_clusters=None, *, {LDPS}, max_iter=300",
+    "LDPSMeans.fit": "self, X, y=None",
+    "LDPSMeans.predict": "self, X",
+    "LDPSMedoids": "n_clusters=None, *, metric='euclidean', n_neighbors=None, epsilon=None, "
+    f"{LDPS}, max_iter=100",
+    "LDPSMedoids.fit": "self, X, y=None",
+    "LDPSMedoids.predict": "self, X",
+    "error_rate": "truth, labels",
+    "true_association_rate": "truth, labels",
+    "false_association_rate": "truth, labels",
+}
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_parameters_keep_their_names_places_and_defaults(name):
+    then = inspect.signature(eval(f"lambda {SIGNATURES[name]}: 0")).parameters
+    now = inspect.signature(eval(f"ic.{name}")).parameters
+    for place, old in enumerate(then.values()):
+        assert now[old.name].default == old.default
+        if old.kind is old.POSITIONAL_OR_KEYWORD:
+            assert (list(now)[place], now[old.name].kind) == (old.name, old.kind)
+    assert all(new.default is not new.empty for key, new in now.items() if key not in then)
+
+
+def test_the_clusterer(views, subjects, tmp_path):
+    options = {"gray": True, "any_orientation": False, "embeddings": None, "preset": "default"}
+    options |= {"transform": "morlet", "search": "exact", "n_jobs": 1, "memory_mb": 64}
+    model = clone(ic.ImageClusterer(6, **options))
+    assert options.items() <= model.get_params().items()
+    assert model.fit(images=views, y=None, embeddings=None) is model
+    assert groups(model.labels_) == groups(subjects)
+    assert model.labels_[model.medoid_indices_].tolist() == list(range(model.n_clusters_))
+    assert np.array_equal(model.predict(images=views, embeddings=None), model.result_.labels)
+    assert np.array_equal(model.fit(views, None).predict(views), model.fit_predict(X=views))
+    model.save(path=tmp_path / "model.npz")
+    assert ic.ImageClusterer.load(path=tmp_path / "model.npz").get_params()["transform"] == "morlet"
+    assert model.set_params(transform="steerable").get_params()["transform"] == "steerable"
+    model.transform = "haar"
+    with pytest.raises(ic.InputError, match="morlet"):
+        model.fit(views)
+
+
+def test_the_result(folder, tmp_path):
+    (folder / "empty.png").touch()
+    result = ic.cluster_folder(path=[folder], n_clusters=6, out=tmp_path / "o", transform="morlet")
+    assert isinstance(result, ic.Result)
+    assert (len(result.paths), len(result.labels), len(result.separation)) == (86, 86, 6)
+    assert result.medoids == [result.paths[index] for index in result.medoid_indices]
+    assert result.members(cluster=0)[0] == result.medoid_indices[0]
+    assert result.skipped == {str(folder / "empty.png"): "the file is empty"}
+    assert (type(result.duplicates), type(result.warning)) == (list, str)
+    assert [result.at_level(n_clusters=k).n_clusters for k in result.levels] == result.levels
+    assert result.contact_sheet(2, 3).axes[0].images
+    assert result.decision_graph().axes[0].collections
+    graph = result.to_networkx()
+    assert set(graph.nodes[0]) >= {"path", "cluster", "is_medoid"}
+    assert all("distance" in edge for _, _, edge in graph.edges(data=True))
+    assert issubclass(ic.InputError, ValueError)
+    assert issubclass(ic.WeakStructureWarning, UserWarning)
+
+
+def test_the_stages_and_estimators():
+    points, truth = blobs(3, 40)
+    found = ic.ldps(cdist(points, points), 0.04, 0.2)
+    for values in (found.density, found.distinctiveness, found.score, found.outlier_score):
+        assert values.shape == (120,)
+    assert (found.bandwidth, found.radius, found.clear, found.gap > 0) == (0.04, 0.2, True, True)
+    assert found.peaks.tolist() == found.seeds(n_clusters=3).tolist()
+    assert len(found.outliers(threshold=0.0)) > len(found.outliers())
+    for model in (ic.LDPSMeans(outlier_threshold=None), ic.LDPSMedoids(outlier_threshold=None)):
+        assert groups(model.fit(X=points).labels_) == groups(truth)
+        assert (model.n_clusters_, model.cluster_centers_.shape) == (3, (3, 2))
+        assert min(model.inertia_, model.n_iter_, model.gap_) > 0
+        assert sorted(truth[model.seed_indices_]) == [0, 1, 2]
+    assert np.array_equal(points[model.medoid_indices_], model.cluster_centers_)
+
+
+FLAGS = {
+    "cluster": "-o --out -k --clusters --gray --any-orientation --embeddings --preset --transform "
+    "--search -j --jobs --memory-mb --scheduler",
+    "demo": "-o --out",
+    "assign": "-o --out --embeddings -j --jobs --memory-mb --scheduler",
+    "export": "--mode --level --dry-run",
+    "evaluate": "--truth --level --json",
+    "graph": "-h",
+    "compare": "--level --orientations --transform",
+    "batch": "--summary --force",
+}
+
+
+@pytest.mark.parametrize("command", FLAGS)
+def test_flags(command):
+    shown = run(command, "--help").stdout.replace(",", " ").split()
+    assert set(FLAGS[command].split()) <= set(shown)
+
+
+def test_columns_and_keys(folder, tmp_path):
+    (folder / "empty.png").touch()
+    flags = "--clusters 6 --gray --any-orientation --preset default --transform morlet"
+    flags += " --search exact --jobs 1 --memory-mb 64"
+    out = tmp_path / "out"
+    assert run("cluster", folder, "--out", out, *flags.split()).status == 0
+    summary = json.loads((out / "summary.json").read_text())
+    columns = "path cluster is_medoid status distance duplicate_group reason".split()
+    columns += [f"level_{k}" for k in summary["levels"]]
+    assert list(table(out)[0])[: len(columns)] == columns
+    assert (out / "clusters.csv").read_bytes().startswith(b"path,")
+    keys = "generator version format_version n_images n_clusters n_outliers n_skipped warning"
+    assert set(summary) >= {*keys.split(), "n_duplicate_groups"}
+    settings = {"n_clusters": 6, "preset": "default", "transform": "morlet", "gray": True}
+    settings |= {"any_orientation": True, "search": "exact", "embeddings": False}
+    assert settings.items() <= summary["settings"].items()
+    assert set(summary["clusters"][0]) >= {"cluster", "size", "medoid", "separation"}
+    assert set(summary["skipped"][0]) >= {"path", "reason"}
+    scores = json.loads(run("evaluate", out, "--truth", "folders", "--level", 6, "--json").stdout)
+    assert set(scores) >= set("images classes k ari nmi accuracy r_e r_t r_f".split())
+
+
+def test_batch_keys(folder, pictures, tmp_path):
+    np.savez(tmp_path / "v.npz", paths=list(pictures), embeddings=np.eye(86) + 1)
+    (tmp_path / "jobs.toml").write_text(
+        '[defaults]\ngray = true\nany_orientation = false\npreset = "default"\njobs = 1\n'
+        'transform = "morlet"\nsearch = "auto"\nmemory_mb = 64\nembeddings = "v.npz"\n'
+        '[[job]]\nname = "a"\npaths = ["images"]\nout = "a"\nk = 2\n'
+        '[[job]]\npaths = "nowhere"\nout = "b"\nscheduler = "tcp://127.0.0.1:1"\n'
+    )
+    assert run("batch", tmp_path / "jobs.toml", "--summary", tmp_path / "s.json").status == 1
+    summary = json.loads((tmp_path / "s.json").read_text())
+    assert (summary["n_failed"], summary["format_version"]) == (1, 1)
+    done, failed = summary["jobs"]
+    assert (done["status"], done["n_clusters"], failed["status"]) == ("done", 2, "failed")
+    assert set(done) >= set("name out seconds n_images n_skipped warning".split())
+    assert set(failed) >= {"name", "out", "seconds", "error"}
