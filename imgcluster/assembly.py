@@ -1,48 +1,117 @@
-"""Groups of items to findings about images."""
+"""Groups of points to findings about images: all the bookkeeping between the index spaces."""
 
 import numpy as np
 
 from imgcluster.findings import Centers, Findings, Level, Model
-from imgcluster.grouping import Grouping
-from imgcluster.indexing import ByImage, ByItem, Reduction, look_up
+from imgcluster.grouping import Grouping, Groups
+from imgcluster.indexing import Array, ByImage, ByItem, ByPoint, Reduction, look_up
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.reading.dataset import Dataset
+from imgcluster.similarity.measures import Measure
+
+_REACH_MARGIN = 1.2
+_REACH_QUANTILE = 0.95
 
 
-def by_image(
+def findings_of(
     data: Dataset,
     settings: Settings,
-    color: bool,
+    measure: Measure,
+    items: ByItem,
     to_items: Reduction,
     near: Neighborhood,
-    groups: Grouping,
-    reach: ByItem,
+    grouping: Grouping,
 ) -> Findings:
-    spread, first = to_items.spread, to_items.up
-    leaders = spread(near.leaders)
+    leaders, chosen = to_items.spread(near.leaders), grouping.levels[grouping.chosen]
+    to_points = _onto(near.points, to_items, leaders)
+    levels, centers = zip(
+        *(_level(each, to_items, leaders) for each in grouping.levels), strict=True
+    )
     repeated = np.bincount(leaders) > 1
+    reach = _onto(chosen.points, to_items, leaders).spread(_reach(near, chosen), 0)
     model = Model(
-        color,
-        data.embeddings,
+        measure,
+        items["vector"][to_items.down],
         np.where(repeated, np.cumsum(repeated) - 1, -1)[leaders],
         *_neighbors(near, to_items),
-        spread(groups.density),
-        spread(groups.distinctiveness),
-        spread(reach),
-        [Centers(first[level.medoids], first[level.peaks]) for level in groups.levels],
+        # An outlier has no neighbours, so it has the least density and no denser point in reach.
+        to_points.spread(grouping.decision.density.astype(np.float32), 0),
+        to_points.spread(grouping.decision.distinctiveness.astype(np.float32), 1),
+        np.maximum(reach, measure.burst_distance),
+        list(centers),
     )
-    levels = [Level(spread(x.labels), spread(x.distances), x.separation) for x in groups.levels]
-    advice = (
-        "Try another level, or embeddings from another model."
-        if data.embeddings.shape[1]
-        else "CW-SSIM compares structure, not meaning. Crop to the object or face, try another "
-        "level, or for ordinary photos supply embeddings (--embeddings)."
-    )
-    warning = groups.weakness and f"{groups.weakness} {advice}"
+    thumbnails = data.records["whole"]["thumbnail"]
+    if not measure.embedding_length:
+        thumbnails = items["thumbnail"][to_items.down]
     return Findings(
-        data.paths, data.skipped, warning, settings, data.thumbnails, levels, groups.chosen, model
+        data.paths, data.skipped, "", settings, thumbnails, list(levels), grouping.chosen, model
     )
+
+
+def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByImage) -> Findings:
+    """Each new image in the cluster of its match among the fitted ones, if that is near enough."""
+    matches = np.where(distances <= fitted.require_model().reach[matches], matches, -1)
+    levels = [
+        level._replace(
+            labels=look_up(level.labels, matches),
+            distances=distances,
+            confidence=look_up(level.confidence, matches, 0),
+        )
+        for level in fitted.groupings
+    ]
+    thumbnails = data.records["whole"]["thumbnail"].copy()
+    return Findings(
+        data.paths, data.skipped, "", fitted.settings, thumbnails, levels, fitted.chosen, None
+    )
+
+
+def _onto(points: Array, to_items: Reduction, leaders: ByImage) -> Reduction:
+    """From images to these points. A burst goes where its leader does."""
+    point_of = np.full(len(to_items.up), -1)
+    point_of[points] = np.arange(len(points))
+    return Reduction(point_of[leaders], to_items.up[points])
+
+
+def _level(groups: Groups, to_items: Reduction, leaders: ByImage) -> tuple[Level, Centers]:
+    """By image, with a cluster more for each item that is alone, and the largest cluster first."""
+    to_points = _onto(groups.points, to_items, leaders)
+    labels = to_points.spread(groups.labels.astype(np.int64))
+    distances = to_points.spread(groups.distances.astype(np.float32), np.inf)
+    confidence = to_points.spread(groups.assessment.confidence.astype(np.float32), 0)
+    extra = np.full(len(to_items.up), -1)
+    extra[groups.alone] = np.arange(len(groups.medoids), groups.n_clusters)
+    own = np.where(to_items.spread(extra) >= 0, to_items.spread(extra), extra[leaders])
+    labels[own >= 0], distances[own >= 0], confidence[own >= 0] = own[own >= 0], 0, 1
+    order = np.argsort(-np.bincount(labels[labels >= 0]), kind="stable")
+
+    def by_cluster(values: Array, for_alone: Array | float) -> Array:
+        return np.r_[values, np.broadcast_to(for_alone, len(groups.alone))][order]
+
+    level = Level(
+        look_up(np.argsort(order), labels),
+        distances,
+        confidence,
+        by_cluster(groups.assessment.separation, 1.0),
+        by_cluster(groups.assessment.mixed, False),
+    )
+    alone = to_items.up[groups.alone]
+    ends = (by_cluster(to_points.up[points], alone) for points in (groups.medoids, groups.peaks))
+    return level, Centers(*ends)
+
+
+def _reach(near: Neighborhood, groups: Groups) -> ByPoint:
+    """How near a new image must be to join each point's cluster.
+
+    A new member should be about as near to its first neighbour as the cluster's loneliest member
+    is to its own. A small cluster shows little of its spread, so the whole set gives a floor.
+    """
+    if len(labels := groups.labels) == 1:
+        return np.zeros(1, np.float32)
+    first = near.link_distances[np.searchsorted(near.points, groups.points), 0]
+    loneliest = np.full(labels.max() + 2, np.quantile(first, _REACH_QUANTILE), np.float32)
+    np.maximum.at(loneliest, labels, first)
+    return np.minimum(_REACH_MARGIN * loneliest[labels], np.float32(near.outlier_distance))
 
 
 def _neighbors(near: Neighborhood, to_items: Reduction) -> tuple[ByImage, ByImage]:

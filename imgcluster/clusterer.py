@@ -15,10 +15,11 @@ from imgcluster.options import Options, specs
 from imgcluster.reading.dataset import from_images
 from imgcluster.reading.images import as_sequence
 from imgcluster.result import Result
+from imgcluster.similarity.recipes import recipe_for
 
 
 class ImageClusterer(Options, ClusterMixin, BaseEstimator):
-    """Group images by their structure, finding the number of groups and the outliers.
+    """Group images by their structure, texture and colour, and find the number of groups.
 
     Images are an N×H×W(×C) array, or a list of arrays, PIL images or paths, of any sizes. Labels
     line up with the input, so an unreadable file is an error here; `cluster_folder` skips it.
@@ -29,6 +30,8 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         Exactly this many clusters. By default the number is found.
     gray : bool
         Ignore colour.
+    cues : list of {"structure", "texture", "color"}, optional
+        Use only these. Each gets the weight that it earns on the images.
     any_orientation : bool
         Treat mirrored and quarter-turned images as the same. Compares 8 times as many pairs.
     embeddings : array or callable, optional
@@ -83,7 +86,8 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         """Cluster the images X. `embeddings` takes the place of the parameter of that name."""
         settings, resources, X = self.settings, self.resources, _given(X, images)
         pipeline.check_size(len(X), settings)
-        data = from_images(X, self.embeddings if embeddings is None else embeddings, resources)
+        embeddings = self.embeddings if embeddings is None else embeddings
+        data = from_images(X, recipe_for(settings, embeddings), embeddings, resources.n_jobs)
         self._adopt(Result.of(pipeline.fit(data, settings, resources)))
         pipeline.warn_if_weak(self.result_)
         return self
@@ -96,7 +100,8 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         check_is_fitted(self)
         if embeddings is None and callable(self.embeddings):
             embeddings = self.embeddings
-        data = from_images(_given(X, images), embeddings, self.resources)
+        recipe = self.result_.require_model().measure.recipe
+        data = from_images(_given(X, images), recipe, embeddings, self.resources.n_jobs)
         return pipeline.assign(self.result_, data, self.resources).labels
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 from imgcluster.errors import InputError
 from imgcluster.indexing import Array, ByImage, members_of
 from imgcluster.options import Settings
+from imgcluster.similarity.measures import Measure
 
 
 class Level(NamedTuple):
@@ -16,8 +17,12 @@ class Level(NamedTuple):
     labels: ByImage
     distances: ByImage
     """Along the graph to the medoid, or for an assigned image to its closest match; else inf."""
+    confidence: ByImage
+    """From 0 to 1; NaN in a result of format 1."""
     separation: Array
     """For each cluster, the share of its neighbour weight that stays inside it."""
+    mixed: Array
+    """For each cluster, whether it seems to hold several kinds."""
 
 
 class Centers(NamedTuple):
@@ -32,9 +37,9 @@ class Centers(NamedTuple):
 class Model:
     """What a fit knows besides its labels. Assigning images to clusters yields none of it."""
 
-    color: bool
-    embeddings: ByImage
-    """Of width 0 unless the user supplied them."""
+    measure: Measure
+    vectors: ByImage
+    """What the measure compares besides the thumbnails."""
     duplicates: ByImage
     """The number of the image's duplicate group, or -1."""
     neighbors: ByImage
@@ -89,6 +94,21 @@ class Findings:
     def separation(self) -> Array:
         """For each cluster, the share of its neighbour links that stay inside it."""
         return self.level.separation
+
+    @property
+    def confidence(self) -> Array:
+        """For each image, from 0 to 1: how sure its cluster is. An outlier has 0."""
+        return self.level.confidence
+
+    @property
+    def mixed(self) -> Array:
+        """For each cluster, whether it seems to hold several kinds."""
+        return self.level.mixed
+
+    @property
+    def cues(self) -> dict[str, float]:
+        """The weight that each cue got. They add up to 1; assigned images have none."""
+        return self.model.measure.shares if self.model else {}
 
     @property
     def duplicates(self) -> list[Array]:

@@ -11,9 +11,11 @@ from imgcluster import pipeline
 from imgcluster.findings import Findings
 from imgcluster.options import WAVELETS, Options
 from imgcluster.output import report, table
-from imgcluster.reading.dataset import from_files
+from imgcluster.reading.batches import read_all
+from imgcluster.reading.dataset import Dataset, Reader, from_files
 from imgcluster.reading.scan import scan
 from imgcluster.result import Result
+from imgcluster.similarity.recipes import recipe_for
 from imgcluster.store import formats
 from imgcluster.store.folder import OutputFolder
 
@@ -35,12 +37,11 @@ def cluster_folder(
     other parameters are those of `ImageClusterer`.
     """
     options = Options.from_keywords(n_clusters=n_clusters, **keywords)
-    settings, resources = options.settings, options.resources
     files = scan([path] if isinstance(path, str | os.PathLike) else path)
-    pipeline.check_size(len(files), settings)
+    pipeline.check_size(len(files), options.settings)
     if out is None:
         findings = pipeline.fit(
-            from_files(files, options.embeddings, resources), settings, resources
+            _read(files, options, read_all), options.settings, options.resources
         )
     else:
         with OutputFolder(Path(out)) as folder:
@@ -63,10 +64,15 @@ cluster_folder.__signature__ = with_options(cluster_folder)  # type: ignore[attr
 
 def fit_into(folder: OutputFolder, files: list[str], options: Options) -> Findings:
     """Cluster files with the help of the folder's cache, and publish the result there."""
-    data = from_files(files, options.embeddings, options.resources, folder.cache.read)
-    findings = pipeline.fit(data, options.settings, options.resources, folder.cache)
+    data = _read(files, options, folder.cache.read)
+    findings = pipeline.fit(data, options.settings, options.resources, folder.comparisons)
     publish(findings, folder)
     return findings
+
+
+def _read(files: list[str], options: Options, read: Reader) -> Dataset:
+    recipe = recipe_for(options.settings, options.embeddings)
+    return from_files(files, recipe, options.embeddings, options.resources.n_jobs, read)
 
 
 def publish(findings: Findings, folder: OutputFolder) -> None:

@@ -4,6 +4,7 @@ The command line, batch jobs, `cluster_folder` and `ImageClusterer` are all buil
 `Options`. Nothing heavy is imported here, so that --help is instant.
 """
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +12,7 @@ from imgcluster.errors import InputError, check_choice, check_count
 
 PRESETS = ("default", "paper")
 WAVELETS = ("steerable", "morlet")
+CUES = ("structure", "texture", "color")
 SEARCHES = ("auto", "exact", "approximate")
 
 
@@ -20,7 +22,7 @@ class Spec(NamedTuple):
     flags: tuple[str, ...]
     """A batch job's keys are these without the dashes in front, and with _ for -."""
     kind: Any
-    """bool, int, a tuple of choices, `FILE` or `TEXT`."""
+    """bool, int, a tuple of choices, `FILE`, `TEXT` or `WORDS`."""
     help: str
     metavar: str | None = None
 
@@ -29,7 +31,7 @@ class Spec(NamedTuple):
         return [flag.lstrip("-").replace("-", "_") for flag in self.flags if flag != "-j"]
 
 
-FILE, TEXT = "file", "text"
+FILE, TEXT, WORDS = "file", "text", "words"
 
 
 def _option(default: Any, flags: str, kind: Any, help: str, metavar: str | None = None) -> Any:
@@ -45,6 +47,7 @@ class Settings:
     n_clusters: int | None = _option(None, "-k --clusters", int, "Make exactly N clusters.", "N")
     _: KW_ONLY
     gray: bool = _option(False, "--gray", bool, "Ignore colour.")
+    cues: Any = _option(None, "--cues", WORDS, f"Use only these of {', '.join(CUES)}.", "CUE,...")
     any_orientation: bool = _option(
         False, "--any-orientation", bool, "Match mirrored and quarter-turned images."
     )
@@ -75,7 +78,10 @@ class Options(Resources, Settings):
 
     @property
     def settings(self) -> Settings:
-        return Settings(**self._checked(Settings))
+        settings = Settings(**self._checked(Settings))
+        if settings.cues and (settings.preset == "paper" or self.embeddings is not None):
+            raise InputError("The paper preset and embeddings have no cues. Leave `cues` out.")
+        return settings
 
     @property
     def resources(self) -> Resources:
@@ -112,6 +118,8 @@ def _checked(name: str, value: Any, spec: Spec) -> Any:
         if value == 0:
             raise InputError("The number of jobs cannot be 0. Leave it out to use every core.")
         return value
+    if spec.kind == WORDS:
+        return _checked_cues(value)
     if spec.kind is int:
         check_count(name, value)
         return int(value)
@@ -120,3 +128,14 @@ def _checked(name: str, value: Any, spec: Spec) -> Any:
         return bool(value)
     check_choice(name, value, spec.kind)
     return value
+
+
+def _checked_cues(value: Any) -> list[str]:
+    """From a list, or from one text with commas."""
+    words = value.split(",") if isinstance(value, str) else value
+    if not isinstance(words, Iterable) or not (words := list(words)):
+        raise InputError(f"cues must name at least one of {', '.join(CUES)}, not {value!r}.")
+    words = [str(word).strip().replace("colour", "color") for word in words]
+    for word in words:
+        check_choice("Each cue", word, CUES)
+    return [cue for cue in CUES if cue in words]

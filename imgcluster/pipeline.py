@@ -1,6 +1,6 @@
 """The method from end to end.
 
-pictures → distance → neighbours → t-nn graph → geodesics → LDPS peaks → medoids → findings
+pictures → cues → one distance → neighbours → t-nn graph → geodesics → LDPS-medoids → findings
 """
 
 import warnings
@@ -8,59 +8,58 @@ from dataclasses import replace
 
 import numpy as np
 
-from imgcluster import assembly, grouping
+from imgcluster import advice, assembly, grouping
 from imgcluster.errors import InputError, WeakStructureWarning
-from imgcluster.findings import Findings, Level
+from imgcluster.findings import Findings
 from imgcluster.neighbors.items import distinct
-from imgcluster.neighbors.neighborhood import Neighborhood, survey
+from imgcluster.neighbors.neighborhood import survey
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
 from imgcluster.reading.dataset import Dataset
 from imgcluster.runtime.memory import require_dense, require_images
-from imgcluster.similarity import measures
-from imgcluster.store.cache import Cache
+from imgcluster.similarity.measures import as_items
+from imgcluster.similarity.weighing import SAMPLE_SIZE, fit_measure
+from imgcluster.store.comparisons import Comparisons
 
 
 def fit(
-    data: Dataset, settings: Settings, resources: Resources, cache: Cache | None = None
+    data: Dataset, settings: Settings, resources: Resources, saved: Comparisons | None = None
 ) -> Findings:
-    published, width = settings.preset == "paper", data.embeddings.shape[1]
-    color = not (width or settings.gray or published) and measures.has_color(data.thumbnails)
-    measure = measures.choose(settings, color, width)
-    items, to_items = distinct(measure.items(data.thumbnails, data.embeddings), settings.n_clusters)
+    """Group images whose cues have been read. `saved` keeps the costly half between runs."""
+    k, published, width = settings.n_clusters, settings.preset == "paper", data.embeddings.shape[1]
+    to_items, hashes = distinct(data.embeddings if width else data.records, k)
+    measure, near = saved.load(settings, hashes) if saved else (None, None)
 
-    def find_neighbors() -> Neighborhood:
-        return survey(Search(measure, items, settings.search, resources), set_aside=not published)
+    sample = data.records[to_items.up[:SAMPLE_SIZE]]
+    measure = measure or fit_measure(sample, width, settings, resources.n_jobs)
+    items = measure.items(data.records, data.embeddings)[to_items.up]
 
-    recipe = repr((measure, settings.search, published))
-    near = cache.neighborhood(recipe, items, find_neighbors) if cache else find_neighbors()
-    method = grouping.group_as_published if published else grouping.group
-    groups = method(near, to_items.counts, settings.n_clusters)
-    reach = np.maximum(grouping.reach_of(near, groups), measure.copy_distance)
-    return assembly.by_image(data, settings, color, to_items, near, groups, reach)
+    if near is None:
+        near = survey(Search(measure, items, settings.search, resources), set_aside=not published)
+        if saved:
+            saved.save(settings, hashes, measure, near)
+
+    if published:
+        groups = grouping.group_as_published(near, k)
+    else:
+        groups = grouping.group(near, to_items.counts, k, resources.n_jobs)
+
+    findings = assembly.findings_of(data, settings, measure, items, to_items, near, groups)
+    return replace(findings, warning=advice.warning_for(findings, near, groups.clear))
 
 
 def assign(fitted: Findings, data: Dataset, resources: Resources) -> Findings:
     """Give each new image the cluster of its nearest fitted image, or -1 if that is too far."""
     model = fitted.require_model()
-    width = model.embeddings.shape[1]
-    if data.embeddings.shape[1] != width:
+    if data.embeddings.shape[1] != (width := model.measure.embedding_length):
         needed = f"embeddings of length {width}" if width else "no embeddings"
         raise InputError(f"These clusters were made with {needed}; new images need the same.")
-    measure = measures.choose(fitted.settings, model.color, width)
     members = np.flatnonzero(fitted.labels >= 0)
-    old = measure.items(fitted.thumbnails[members], model.embeddings[members])
-    items = np.vstack([old, measure.items(data.thumbnails, data.embeddings)])
-    search = Search(measure, items, fitted.settings.search, resources)
+    old = as_items(fitted.thumbnails[members], model.vectors[members])
+    items = np.concatenate([old, model.measure.items(data.records, data.embeddings)])
+    search = Search(model.measure, items, fitted.settings.search, resources)
     found = search.nearest(np.arange(len(old), len(items)), np.arange(len(old)), 1)
-    nearest, distances = members[found.indices[:, 0]], found.distances[:, 0]
-    fits = distances <= model.reach[nearest]
-    levels = [
-        Level(np.where(fits, level.labels[nearest], -1), distances, level.separation)
-        for level in fitted.groupings
-    ]
-    new = {"paths": data.paths, "skipped": data.skipped, "thumbnails": data.thumbnails}
-    return replace(fitted, **new, warning="", groupings=levels, model=None)  # type: ignore[arg-type]
+    return assembly.assigned(fitted, data, members[found.indices[:, 0]], found.distances[:, 0])
 
 
 def check_size(n_images: int, settings: Settings) -> None:

@@ -14,6 +14,11 @@ MAIN = [
     *("pie10", "digits", "usps", "mnist_test", "caltech20"),
 ]
 
+FOLDERS = [
+    *("eth80", "grocery_packages", "clothing", "sign_digits", "receipts"),
+    *("omniglot", "kth_tips", "ucmerced", "flowers17", "intel_scenes"),
+]
+
 FEW_GROUPS = [
     ("coil20", [1, 3, 5, 7, 9]),
     ("coil20", [1, 2, 4]),
@@ -57,6 +62,42 @@ def load_images(data, name, classes=None, color=False):
     if images.ndim == 4 and not color:
         images = np.stack([Image.fromarray(image).convert("L") for image in images])
     return images, labels
+
+
+def load_folder(data, name):
+    """The paths of a folder's images, and their classes as numbers."""
+    files = sorted(Path(data, "folders", name).glob("*/*"))
+    labels = np.unique([file.parent.name for file in files], return_inverse=True)[1]
+    return shuffled(np.array([str(file) for file in files]), labels)
+
+
+def load(data, name):
+    """A set of either panel."""
+    return (load_images if name in MAIN else load_folder)(data, name)
+
+
+def varied_views(data, n):
+    """Distinct images: turned, shifted and zoomed views of coil100 and mnist_test, and classes."""
+    rng = np.random.default_rng(0)
+    objects, digits = load_images(data, "coil100"), load_images(data, "mnist_test")
+    sources = [*objects[0], *digits[0]]
+    classes = np.r_[objects[1], digits[1] + 1000]
+    picks = np.resize(rng.permutation(len(sources)), n)
+
+    def view(pixels):
+        turned = (
+            Image.fromarray(pixels)
+            .resize((64, 64))
+            .rotate(
+                rng.uniform(-15, 15),
+                Image.Resampling.BILINEAR,
+                translate=tuple(rng.uniform(-3, 3, 2)),
+            )
+        )
+        margin = rng.uniform(0, 5)
+        return np.asarray(turned.resize((32, 32), box=(margin, margin, 64 - margin, 64 - margin)))
+
+    return (view(sources[pick]) for pick in picks), classes[picks]
 
 
 def normalised(points):

@@ -175,36 +175,12 @@ def approximate(args):
         row(f"{name}, {len(images):,} images", recall, *aris, *times)
 
 
-def varied_views(data, n):
-    """Distinct images: turned, shifted and zoomed views of coil100 and mnist_test, and classes."""
-    rng = np.random.default_rng(0)
-    objects, digits = load_images(data, "coil100"), load_images(data, "mnist_test")
-    sources = [*objects[0], *digits[0]]
-    classes = np.r_[objects[1], digits[1] + 1000]
-    picks = np.resize(rng.permutation(len(sources)), n)
-
-    def view(pixels):
-        turned = (
-            Image.fromarray(pixels)
-            .resize((64, 64))
-            .rotate(
-                rng.uniform(-15, 15),
-                Image.Resampling.BILINEAR,
-                translate=tuple(rng.uniform(-3, 3, 2)),
-            )
-        )
-        margin = rng.uniform(0, 5)
-        return np.asarray(turned.resize((32, 32), box=(margin, margin, 64 - margin, 64 - margin)))
-
-    return (view(sources[pick]) for pick in picks), classes[picks]
-
-
 def scale(args):
     columns = ("seconds", "ratio", "peak GB", "near-copies", "k", "ARI")
     table("Whole command on varied views", "images", *columns)
     base = None
     for n in args.sizes:
-        images, truth = varied_views(args.data, n)
+        images, truth = panels.varied_views(args.data, n)
         with tempfile.TemporaryDirectory() as scratch:
             elapsed, peak, result = whole_command(panels.write_files(images, Path(scratch, "in")))
         base, copies = base or elapsed, sum(len(group) - 1 for group in result.duplicates)
@@ -220,7 +196,7 @@ def stages(args):
         spent[stage] += time.perf_counter() - start
 
     with tempfile.TemporaryDirectory() as scratch:
-        folder = panels.write_files(varied_views(args.data, 100_000)[0], Path(scratch, "in"))
+        folder = panels.write_files(panels.varied_views(args.data, 100_000)[0], Path(scratch, "in"))
         token = progress.display.set(timed)
         total = seconds(lambda: ic.cluster_folder(folder, out=Path(scratch, "out")), 1)
         progress.display.reset(token)

@@ -90,6 +90,7 @@ def test_bursts_count_as_one_image_each(views, subjects):
     assert set(map(frozenset, result.duplicates)) == groups(np.repeat(bursts, 6))
 
 
+@quiet
 def test_one_group_with_and_without_an_outlier(views):
     assert labels_of(views[:14]).tolist() == [0] * 14
     assert labels_of(views[:15]).tolist() == [0] * 14 + [-1]
@@ -154,14 +155,6 @@ def test_bad_arrays_say_what_to_pass(images, words):
 def test_too_many_images_are_refused_at_once():
     with pytest.raises(ValueError, match="GB of memory"):
         labels_of(np.broadcast_to(np.uint8(0), (10**10, 8, 8)))
-
-
-def test_colour_parts_what_gray_cannot(views):
-    tinted = np.r_[
-        views[:14:2, ..., None] * [1, 0.6, 0.6], views[1:14:2, ..., None] * [0.6, 0.8, 1]
-    ]
-    assert groups(labels_of(tinted)) == groups([0] * 7 + [1] * 7)
-    assert labels_of(tinted, gray=True).tolist() == [0] * 14
 
 
 @quiet

@@ -9,15 +9,21 @@ from PIL import Image, ImageCms, ImageDraw, ImageOps
 from support import run_python
 
 import imgcluster as ic
-from imgcluster.reading.thumbnails import GRAY_BYTES, read_one
+from imgcluster.reading.batches import read_all
+from imgcluster.reading.thumbnails import GRAY_BYTES
+from imgcluster.similarity.recipes import Thumbnails
 
 pillow_heif.register_heif_opener()
 
 
+def read_one(image):
+    return next(read_all([image], Thumbnails(), 1, previews=True))
+
+
 def thumbnail(image):
-    reading = read_one(image, preview=True)
+    reading = read_one(image)
     assert not reading.problem
-    return np.frombuffer(reading.thumbnail[:GRAY_BYTES], np.uint8).astype(int)
+    return np.frombuffer(reading.record[:GRAY_BYTES], np.uint8).astype(int)
 
 
 def difference(a, b):
@@ -86,7 +92,7 @@ def test_drawings_in_the_alpha_channel_stay_apart(tmp_path, ink):
         drawing.save(tmp_path / f"{shape}.png")
     files = list(tmp_path.iterdir())
     assert difference(*files) > 30
-    assert difference(*(Image.open(io.BytesIO(read_one(f, True).preview)) for f in files)) > 30
+    assert difference(*(Image.open(io.BytesIO(read_one(f).preview)) for f in files)) > 30
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "webp"])

@@ -114,7 +114,7 @@ def test_graph_searches_equal_the_dense_matrix(n, t, k, seed):
     points = rng.normal(size=(n, 2)) + 4 * rng.integers(3, size=(n, 1))
     graph = ic.knn_graph(cdist(points, points), t)
     searched, dense = (
-        ic.LDPSMedoids(k, metric="precomputed").fit(given)
+        ic.LDPSMedoids(k, metric="precomputed", judge="gap").fit(given)
         for given in (graph, ic.geodesic_distances(graph))
     )
     assert searched.seed_indices_.tolist() == dense.seed_indices_.tolist()

@@ -10,7 +10,7 @@ ROOT = Path(imgcluster.__file__).parent
 
 # A module or folder may import only those before it.
 ORDER = """errors options indexing scores runtime reading similarity neighbors graph peaks
-estimators grouping findings assembly store output result pipeline folders clusterer cli
+estimators grouping findings assembly advice store output result pipeline folders clusterer cli
 __main__""".split()
 
 KNOWS_NOTHING_OF = {
@@ -19,7 +19,7 @@ KNOWS_NOTHING_OF = {
     "peaks": {"reading", "similarity", "neighbors"},
     "estimators": {"reading", "similarity", "neighbors"},
     "store": {"graph", "peaks", "estimators", "grouping", "assembly"},
-    "output": {"similarity", "neighbors", "graph", "peaks", "estimators", "grouping", "assembly"},
+    "output": {"neighbors", "graph", "peaks", "estimators", "grouping", "assembly"},
 }
 
 

@@ -10,12 +10,13 @@ import imgcluster as ic
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources
 from imgcluster.scores import score
-from imgcluster.similarity.measures import CosineMeasure
+from imgcluster.similarity.measures import CosineMeasure, as_items
 
 
 def nearest(vectors, mode, **resources):
     vectors = (vectors / np.linalg.norm(vectors, axis=1, keepdims=True)).astype(np.float32)
-    search = Search(CosineMeasure(vectors.shape[1]), vectors, mode, Resources(**resources))
+    items = as_items(np.zeros((len(vectors), 1), np.uint8), vectors)
+    search = Search(CosineMeasure(vectors.shape[1]), items, mode, Resources(**resources))
     return search.nearest(np.arange(len(vectors)), np.arange(len(vectors)), 10)
 
 

@@ -14,20 +14,20 @@ from support import COMMAND, assert_refused, contents, run, run_python, table
 
 import imgcluster as ic
 from imgcluster.neighbors.search import Search
-from imgcluster.reading import thumbnails
+from imgcluster.reading import batches
 from imgcluster.store.folder import OutputFolder
 
 
 @pytest.fixture
 def decoded(monkeypatch):
     """The names of the files that are decoded from now on."""
-    names, read_one = [], thumbnails.read_one
+    names, read_one = [], batches.read_one
 
-    def recording(image, preview):
+    def recording(image, *rest):
         names.append(Path(image).name)
-        return read_one(image, preview)
+        return read_one(image, *rest)
 
-    monkeypatch.setattr(thumbnails, "read_one", recording)
+    monkeypatch.setattr(batches, "read_one", recording)
     return names
 
 
@@ -144,16 +144,16 @@ def test_a_kill_at_any_step_leaves_one_whole_result(out, folder):
 STOPPED = """
 import itertools, os, sys, time
 from imgcluster.cli.main import main
-from imgcluster.reading import thumbnails
+from imgcluster.reading import batches
 
-number, read_one, calls = int(sys.argv.pop(1)), thumbnails.read_one, itertools.count()
+number, read_one, calls = int(sys.argv.pop(1)), batches.read_one, itertools.count()
 def slow(*arguments):
     call = next(calls)
     if call == 60:
         os.kill(os.getpid(), number)
     time.sleep({30: 1.2, 60: 600}.get(call, 0))
     return read_one(*arguments)
-thumbnails.read_one = slow
+batches.read_one = slow
 main()
 """
 

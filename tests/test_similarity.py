@@ -9,8 +9,7 @@ from skimage.data import camera
 from skimage.metrics import structural_similarity
 
 import imgcluster as ic
-from imgcluster.options import Settings
-from imgcluster.similarity import measures
+from imgcluster.similarity import structure
 from imgcluster.similarity.pairs import make_block
 
 # From the CW-SSIM authors' own code, as IQA-PyTorch records them.
@@ -69,8 +68,8 @@ def test_matrix_is_symmetric_bounded_and_blind_to_order(n, height, width, seed):
 
 
 def test_default_kernel_equals_a_literal_loop(views):
-    measure = measures.choose(Settings(), color=False, embedding_length=0)
-    rows = measure.rows(views[::6, 8:40, 8:40].reshape(14, -1))
+    rows = np.empty((14, structure.ROW_LENGTH), np.float32)
+    structure.Structure("steerable").fill(views[::6, 8:40, 8:40], rows)
     coefficients = rows.reshape(14, 16, -1)[:, :, :512].copy().view(np.complex64)
     bands = coefficients.reshape(14, 16, 16, 16).astype(complex)
     windows = sliding_window_view(bands, (4, 4), (2, 3))[:, :, ::2, ::2]
@@ -78,7 +77,7 @@ def test_default_kernel_equals_a_literal_loop(views):
     local = (2 * abs((u * v.conj()).sum((-2, -1))) + 0.02) / (
         (abs(u) ** 2 + abs(v) ** 2).sum((-2, -1)) + 0.02
     )
-    found = measure.distances(rows, np.arange(14), make_block(rows))[:, :14]
+    found = structure.distances(rows, np.arange(14), make_block(rows))[:, :14]
     assert found == pytest.approx(1 - local.mean((2, 3, 4)), abs=1e-5)
 
 

@@ -11,14 +11,14 @@ from typing import Any
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import explain
 from imgcluster.errors import InputError
-from imgcluster.options import FILE, CommandOptions, specs
+from imgcluster.options import FILE, WORDS, CommandOptions, specs
 from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import decode_text
 
 _SPECS = specs(CommandOptions)
 _FIELDS = {key: name for name, spec in _SPECS.items() for key in spec.keys}
 _KINDS = {"name": str, "paths": list, "out": str} | {k: _SPECS[f].kind for k, f in _FIELDS.items()}
-_WORDS = {bool: "true or false", int: "a whole number", str: "text in quotes"}
+_TYPE_NAMES = {bool: "true or false", int: "a whole number", str: "text in quotes"}
 
 
 def read_jobs(file: Path) -> dict[str, Job]:
@@ -69,9 +69,9 @@ def _check_table(table: Any, where: str) -> None:
     _check_keys(table, _KINDS, where)
     for key, value in table.items():
         wanted = _KINDS[key] if _KINDS[key] in (int, bool) else str
-        values = value if isinstance(value, list) and _KINDS[key] is list else [value]
+        values = value if isinstance(value, list) and _KINDS[key] in (list, WORDS) else [value]
         if any(type(part) is not wanted for part in values):
-            raise InputError(f"{key!r} in {where} must be {_WORDS[wanted]}, not {value!r}.")
+            raise InputError(f"{key!r} in {where} must be {_TYPE_NAMES[wanted]}, not {value!r}.")
 
 
 def _resolved(options: dict[str, Any], folder: Path) -> Job:

@@ -16,6 +16,7 @@ from imgcluster.cli.terminal import counted, say, show_progress, summarise
 from imgcluster.errors import InputError
 from imgcluster.options import CommandOptions
 from imgcluster.output import export as exporting
+from imgcluster.output.table import SUMMARY_VERSION
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.images import full_size_gray
 from imgcluster.reading.names import printable
@@ -25,7 +26,7 @@ from imgcluster.result import Result
 from imgcluster.runtime.scheduler import connected
 from imgcluster.scores import score
 from imgcluster.similarity.published import coarsest_level, cw_ssim
-from imgcluster.store.archive import FORMAT_VERSION, atomic_file
+from imgcluster.store.archive import atomic_file
 from imgcluster.store.folder import OutputFolder
 
 _SCORE_TITLES = {
@@ -62,12 +63,14 @@ def demo(out: str) -> None:
 def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
     show_progress()
     known, options = Result.load(fitted), CommandOptions(**given)
-    known.require_model()
+    recipe = known.require_model().measure.recipe
     if os.path.realpath(out) in (os.path.realpath(fitted), _result_folder(fitted)):
         raise InputError(f"{out} holds the clusters themselves. Give another folder with -o.")
     files = scan(paths)
     with OutputFolder(Path(out)) as folder, connected(options.scheduler):
-        data = from_files(files, options.embeddings, options.resources, folder.cache.read)
+        data = from_files(
+            files, recipe, options.embeddings, options.resources.n_jobs, folder.cache.read
+        )
         result = pipeline.assign(known, data, options.resources)
         folders.publish(result, folder)
     summarise(result, Path(out))
@@ -160,7 +163,7 @@ def batch(file: str, summary: str | None, force: bool) -> None:
         )
     failed = sum(record["status"] == "failed" for record in records)
     path = Path(summary) if summary else Path(file).with_suffix(".summary.json")
-    document = {"format_version": FORMAT_VERSION, "n_failed": failed, "jobs": records}
+    document = {"format_version": SUMMARY_VERSION, "n_failed": failed, "jobs": records}
     with atomic_file(path) as stream:
         stream.write(json.dumps(document, indent=2).encode() + b"\n")
     say(f"Summary: {path}")

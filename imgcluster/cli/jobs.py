@@ -39,5 +39,6 @@ class Job(NamedTuple):
             with connected(self.options.scheduler):
                 result = folders.fit_into(folder, files, self.options)
             folder.mark_current(fingerprint)
-        cache = folder.cache
-        return Outcome(result, False, len(files) - cache.n_decoded, cache.reused_neighbors)
+        return Outcome(
+            result, False, len(files) - folder.cache.n_decoded, folder.comparisons.reused
+        )

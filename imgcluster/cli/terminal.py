@@ -10,6 +10,7 @@ import click
 
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
+from imgcluster.output.table import basis
 from imgcluster.reading.names import printable
 from imgcluster.runtime import progress
 
@@ -47,6 +48,10 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     say(line + (f", {counted(duplicates, 'near-duplicate group')}." if duplicates else "."))
     if others := [str(k) for k in result.levels if k != result.n_clusters]:
         say(f"Other levels: {', '.join(others)} clusters.")
+    if result.model:
+        say(basis(result))
+    if n_mixed := int(result.mixed.sum()):
+        say(f"{counted(n_mixed, 'cluster')} may hold several kinds; the report marks which.")
     for note in notes:
         say(note)
     if result.skipped:

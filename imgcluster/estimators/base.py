@@ -1,7 +1,6 @@
 """What LDPSMeans and LDPSMedoids share: their options, and how those lead to seeds."""
 
 import warnings
-from collections.abc import Callable
 from numbers import Real
 
 import numpy as np
@@ -55,24 +54,10 @@ class LDPSEstimator(ClusterMixin, BaseEstimator):
         outliers = np.setdiff1d(found.outliers(threshold), seeds)
         return Proposal(seeds, found.gap_after(len(seeds)), found), outliers
 
-    def _judged_seeds(
-        self,
-        space: Space,
-        lists: tuple[Array, Array],
-        n_samples: int,
-        two_nearest: Callable[[Array], Array],
-        cost: Callable[[Array], float],
-    ) -> Proposal:
-        """The best of LDPS's proposals: by silhouette, or by `cost` when k is given."""
-        most = selection.most_clusters(n_samples)
-        proposals = selection.propose(space, lists[1], self.n_clusters, most)
-        if self.n_clusters is not None:
-            return min(proposals, key=lambda proposal: np.float32(cost(proposal.seeds)))
-        best = selection.choose_count(space, proposals, lists, two_nearest)
-        if len(best.seeds) == 1 and space.n > 1:
+    def _warn_if_single(self, space: Space, proposal: Proposal) -> None:
+        if self.n_clusters is None and len(proposal.seeds) == 1 and space.n > 1:
             message = "No clear density peaks were found beyond one, so there is one cluster."
-            warnings.warn(message, WeakStructureWarning, stacklevel=3)
-        return best
+            warnings.warn(message, WeakStructureWarning, stacklevel=4)
 
     def _with_outliers(
         self, space: Space, proposal: Proposal, distances: Array | None = None

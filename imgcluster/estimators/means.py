@@ -124,7 +124,10 @@ class LDPSMeans(LDPSEstimator):
             return float((two_nearest(seeds, rounds=3)[:, 0] ** 2).sum())
 
         lists = space.nearest(selection.neighbors_needed(space.n))
-        proposal = self._judged_seeds(space, lists, len(points), two_nearest, cost)
+        proposal = selection.judged_seeds(
+            space, lists, self.n_clusters, len(points), two_nearest, cost
+        )
+        self._warn_if_single(space, proposal)
         proposal = proposal._replace(seeds=chosen[proposal.seeds])
         return self._with_outliers(PointSpace(points), proposal)
 

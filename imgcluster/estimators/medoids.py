@@ -9,18 +9,24 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from imgcluster.errors import InputError, check_count
+from imgcluster.errors import InputError, check_choice, check_count
 from imgcluster.estimators.base import LDPSEstimator
 from imgcluster.graph import knn
 from imgcluster.graph.geodesics import geodesic_distances
+from imgcluster.graph.medoids import medoids_within
+from imgcluster.graph.weights import N_NEIGHBORS, Edges
 from imgcluster.indexing import Array
-from imgcluster.peaks import selection
+from imgcluster.peaks import seams, selection
 from imgcluster.peaks.core import OUTLIER_THRESHOLD
-from imgcluster.peaks.selection import Proposal
+from imgcluster.peaks.ladder import Ladder
+from imgcluster.peaks.selection import Lists, Proposal
 from imgcluster.peaks.spaces import GraphSpace, PointSpace, Space, TableSpace
 from imgcluster.peaks.updates import attach_unreached, k_medoids, nearest_seed
 
+JUDGES = ("auto", "gap", "seams")
+
 _NONE = np.empty(0, np.intp)
+_PRIVATE_STATE = ("_points", "_metric_options", "_ladder", "_n_found")
 _KEPT_MATRIX = 5000  # Up to this many points, a metric is evaluated once and kept.
 
 
@@ -30,7 +36,7 @@ class LDPSMedoids(LDPSEstimator):
     Parameters
     ----------
     n_clusters : int, optional
-        k. If left out it is estimated, up to 2√n.
+        k. If left out it is estimated; by the gap, up to 2√n.
     metric : str or callable
         Any metric of `scipy.spatial.distance.cdist`, a function of two rows, or "precomputed".
         Precomputed input is a square distance matrix, which may hold inf, or a sparse graph,
@@ -38,6 +44,12 @@ class LDPSMedoids(LDPSEstimator):
     n_neighbors, epsilon : optional
         Give one to use manifold distances: shortest paths on the graph that joins each point to
         its `n_neighbors` (the paper's t) nearest, or to all within `epsilon`.
+    judge : {"auto", "gap", "seams"}
+        What decides the groups. "gap" takes the seeds before a wide gap in γᶜ that have the best
+        silhouette, and each point joins its nearest medoid; it suits compact clusters. "seams"
+        joins LDPS's many small cells wherever the neighbour graph does not part them; it suits
+        images, and groups that are long and bent. "auto" takes "seams" only on a graph, and only
+        where those seams are real borders that part more groups than the gap does.
     outlier_threshold, preset, bandwidth, radius, fourth_root, max_iter
         As in `LDPSMeans`. On a graph, "paper" needs a dense n×n matrix.
 
@@ -50,6 +62,8 @@ class LDPSMedoids(LDPSEstimator):
         The medoids' rows; absent for precomputed input.
     inertia_ : float
         The sum of the finite distances to the medoids, without the outliers.
+    judge_ : str
+        The judge that was used.
     seed_indices_, gap_
         As in `LDPSMeans`.
     """
@@ -61,6 +75,7 @@ class LDPSMedoids(LDPSEstimator):
         metric: str | Callable[[Array, Array], float] = "euclidean",
         n_neighbors: int | None = None,
         epsilon: float | None = None,
+        judge: str = "auto",
         outlier_threshold: float | None = OUTLIER_THRESHOLD,
         preset: str = "default",
         bandwidth: float | None = None,
@@ -72,6 +87,7 @@ class LDPSMedoids(LDPSEstimator):
         self.metric = metric
         self.n_neighbors = n_neighbors
         self.epsilon = epsilon
+        self.judge = judge
         self.outlier_threshold = outlier_threshold
         self.preset = preset
         self.bandwidth = bandwidth
@@ -87,31 +103,78 @@ class LDPSMedoids(LDPSEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, or the points whose distances it holds."""
+        for name in ("cluster_centers_", *_PRIVATE_STATE):  # Not every fit sets these.
+            self.__dict__.pop(name, None)
         X = self._validated(X, reset=True)
+        check_choice("judge", self.judge, JUDGES)
         direct, graph = self._geometry(X)
         space = direct if graph is None else GraphSpace(graph)
-        indices, distances = space.nearest(selection.neighbors_needed(space.n))
-        self._check_options(space.n, _count_distinct(space, distances))
+        count = N_NEIGHBORS if self.judge == "seams" else selection.neighbors_needed(space.n)
+        lists = space.nearest(max(1, min(max(count, N_NEIGHBORS), space.n - 1)))
+        self._check_options(space.n, _count_distinct(space, lists[1]))
+        self.judge_, self._on_graph = self._pick_judge(space, graph, lists), graph is not None
+        if self.judge_ == "seams":
+            outliers = self._fit_by_seams(direct, space)
+        else:
+            outliers = self._fit_by_gap(direct, space, graph, lists)
+        self.labels_ = self._nearest_label.copy()
+        self.labels_[outliers], self.n_clusters_ = -1, len(self.medoid_indices_)
+        counted = (self.labels_ >= 0) & np.isfinite(self._to_medoid)
+        self.inertia_ = float(self._to_medoid[counted].sum())
+        if self.metric != "precomputed":
+            self.cluster_centers_ = X[self.medoid_indices_]
+        return self
+
+    def _pick_judge(self, space: Space, graph: sparse.csr_array | None, lists: Lists) -> str:
+        if self._literal or self.judge == "gap" or (self.judge == "auto" and graph is None):
+            return "gap"
+        nearest = lists[0][:, :N_NEIGHBORS], lists[1][:, :N_NEIGHBORS]
+        links = knn.from_lists(*nearest) if graph is None else graph
+        self._ladder = Ladder(Edges.from_lists(*nearest), links)
+        self._n_found = seams.count_groups(self._ladder)
+        if self.judge == "seams":
+            return "seams"
+        labels = self._ladder.cut(self._n_found)
+        if not seams.are_borders(self._ladder.edges, labels, selection.evenness(labels, *lists)):
+            return "gap"
+        by_gap = self._best_proposal(space, lists, None)
+        return "seams" if self._n_found > len(by_gap.seeds) else "gap"
+
+    def _fit_by_seams(self, direct: Space, space: Space) -> Array:
+        """Set the labels and medoids, and return the outliers."""
+        ladder, k = self._ladder, self.n_clusters or self._n_found
+        if k < ladder.rungs[-1].n_groups and direct is not space:
+            ladder.add_bridges(direct)
+        self._nearest_label = ladder.cut(k).astype(np.int64)
+        self.seed_indices_ = ladder.peaks_of(self._nearest_label)
+        self.gap_, self.n_iter_ = ladder.overview(k).gap_after(k), len(ladder.rungs)
+        self.medoid_indices_, self._to_medoid = medoids_within(
+            ladder.links, self._nearest_label, self.seed_indices_
+        )
+        if self.outlier_threshold is None:
+            return _NONE
+        found = selection.outlier_scale(space, k)
+        flagged = selection.with_followers(found, found.outliers(self.outlier_threshold))
+        return np.setdiff1d(flagged, self.medoid_indices_)
+
+    def _fit_by_gap(
+        self, direct: Space, space: Space, graph: sparse.csr_array | None, lists: Lists
+    ) -> Array:
+        """Set the labels and medoids, and return the outliers."""
         if self._literal:
             table = direct if graph is None else TableSpace.of(geodesic_distances(graph))
             assert isinstance(table, TableSpace)
             space, (proposal, outliers) = table, self._literal_seeds(table)
         else:
-            proposal = self._best_proposal(space, (indices, distances))
-            proposal, outliers = self._with_outliers(space, proposal, distances)
-        labels, medoids, self.n_iter_ = k_medoids(space, proposal.seeds, outliers, self.max_iter)
+            proposal = self._best_proposal(space, lists, self.n_clusters)
+            self._warn_if_single(space, proposal)
+            proposal, outliers = self._with_outliers(space, proposal, lists[1])
+        _, medoids, self.n_iter_ = k_medoids(space, proposal.seeds, outliers, self.max_iter)
         self._to_medoid = space.assign(medoids, 1)[1][:, 0]
-        self.inertia_ = float(self._to_medoid[labels >= 0].sum())
         self._nearest_label = nearest_seed(space, medoids)
         attach_unreached(direct, self._nearest_label)
-        self.labels_ = self._nearest_label.copy()
-        self.labels_[outliers] = -1
-        self.medoid_indices_, self.n_clusters_ = medoids, len(medoids)
-        self.seed_indices_, self.gap_ = proposal.seeds, proposal.gap
-        self._on_graph = graph is not None
-        if self.metric != "precomputed":
-            self.cluster_centers_ = X[medoids]
-        return self
+        self.medoid_indices_, self.seed_indices_, self.gap_ = medoids, proposal.seeds, proposal.gap
+        return outliers
 
     def predict(self, X: Any) -> Array:
         """The nearest medoid of each row, or -1 if none is at a finite distance.
@@ -124,7 +187,9 @@ class LDPSMedoids(LDPSEstimator):
         for part in knn.row_parts(X.shape[0], len(self.labels_)):
             table = self._distances_to_fitted(X[part])
             nearest = table.argmin(1)
-            if self._on_graph:  # Step to a neighbour, and go on along the graph from there.
+            if self.judge_ == "seams":  # A cluster may be bent around another's medoid.
+                labels[part] = self._nearest_label[nearest]
+            elif self._on_graph:  # Step to a neighbour, and go on along the graph from there.
                 paths = np.where(self._linked(table, nearest), table + self._to_medoid, np.inf)
                 nearest = np.where(np.isfinite(paths.min(1)), paths.argmin(1), nearest)
                 labels[part] = self._nearest_label[nearest]
@@ -195,7 +260,7 @@ class LDPSMedoids(LDPSEstimator):
         least = table[np.arange(len(table)), nearest, None]
         return table <= np.maximum(self.epsilon or np.inf, least)
 
-    def _best_proposal(self, space: Space, lists: tuple[Array, Array]) -> Proposal:
+    def _best_proposal(self, space: Space, lists: Lists, n_clusters: int | None) -> Proposal:
         def two_nearest(seeds: Array, rounds: int = 1) -> Array:
             return space.assign(k_medoids(space, seeds, _NONE, rounds)[1], 2)[1]
 
@@ -205,7 +270,7 @@ class LDPSMedoids(LDPSEstimator):
             reached = np.isfinite(own)
             return float(np.minimum(own, own[reached].max()).sum() / reached.mean())
 
-        return self._judged_seeds(space, lists, space.n, two_nearest, cost)
+        return selection.judged_seeds(space, lists, n_clusters, space.n, two_nearest, cost)
 
 
 def _count_distinct(space: Space, distances: Array) -> int:

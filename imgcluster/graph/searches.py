@@ -6,6 +6,7 @@ A graph is its CSR arrays. SciPy's search cannot stop early and allocates a full
 import heapq
 
 import numpy as np
+from scipy import sparse
 
 from imgcluster.indexing import Array
 from imgcluster.runtime.jit import compiled, inlined
@@ -13,8 +14,14 @@ from imgcluster.runtime.jit import compiled, inlined
 Graph = tuple[Array, Array, Array]
 
 
+def as_arrays(graph: sparse.csr_array) -> Graph:
+    """Always of the same types, so that each search compiles once."""
+    targets, values = graph.indices.astype(np.int32, copy=False), graph.data
+    return graph.indptr.astype(np.int64), targets, values.astype(np.float64, copy=False)
+
+
 def _unfilled(rows: int, count: int) -> tuple[Array, Array]:
-    """Kernels fill these in. If one returned a tuple, Numba would turn Ctrl-C into an error."""
+    """Searches fill these in. If one returned a tuple, Numba would turn Ctrl-C into an error."""
     return np.full((rows, count), -1, np.int64), np.full((rows, count), np.inf)
 
 

@@ -1,62 +1,91 @@
 """The costly half of a fit: everything that needs a similarity, and nothing that depends on k."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.indexing import Array
+from imgcluster.indexing import Array, ByItem, ByPoint
 from imgcluster.neighbors import bursts
 from imgcluster.neighbors.lists import Lists
+from imgcluster.neighbors.outliers import one_off_distance, outlier_distance
 from imgcluster.neighbors.search import Search
-from imgcluster.runtime.lanes import LANES
-from imgcluster.similarity.pairs import make_block
 
 N_NEIGHBORS = 10
 _SPARE = 6  # Extra neighbours, so that dropping a few items rarely needs another search.
 _BRIDGE_SAMPLE = 384
+_USUAL_SAMPLE = 128
+_NO_CONTRAST = 0.82
 
 
 @dataclass(frozen=True)
 class Neighborhood:
     """How a set of distinct items lies. All indices are item numbers unless noted."""
 
-    nearest: Array
+    nearest: ByItem
     """Each item's N_NEIGHBORS nearest items, padded with -1."""
-    nearest_distances: Array
-    leaders: Array
-    """The item that stands for each item's near-copies, or the item itself."""
+    nearest_distances: ByItem
+    leaders: ByItem
+    """The item that stands for each item's burst, or the item itself."""
     points: Array
     """The items to cluster: leaders that are not outliers."""
-    links: Array
+    links: ByPoint
     """Each point's nearest points, as positions in `points`."""
-    link_distances: Array
+    link_distances: ByPoint
     bridges: Array
-    """Pairs of positions in `points` that connect what `links` leaves apart, shortest first."""
+    """Pairs of positions in `points` that connect what `links` leaves apart."""
+    bridge_distances: Array
     outlier_distance: float
     """An item with no neighbour within this distance is an outlier."""
+    one_off_distance: float
+    """The same among the points, if a crowd of them are one-offs; else inf."""
     contrast: float
     """A typical distance to the nearest neighbour over a typical distance between any two."""
 
+    @property
+    def unrelated(self) -> bool:
+        """Whether the items are hardly closer to their neighbours than to each other."""
+        return self.contrast > _NO_CONTRAST
+
+    def without_one_offs(self) -> Self:
+        """With only the links up to `one_off_distance`, and the points that have one."""
+        close = self.link_distances <= self.one_off_distance
+        kept = close[:, 0]
+        place = np.where(kept, np.cumsum(kept) - 1, -1)
+        links = np.where(close, place[self.links], -1)[kept]
+        # A longer link between members still says which groups are nearest.
+        row, column = np.nonzero(~close & kept[:, None] & kept[self.links])
+        return replace(
+            self,
+            points=self.points[kept],
+            links=links,
+            link_distances=np.where(links >= 0, self.link_distances[kept], np.inf),
+            bridges=np.c_[place[row], place[self.links[row, column]]],
+            bridge_distances=self.link_distances[row, column],
+        )
+
 
 def survey(search: Search, set_aside: bool = True) -> Neighborhood:
-    """Find each item's neighbours, then `set_aside` near-copies and outliers."""
+    """Find each item's neighbours, then `set_aside` bursts and outliers."""
     n = len(search.items)
     members = leaders = np.arange(n)
     lists = search.nearest(members, members, N_NEIGHBORS + _SPARE)
     nearest = Lists(*(part[:, :N_NEIGHBORS].copy() for part in lists))
     while set_aside:  # A burst longer than a list takes several rounds to gather.
-        found = bursts.leaders(lists, members, search.measure.copy_distance)
+        found = bursts.leaders(lists, members, search)
         if (found[members] == members).all():
             break
         leaders, members = found[leaders], members[found[members] == members]
         _restrict(lists, members, search)
-    outlier_distance = contrast = 0.0
+    limit, one_offs, contrast = 0.0, np.inf, 0.0
     if len(members) > 1:
-        outlier_distance, contrast = _scales(lists.distances[members], _unrelated(search, members))
+        usual, distances = _usual_distance(search, members), lists.distances[members, :N_NEIGHBORS]
+        limit, contrast = outlier_distance(distances, usual), np.median(distances[:, 0]) / usual
+        one_offs = one_off_distance(distances, usual)
     if set_aside and len(members) > 1:
-        members = members[lists.distances[members, 0] <= outlier_distance]
+        members = members[lists.distances[members, 0] <= limit]
         _restrict(lists, members, search)
     width = min(N_NEIGHBORS, len(members) - 1)
     links = np.searchsorted(members, lists.indices[members, :width]).astype(np.int32)
@@ -66,8 +95,9 @@ def survey(search: Search, set_aside: bool = True) -> Neighborhood:
         members,
         links,
         lists.distances[members, :width],
-        _bridges(search, members, links),
-        outlier_distance,
+        *_bridges(search, members, links),
+        limit,
+        one_offs,
         contrast,
     )
 
@@ -84,28 +114,13 @@ def _restrict(lists: Lists, members: Array, search: Search) -> None:
         lists.absorb(short, search.nearest(short, members, lists.indices.shape[1]))
 
 
-def _unrelated(search: Search, members: Array) -> float:
+def _usual_distance(search: Search, members: Array) -> float:
     """The median distance between two members, from a sample."""
-    rows = search.measure.rows(search.items[members[:: -(-len(members) // 256)]])
-    table = search.measure.distances(rows, np.arange(len(rows)), make_block(rows[:LANES]))
-    table = table[:, : len(rows)]
-    return max(float(np.median(table[np.eye(len(table), table.shape[1]) == 0])), 1e-12)
+    table = search.measure.table(search.items[members[:_USUAL_SAMPLE]])
+    return max(float(np.median(table[np.triu_indices(len(table), 1)])), 1e-12)
 
 
-def _scales(distances: Array, unrelated: float) -> tuple[float, float]:
-    """The outlier_distance and the contrast.
-
-    An outlier's first neighbour is further than nine in ten items' last one. In an even set
-    those hardly differ, so it must also be half as far again as a usual first neighbour, and
-    more like the distance between unrelated items than like that usual one.
-    """
-    first = float(np.median(distances[:, 0]))
-    last = min(N_NEIGHBORS, max(1, (len(distances) - 1) // 2)) - 1
-    far = float(np.quantile(distances[:, last], 0.9, method="lower"))
-    return max(far, 1.5 * first, (first + unrelated) / 2), first / unrelated
-
-
-def _bridges(search: Search, points: Array, links: Array) -> Array:
+def _bridges(search: Search, points: Array, links: Array) -> tuple[Array, Array]:
     """Short edges between components, from a sample of each, until all are connected."""
     n = len(points)
     starts, ends = np.repeat(np.arange(n), links.shape[1]), links.ravel()
@@ -115,7 +130,7 @@ def _bridges(search: Search, points: Array, links: Array) -> Array:
         graph = sparse.coo_array((np.ones(len(edges[0]), bool), edges), shape=(n, n))
         count, components = connected_components(graph, directed=False)
         if count == 1:
-            return pairs[np.argsort(lengths, kind="stable")]
+            return pairs, lengths
         order = np.argsort(components, kind="stable")
         place = np.arange(n) - np.searchsorted(components[order], components[order])
         sample = np.sort(order[place < max(1, _BRIDGE_SAMPLE // count)])

@@ -79,7 +79,7 @@ class Search:
 
     @cached_property
     def _sketches(self) -> Array:
-        """Projected sketches, of shape views×items×dimensions."""
+        """Projected sketches, of shape turns×items×dimensions."""
         from imgcluster.neighbors.candidates import principal_axes
 
         sample = self.items[:: -(-len(self.items) // 2048)]
@@ -122,9 +122,9 @@ def _all_pairs(queries: Array, references: Array, count: int, mutual: bool) -> l
 
 def _sketch(measure: Measure, items: Array, kept: Array | None, axes: Array, part: slice) -> Array:
     own = measure.rows(items[part]) if kept is None else kept[part]
-    views = [own, *map(measure.rows, measure.other_views(items[part]))]
+    turns = [own, *(measure.rows(items[part], turn) for turn in range(1, measure.n_turns))]
     # Unlike BLAS, einsum rounds alike on workers with any number of threads.
-    return np.stack([np.einsum("ij,jk->ik", measure.sketch(rows), axes) for rows in views])
+    return np.stack([np.einsum("ij,jk->ik", measure.sketch(rows), axes) for rows in turns])
 
 
 def _compare(
@@ -132,10 +132,10 @@ def _compare(
 ) -> tuple[Array, Lists]:
     """The best offers from one job, and the items that they are for."""
     own = measure.rows(items[job.queries]) if kept is None else kept[job.queries]
-    views = [own, *map(measure.rows, measure.other_views(items[job.queries]))]
+    turns = [own, *(measure.rows(items[job.queries], turn) for turn in range(1, measure.n_turns))]
     runs = slices(len(job.queries), LANES)
-    blocks = [[make_block(rows[run]) for rows in views] for run in runs]
-    del own, views
+    blocks = [[make_block(rows[run]) for rows in turns] for run in runs]
+    del own, turns
     needed = np.unique(np.concatenate(job.partners))
     owners = np.union1d(job.queries, needed) if job.mutual else np.sort(job.queries)
     found = Lists.empty(len(owners), job.length)

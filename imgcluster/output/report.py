@@ -95,7 +95,9 @@ def _page_data(result: Findings, order: np.ndarray) -> dict[str, Any]:
             {
                 "labels": level.labels[order].tolist(),
                 "distances": _thousandths(level.distances[order]),
+                "confidence": _thousandths(level.confidence[order]),
                 "separation": _thousandths(level.separation),
+                "mixed": np.flatnonzero(level.mixed).tolist(),
             }
             for level in result.groupings
         ],

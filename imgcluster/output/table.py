@@ -13,9 +13,23 @@ from imgcluster import __version__
 from imgcluster.findings import Findings
 from imgcluster.reading.names import as_text
 from imgcluster.store import formats
-from imgcluster.store.archive import FORMAT_VERSION, atomic_file
+from imgcluster.store.archive import atomic_file
+
+# Keys are only ever added, so a reader of this version reads every later summary.
+SUMMARY_VERSION = 1
 
 _COLUMNS = ("path", "cluster", "is_medoid", "status", "distance", "duplicate_group", "reason")
+
+_CUE_WORDS = {
+    "structure": "shape",
+    "texture": "texture",
+    "color": "colour",
+    "embeddings": "your embeddings",
+}
+_TREATMENT_WORDS = {
+    "framed": "Objects were centred and scaled first.",
+    "relit": "Uneven light was evened out first.",
+}
 
 
 def write_clusters(result: Findings, path: Path) -> None:
@@ -26,6 +40,7 @@ def write_clusters(result: Findings, path: Path) -> None:
         result.labels.tolist(),
         result.level.distances.tolist(),
         result.model.duplicates.tolist() if result.model else [-1] * len(result.paths),
+        result.confidence.tolist(),
         *(level.labels.tolist() for level in result.groupings),
         strict=True,
     )
@@ -39,15 +54,16 @@ def write_clusters(result: Findings, path: Path) -> None:
             duplicate if duplicate >= 0 else "",
             "",
             *levels,
+            round(confidence, 3) if math.isfinite(confidence) else "",
         ]
-        for index, (name, label, distance, duplicate, *levels) in enumerate(columns)
+        for index, (name, label, distance, duplicate, confidence, *levels) in enumerate(columns)
     ]
     for name, cause in result.skipped.items():
-        blanks = [""] * len(result.levels)
+        blanks = [""] * (len(result.levels) + 1)
         rows.append([as_text(name), "", False, "skipped", "", "", as_text(cause), *blanks])
     rows.sort(key=lambda row: row[0])
     text = io.StringIO()
-    csv.writer(text).writerow([*_COLUMNS, *(f"level_{k}" for k in result.levels)])
+    csv.writer(text).writerow([*_COLUMNS, *(f"level_{k}" for k in result.levels), "confidence"])
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
     with atomic_file(path) as file:
         file.write(text.getvalue().encode())
@@ -57,13 +73,30 @@ def cluster_sizes(result: Findings) -> list[int]:
     return np.bincount(result.labels[result.labels >= 0], minlength=result.n_clusters).tolist()
 
 
+def basis(result: Findings) -> str:
+    """What the groups rest on, in plain words."""
+    if result.model is None:
+        return ""
+    ranked = sorted(result.cues.items(), key=lambda cue: -cue[1])
+    *others, last = (f"{_CUE_WORDS[name]} ({share:.0%})" for name, share in ranked)
+    cues = f"{', '.join(others)} and {last}" if others else _CUE_WORDS[ranked[0][0]]
+    treatments = (_TREATMENT_WORDS[name] for name in result.model.measure.treatments)
+    return " ".join([f"The groups rest on {cues}.", *treatments])
+
+
 def summary(result: Findings) -> dict[str, Any]:
     medoids: list[Any] = [as_text(path) for path in result.medoids] or [None] * result.n_clusters
-    clusters = zip(cluster_sizes(result), medoids, result.separation.tolist(), strict=True)
+    clusters = zip(
+        cluster_sizes(result),
+        medoids,
+        result.separation.tolist(),
+        result.mixed.tolist(),
+        strict=True,
+    )
     return {
         "generator": "imgcluster",
         "version": __version__,
-        "format_version": FORMAT_VERSION,
+        "format_version": SUMMARY_VERSION,
         "n_images": len(result.paths),
         "n_clusters": result.n_clusters,
         "n_outliers": int((result.labels < 0).sum()),
@@ -71,13 +104,21 @@ def summary(result: Findings) -> dict[str, Any]:
         "n_duplicate_groups": len(result.duplicates),
         "levels": result.levels,
         "warning": result.warning or None,
+        "cues": {name: round(share, 3) for name, share in result.cues.items()},
+        "basis": basis(result) or None,
         "settings": {
             **formats.stored(result.settings, formats.SETTINGS),
-            "embeddings": bool(result.model and result.model.embeddings.shape[1]),
+            "embeddings": "embeddings" in result.cues,
         },
         "clusters": [
-            {"cluster": number, "size": size, "medoid": medoid, "separation": round(apart, 4)}
-            for number, (size, medoid, apart) in enumerate(clusters)
+            {
+                "cluster": number,
+                "size": size,
+                "medoid": medoid,
+                "separation": round(apart, 4),
+                "mixed": mixed,
+            }
+            for number, (size, medoid, apart, mixed) in enumerate(clusters)
         ],
         "skipped": [
             {"path": as_text(path), "reason": as_text(cause)}

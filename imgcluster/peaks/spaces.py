@@ -73,8 +73,7 @@ class GraphSpace:
 
     def __init__(self, graph: sparse.csr_array) -> None:
         self.n = graph.shape[0]
-        offsets, targets = graph.indptr.astype(np.int64), graph.indices.astype(np.int32)
-        self._graph = offsets, targets, graph.data.astype(np.float64)
+        self._graph = searches.as_arrays(graph)
         self._scratch = np.full(self.n, np.inf)
 
     def _from_all(self, rank: Array, below: Array, count: int) -> tuple[Array, Array]:

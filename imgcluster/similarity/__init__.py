@@ -1,1 +1,1 @@
-"""Complex subbands, and CW-SSIM between them."""
+"""A file for each cue, and how they blend into one distance. It knows nothing of clusters."""

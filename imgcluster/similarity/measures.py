@@ -1,188 +1,207 @@
-"""The distances that neighbours are ranked by: on thumbnails, or on a user's embeddings."""
+"""What neighbours are ranked by, and the measures that have nothing to fit to a set."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar
 
 import numpy as np
 
-from imgcluster.indexing import Array
-from imgcluster.options import Settings
-from imgcluster.reading.thumbnails import COLOR_SIDE, GRAY_BYTES, SIDE, color_part, gray_part
-from imgcluster.runtime.lanes import LANES
+from imgcluster.indexing import Array, ByImage
+from imgcluster.reading.batches import Recipe
+from imgcluster.reading.thumbnails import (
+    COLOR_SIDE,
+    SIDE,
+    THUMBNAIL_BYTES,
+    color_part,
+    gray_part,
+    turned,
+)
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity import pairs
-from imgcluster.similarity.pairs import GRID
+from imgcluster.similarity import pairs, structure
 from imgcluster.similarity.published import PublishedIndex
-from imgcluster.similarity.wavelets import filter_bank, subbands
+from imgcluster.similarity.recipes import Thumbnails
+from imgcluster.similarity.structure import Structure
 
-_LEVELS = (1, 2)
-_ORIENTATIONS = 8
-_BANDS = len(_LEVELS) * _ORIENTATIONS
-_WINDOWS = (GRID // 2 - 1) ** 2
-_BAND_LENGTH = 2 * GRID * GRID + _WINDOWS
-_WEIGHTS = np.full(_WINDOWS, 2 / _WINDOWS / _BANDS, np.float32)
+_PAPER_ORIENTATIONS = 8
+_PAPER_BATCH = 32
+_PAPER_SKETCH_STEP = 3
 
-# The FFT joins opposite borders; a mirrored margin keeps that false edge out of the picture.
-_MARGIN = 4
-# Thumbnails are scaled to unit contrast, so exposure and bit depth drop out. The floor, in gray
-# levels, keeps a blank image's noise from being blown up.
-_CONTRAST_FLOOR = 4.0
-# CW-SSIM's K for a window's sum: a few percent of a typical window's energy.
-_CONSTANT = 0.02
 # The distance added for each unit of root-mean-square CIELAB chroma difference.
-_COLOR_WEIGHT = 0.01
-_COLOR_LENGTH = 2 * COLOR_SIDE * COLOR_SIDE
-
-_BATCH = 32
+_CHROMA_WEIGHT = 0.01
+_CHROMA_LENGTH = 2 * COLOR_SIDE * COLOR_SIDE
 
 
-class Measure(Protocol):
+def as_items(thumbnails: Array, vectors: Array) -> Array:
+    """One array with the fields `thumbnail` and `vector`, which is all that a measure compares."""
+    fields = [
+        ("thumbnail", np.uint8, THUMBNAIL_BYTES),
+        ("vector", vectors.dtype, vectors.shape[1:]),
+    ]
+    items = np.empty(len(thumbnails), np.dtype(fields, align=True))
+    items["thumbnail"], items["vector"] = thumbnails, vectors
+    return items
+
+
+@dataclass(frozen=True, eq=False)
+class Measure(ABC):
     """A distance between items, split into a step per item and a step per pair."""
 
-    @property
-    def copy_distance(self) -> float:
-        """Items further apart than this are never near-copies."""
+    burst_distance: ClassVar[float] = 0.06
+    """Items further apart than this, by `burst_distances`, are never one burst."""
 
     @property
+    def recipe(self) -> Recipe:
+        """How pictures become the records that `items` takes."""
+        return Thumbnails()
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """How much of the distance each cue decides."""
+        return {"structure": 1.0}
+
+    @property
+    def treatments(self) -> list[str]:
+        """What was done to all pictures before they were compared."""
+        return []
+
+    @property
+    def n_turns(self) -> int:
+        """In how many orientations an item is tried."""
+        return 1
+
+    @property
+    def embedding_length(self) -> int:
+        """The length of the embeddings that the user must supply, or 0."""
+        return 0
+
+    def items(self, records: ByImage, embeddings: ByImage) -> ByImage:
+        return as_items(records["whole"]["thumbnail"], embeddings)
+
+    def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
+        """The part of these pairs' distances that noise and recompression hardly change."""
+        return distances
+
+    @property
+    @abstractmethod
     def row_length(self) -> int:
         """The number of values that `rows` gives for one item."""
 
-    def items(self, thumbnails: Array, embeddings: Array) -> Array:
-        """The part of each image's record that this measure looks at."""
-
-    def rows(self, items: Array) -> Array:
+    @abstractmethod
+    def rows(self, items: Array, turn: int = 0) -> Array:
         """The float32 rows that `distances` works on."""
 
-    def other_views(self, items: Array) -> list[Array]:
-        """Changed versions of the items that count as the same items."""
-
+    @abstractmethod
     def sketch(self, rows: Array) -> Array:
-        """Short vectors whose Euclidean neighbours are likely to be true neighbours."""
+        """Vectors whose Euclidean neighbours are likely to be true neighbours."""
 
+    @abstractmethod
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
         """From each chosen row to each of the LANES items of a `pairs.make_block` block."""
 
+    def table(self, items: Array) -> Array:
+        """The distances between all of a few items."""
+        n, rows = len(items), self.rows(items)
+        out = np.full((n, n), np.inf, np.float32)
+        for turn in range(self.n_turns):
+            others = self.rows(items, turn) if turn else rows
+            for run in slices(n, pairs.LANES):
+                found = self.distances(rows, np.arange(run.stop), pairs.make_block(others[run]))
+                held = out[: run.stop, run]
+                np.minimum(held, found[:, : held.shape[1]], out=held)
+        np.fill_diagonal(out, 0)
+        return np.minimum(out, out.T)
 
-@dataclass(frozen=True)
-class _OnThumbnails:
+
+@dataclass(frozen=True, eq=False)
+class OnPictures(Measure):
     wavelet: str
     any_orientation: bool
-    color: bool
-
-    def items(self, thumbnails: Array, embeddings: Array) -> Array:
-        return thumbnails if self.color else thumbnails[:, :GRAY_BYTES]
-
-    def other_views(self, items: Array) -> list[Array]:
-        if not self.any_orientation:
-            return []
-        parts = [gray_part(items), color_part(items)] if self.color else [gray_part(items)]
-        views = []
-        for view in range(1, 8):
-            turned = (np.rot90(p[:, :, ::-1] if view > 3 else p, view, (1, 2)) for p in parts)
-            views.append(np.hstack([part.reshape(len(items), -1) for part in turned]))
-        return views
-
-
-@dataclass(frozen=True)
-class DefaultMeasure(_OnThumbnails):
-    """1 − CW-SSIM over two pyramid levels with uniform pooling, plus a colour term."""
-
-    copy_distance = 0.06
 
     @property
-    def row_length(self) -> int:
-        return _BANDS * _BAND_LENGTH + self.color * _COLOR_LENGTH
-
-    def rows(self, items: Array) -> Array:
-        side = SIDE + 2 * _MARGIN
-        sampled = (side // 2, side // 2)
-        # Sampling between pixels keeps the grid the same when an image is mirrored.
-        bank = filter_bank(self.wavelet, (side, side), _LEVELS, _ORIENTATIONS, sampled, 0.5)
-        out = np.empty((len(items), self.row_length), np.float32)
-        for part in slices(len(items), _BATCH):
-            gray = gray_part(items[part]).astype(np.float32)
-            gray -= gray.mean((1, 2), keepdims=True)
-            gray /= np.maximum(gray.std((1, 2), keepdims=True), _CONTRAST_FLOOR)
-            padded = np.pad(gray, ((0, 0), (_MARGIN, _MARGIN), (_MARGIN, _MARGIN)), "symmetric")
-            pairs.pack(subbands(padded, bank, sampled), _MARGIN // 2, 2, 2, _CONSTANT, out[part])
-        if self.color:
-            from skimage.color import rgb2lab
-
-            chroma = rgb2lab(color_part(items))[..., 1:]
-            out[:, -_COLOR_LENGTH:] = chroma.reshape(len(items), -1) * _COLOR_WEIGHT / COLOR_SIDE
-        return out
-
-    def sketch(self, rows: Array) -> Array:
-        bands, color = np.hsplit(rows, [_BANDS * _BAND_LENGTH])
-        energies = bands.reshape(len(rows), _BANDS, -1)[:, :, -_WINDOWS:]
-        return np.hstack([np.log(energies).reshape(len(rows), -1), 100 * color])
-
-    def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        scores = np.zeros((len(chosen), LANES), np.float32)
-        pairs.compare_default(rows, chosen, block, _BANDS, _WEIGHTS, _CONSTANT, scores)
-        out = np.maximum(1 - scores, 0)
-        if self.color:
-            out += np.sqrt(pairs.squared_distances(rows, chosen, block, _BANDS * _BAND_LENGTH))
-        return out
+    def n_turns(self) -> int:
+        return 8 if self.any_orientation else 1
 
 
-@dataclass(frozen=True)
-class PaperMeasure(_OnThumbnails):
+@dataclass(frozen=True, eq=False)
+class PaperMeasure(OnPictures):
     """1 − the published CW-SSIM, at the thumbnail's finest level. The paper names no level."""
 
-    copy_distance = 0.0
+    burst_distance = 0.0
 
     @property
     def _index(self) -> PublishedIndex:
-        return PublishedIndex((SIDE, SIDE), 1, _ORIENTATIONS, self.wavelet)
+        return PublishedIndex((SIDE, SIDE), 1, _PAPER_ORIENTATIONS, self.wavelet)
 
     @property
     def row_length(self) -> int:
         return self._index.row_length
 
-    def rows(self, items: Array) -> Array:
-        gray = gray_part(items) / np.float32(255)
-        return np.vstack([self._index.rows(gray[part]) for part in slices(len(gray), _BATCH)])
+    def rows(self, items: Array, turn: int = 0) -> Array:
+        gray = np.ascontiguousarray(turned(gray_part(items["thumbnail"]), turn)) / np.float32(255)
+        return np.vstack([self._index.rows(gray[part]) for part in slices(len(gray), _PAPER_BATCH)])
 
     def sketch(self, rows: Array) -> Array:
-        side = SIDE - pairs.WINDOW + 1
-        energies = rows.reshape(len(rows), _ORIENTATIONS, -1)[:, :, -side * side :]
-        return np.log(energies.reshape(-1, side, side)[:, ::3, ::3]).reshape(len(rows), -1)
+        side, step = SIDE - pairs.WINDOW + 1, _PAPER_SKETCH_STEP
+        energies = rows.reshape(len(rows), _PAPER_ORIENTATIONS, -1)[:, :, -side * side :]
+        return np.log(energies.reshape(-1, side, side)[:, ::step, ::step]).reshape(len(rows), -1)
 
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
         return 1 - self._index.compare(rows, chosen, block)
 
 
-@dataclass(frozen=True)
-class CosineMeasure:
+@dataclass(frozen=True, eq=False)
+class ChromaMeasure(OnPictures):
+    """Structure, plus the layout of colour. Models of format 1 place new images by it."""
+
+    color: bool
+
+    @property
+    def row_length(self) -> int:
+        return structure.ROW_LENGTH + self.color * _CHROMA_LENGTH
+
+    def rows(self, items: Array, turn: int = 0) -> Array:
+        out = np.empty((len(items), self.row_length), np.float32)
+        Structure(self.wavelet).fill(turned(gray_part(items["thumbnail"]), turn), out)
+        if self.color:
+            from skimage.color import rgb2lab
+
+            chroma = rgb2lab(turned(color_part(items["thumbnail"]), turn))[..., 1:]
+            out[:, -_CHROMA_LENGTH:] = chroma.reshape(len(items), -1) * _CHROMA_WEIGHT / COLOR_SIDE
+        return out
+
+    def sketch(self, rows: Array) -> Array:
+        return np.hstack([structure.sketch(rows), rows[:, structure.ROW_LENGTH :] / _CHROMA_WEIGHT])
+
+    def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
+        squares = pairs.squared_distances(rows, chosen, block, structure.ROW_LENGTH, rows.shape[1])
+        return structure.distances(rows, chosen, block) + np.sqrt(squares)
+
+
+@dataclass(frozen=True, eq=False)
+class CosineMeasure(Measure):
     """1 − the cosine between embeddings, which must have unit length."""
 
-    row_length: int
-    copy_distance = 1e-4
+    length: int
 
-    def items(self, thumbnails: Array, embeddings: Array) -> Array:
-        return embeddings
+    burst_distance = 1e-4
 
-    def rows(self, items: Array) -> Array:
-        return np.array(items, np.float32)
+    @property
+    def shares(self) -> dict[str, float]:
+        return {"embeddings": 1.0}
 
-    def other_views(self, items: Array) -> list[Array]:
-        return []
+    @property
+    def embedding_length(self) -> int:
+        return self.length
+
+    @property
+    def row_length(self) -> int:
+        return self.length
+
+    def rows(self, items: Array, turn: int = 0) -> Array:
+        return np.array(items["vector"], np.float32)
 
     def sketch(self, rows: Array) -> Array:
         return rows
 
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        return pairs.squared_distances(rows, chosen, block, 0) / 2
-
-
-def choose(settings: Settings, color: bool, embedding_length: int) -> Measure:
-    if embedding_length:
-        return CosineMeasure(embedding_length)
-    kind = PaperMeasure if settings.preset == "paper" else DefaultMeasure
-    return kind(settings.wavelet, settings.any_orientation, color)
-
-
-def has_color(thumbnails: Array) -> bool:
-    rgb = color_part(thumbnails)
-    return bool((rgb != rgb[..., :1]).any())
+        return pairs.squared_distances(rows, chosen, block, 0, self.length) / 2

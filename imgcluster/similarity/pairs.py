@@ -220,12 +220,12 @@ def compare_published(
 
 
 @compiled
-def squared_distances(rows: Array, chosen: Array, block: Array, start: int) -> Array:
-    """Squared Euclidean distances over the values from `start` to the end of each row."""
+def squared_distances(rows: Array, chosen: Array, block: Array, start: int, stop: int) -> Array:
+    """Squared Euclidean distances over the values from `start` up to `stop`."""
     out = np.empty((len(chosen), LANES), np.float32)
     for slot in range(len(chosen)):
         total = zeros()
-        for at in range(start, rows.shape[1]):
+        for at in range(start, stop):
             difference = subtract(spread(rows, chosen[slot] * rows.shape[1] + at), load(block, at))
             total = multiply_add(difference, difference, total)
         store(out, slot, total)

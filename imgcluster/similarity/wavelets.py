@@ -57,7 +57,7 @@ def level_shape(shape: tuple[int, ...], level: int) -> tuple[int, int]:
     return -(-shape[0] // step), -(-shape[1] // step)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def filter_bank(
     transform: str,
     shape: tuple[int, int],
@@ -85,6 +85,17 @@ def filter_bank(
 
 def subbands(images: np.ndarray, bank: sparse.csr_array, sampled: tuple[int, int]) -> np.ndarray:
     """The bands of N×H×W float32 images, as complex64 of shape bands×height×width×N."""
+    return sampled_bands(spectra_of(images), bank, sampled)
+
+
+def spectra_of(images: np.ndarray) -> np.ndarray:
+    """A column for each of N×H×W float32 images."""
     spectra = fft.fft2(images.transpose(1, 2, 0), axes=(0, 1), norm="forward")
-    folded = (bank @ spectra.reshape(-1, len(images))).reshape(-1, *sampled, len(images))
+    return spectra.reshape(-1, len(images))
+
+
+def sampled_bands(
+    spectra: np.ndarray, bank: sparse.csr_array, sampled: tuple[int, int]
+) -> np.ndarray:
+    folded = (bank @ spectra).reshape(-1, *sampled, spectra.shape[1])
     return fft.ifft2(folded, axes=(1, 2), norm="forward", overwrite_x=True)

@@ -12,7 +12,7 @@ import numpy as np
 
 from imgcluster.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @contextmanager

@@ -1,24 +1,19 @@
-"""Work that a later run can reuse: each file's thumbnail, and the neighbours of the whole set."""
+"""Work that a later run can reuse: each file's record and preview."""
 
 import errno
-import hashlib
 import os
 import sqlite3
 import time
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
-from dataclasses import fields
+from collections.abc import Iterator
+from contextlib import closing
 from pathlib import Path
-
-import numpy as np
 
 from imgcluster import __version__
 from imgcluster.errors import InputError
-from imgcluster.neighbors.neighborhood import Neighborhood
+from imgcluster.reading.batches import Reading, Recipe, read_all
 from imgcluster.reading.decode import MISSING, PASSING_CAUSES
-from imgcluster.reading.thumbnails import Reading, read_all
-from imgcluster.store import archive
+from imgcluster.similarity.recipes import Thumbnails
 
 _SAVE_SECONDS = 1.0
 
@@ -34,41 +29,40 @@ def stamp(path: str) -> str:
 
 
 def _checksum(reading: Reading) -> int:
-    return zlib.crc32(reading.thumbnail + reading.preview + reading.problem.encode())
+    return zlib.crc32(reading.record + reading.preview + reading.problem.encode())
 
 
 class Cache:
     """The cache in one folder, whose lock the caller holds. Damaged parts are made again."""
 
     def __init__(self, folder: Path) -> None:
-        self._database, self._neighbors = folder / "images.sqlite", folder / "neighbors.npz"
+        self._database = folder / "images.sqlite"
         self.n_decoded = 0
-        self.reused_neighbors = False
 
     def _connect(self) -> closing[sqlite3.Connection]:
         return closing(sqlite3.connect(self._database))
 
-    def read(self, files: list[str], n_jobs: int | None) -> list[Reading]:
+    def read(self, files: list[str], recipe: Recipe, n_jobs: int | None) -> list[Reading]:
         """A Reading, without its preview, for each file. Only new and changed ones are decoded."""
         try:
             try:
-                return self._read(files, n_jobs)
+                return self._read(files, recipe, n_jobs)
             except sqlite3.DatabaseError as error:
                 if _is_out_of_space(error):
                     raise
                 for suffix in ("", "-journal"):
                     Path(f"{self._database}{suffix}").unlink(missing_ok=True)
-                return self._read(files, n_jobs)
+                return self._read(files, recipe, n_jobs)
         except sqlite3.DatabaseError as error:
             code = errno.ENOSPC if _is_out_of_space(error) else errno.EIO
             raise OSError(code, f"{os.strerror(code)} ({error})", str(self._database)) from error
 
-    def _read(self, files: list[str], n_jobs: int | None) -> list[Reading]:
-        stamps = {os.fsencode(path): stamp(path) for path in files}
+    def _read(self, files: list[str], recipe: Recipe, n_jobs: int | None) -> list[Reading]:
+        stamps = {os.fsencode(path): f"{recipe} {stamp(path)}" for path in files}
         with self._connect() as database:
             database.execute(
                 "CREATE TABLE IF NOT EXISTS images "
-                "(path BLOB PRIMARY KEY, stamp, checksum, thumbnail, preview, problem)"
+                "(path BLOB PRIMARY KEY, stamp, checksum, record, preview, problem)"
             )
             known, stale = {}, []
             for path, seen, checksum, *parts in database.execute("SELECT * FROM images"):
@@ -81,10 +75,12 @@ class Cache:
             database.executemany("DELETE FROM images WHERE path = ?", stale)
             missing = [path for path in stamps if path not in known]
             self.n_decoded, saved = len(missing), time.monotonic()
-            readings = read_all([os.fsdecode(path) for path in missing], n_jobs, previews=True)
+            readings = read_all(
+                [os.fsdecode(path) for path in missing], recipe, n_jobs, previews=True
+            )
             try:
                 for path, reading in zip(missing, readings, strict=True):
-                    _check_visible(path, stamps[path], reading)
+                    _check_visible(path, reading)
                     known[path] = reading._replace(preview=b"")
                     if not reading.problem.startswith(PASSING_CAUSES):
                         row = (path, stamps[path], _checksum(reading), *reading)
@@ -104,23 +100,8 @@ class Cache:
                 try:
                     (preview,) = database.execute(query, (os.fsencode(path),)).fetchone()
                 except (sqlite3.DatabaseError, TypeError):  # The index is damaged.
-                    preview = next(read_all([path], 1, previews=True)).preview
+                    preview = next(read_all([path], Thumbnails(), 1, previews=True)).preview
                 yield preview
-
-    def neighborhood(
-        self, recipe: str, items: np.ndarray, compute: Callable[[], Neighborhood]
-    ) -> Neighborhood:
-        """The neighbourhood that `recipe` gave for the same items before, or else a new one."""
-        key = f"{__version__} {recipe} {hashlib.blake2b(items.data).hexdigest()}"
-        names = [field.name for field in fields(Neighborhood)]
-        with suppress(InputError), archive.reading(self._neighbors, "cache") as (header, arrays):
-            if header["key"] == key:
-                near = Neighborhood(*(arrays[name][()] for name in names))
-                self.reused_neighbors = True
-                return near
-        near = compute()
-        archive.write(self._neighbors, "cache", {"key": key}, vars(near))
-        return near
 
 
 def _is_out_of_space(error: sqlite3.DatabaseError) -> bool:
@@ -128,8 +109,8 @@ def _is_out_of_space(error: sqlite3.DatabaseError) -> bool:
     return getattr(error, "sqlite_errorcode", None) in codes
 
 
-def _check_visible(path: bytes, seen: str, reading: Reading) -> None:
-    if reading.problem == MISSING and seen and os.path.exists(path):
+def _check_visible(path: bytes, reading: Reading) -> None:
+    if reading.problem == MISSING and os.path.exists(path):
         raise InputError(
             f"A worker cannot see {os.fsdecode(path)}. Every worker must be able to read the "
             "images under the same paths as this machine."

@@ -15,6 +15,7 @@ from imgcluster.reading.scan import MARKER
 from imgcluster.store import formats
 from imgcluster.store.archive import atomic_file
 from imgcluster.store.cache import Cache
+from imgcluster.store.comparisons import Comparisons
 
 FILES = ("clusters.csv", "summary.json", "report.html", formats.FILE_NAME)
 ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
@@ -30,7 +31,7 @@ class OutputFolder:
         self._staging = self._private / "staging"
         self._owned = self._private / "owned"  # Exists once FILES are imgcluster's to replace.
         self._inputs = self._private / "inputs"
-        self.cache = Cache(self._private)
+        self.cache, self.comparisons = Cache(self._private), Comparisons(self._private)
 
     def __enter__(self) -> Self:
         self._check_usable()

@@ -7,73 +7,109 @@ import numpy as np
 
 from imgcluster.findings import Centers, Findings, Level, Model
 from imgcluster.options import Settings
-from imgcluster.store import archive
+from imgcluster.similarity.blend import Blend, VectorCue
+from imgcluster.similarity.measures import ChromaMeasure, CosineMeasure, Measure, PaperMeasure
+from imgcluster.store import archive, migrations
 
 FILE_NAME = "result.npz"
 
-# Each table leads from a stored name to the name in the code.
-SETTINGS = {
-    "n_clusters": "n_clusters",
-    "preset": "preset",
-    "transform": "wavelet",
-    "gray": "gray",
-    "any_orientation": "any_orientation",
-    "search": "search",
-}
-_HEADER = {"paths": "paths", "skipped": "skipped", "warning": "warning", "chosen": "chosen"}
-_MODEL_HEADER = {"color": "color"}
-_MODEL_ARRAYS = {
-    "embeddings": "embeddings",
-    "duplicates": "duplicates",
-    "neighbors": "neighbors",
-    "neighbor_distances": "neighbor_distances",
-    "density": "density",
-    "distinctiveness": "distinctiveness",
-    "reach": "reach",
-}
-_LEVEL = {"labels": "labels", "distances": "distances", "separation": "separation"}
-_CENTERS = {"medoids": "medoids", "summits": "peaks"}
+Names = dict[str, str]
 
 
-def stored(record: object, names: dict[str, str], suffix: str = "") -> dict[str, Any]:
+def _names(same: str, **different: str) -> Names:
+    """A table from stored names to the names in the code."""
+    return {name: name for name in same.split()} | different
+
+
+SETTINGS = _names("n_clusters preset gray any_orientation search cues", transform="wavelet")
+_HEADER = _names("paths skipped warning chosen")
+_ARRAYS = _names("thumbnails")
+_MODEL = _names(
+    "duplicates neighbors neighbor_distances density distinctiveness reach", embeddings="vectors"
+)
+_LEVEL = _names("labels distances confidence separation mixed")
+_CENTERS = _names("medoids", summits="peaks")
+_PICTURES = _names("wavelet any_orientation")
+_MEASURES: dict[str, tuple[type[Measure], Names]] = {
+    "blend": (Blend, _PICTURES | _names("framed relit structure_scale structure_sketch_scale")),
+    "chroma": (ChromaMeasure, _PICTURES | _names("color")),
+    "paper": (PaperMeasure, _PICTURES),
+    "cosine": (CosineMeasure, _names("length")),
+}
+_CUE = _names("name scale share sketch_scale")
+_CUE_ARRAYS = _names("mean axes")
+
+
+def stored(record: object, names: Names, suffix: str = "") -> dict[str, Any]:
     return {key + suffix: getattr(record, name) for key, name in names.items()}
 
 
-def _restored(source: Any, names: dict[str, str], suffix: str = "") -> dict[str, Any]:
+def _restored(source: Any, names: Names, suffix: str = "") -> dict[str, Any]:
     return {name: source[key + suffix] for key, name in names.items()}
 
 
+def stored_measure(measure: Measure) -> tuple[dict[str, Any], dict[str, Any]]:
+    """What goes in the header, and the arrays."""
+    kind = next(kind for kind, (cls, _) in _MEASURES.items() if type(measure) is cls)
+    described = {"kind": kind} | stored(measure, _MEASURES[kind][1])
+    arrays: dict[str, Any] = {}
+    if isinstance(measure, Blend):
+        described["cues"] = [stored(cue, _CUE) for cue in measure.vector_cues]
+        for cue in measure.vector_cues:
+            arrays |= stored(cue, _CUE_ARRAYS, f"_{cue.name}")
+    return described, arrays
+
+
+def restored_measure(described: dict[str, Any], arrays: Any) -> Measure:
+    cls, names = _MEASURES[described["kind"]]
+    values = _restored(described, names)
+    if cls is Blend:
+        values["vector_cues"] = tuple(
+            VectorCue(**_restored(cue, _CUE), **_restored(arrays, _CUE_ARRAYS, f"_{cue['name']}"))
+            for cue in described["cues"]
+        )
+    return cls(**values)
+
+
 def save(findings: Findings, path: Path) -> None:
-    model = findings.model
     header = stored(findings, _HEADER) | {
         "settings": stored(findings.settings, SETTINGS),
-        "model": model and stored(model, _MODEL_HEADER),
+        "measure": None,
         "n_levels": len(findings.groupings),
     }
-    arrays = {"thumbnails": findings.thumbnails} | (stored(model, _MODEL_ARRAYS) if model else {})
+    arrays = stored(findings, _ARRAYS)
     for number, level in enumerate(findings.groupings):
         arrays |= stored(level, _LEVEL, f"_{number}")
-        arrays |= stored(model.centers[number], _CENTERS, f"_{number}") if model else {}
+    if model := findings.model:
+        header["measure"], measure_arrays = stored_measure(model.measure)
+        arrays |= measure_arrays | stored(model, _MODEL)
+        for number, centers in enumerate(model.centers):
+            arrays |= stored(centers, _CENTERS, f"_{number}")
     archive.write(path, "result", header, arrays)
 
 
 def load(path: Path) -> Findings:
-    """Open a saved result, or the one in an output folder."""
-    with archive.reading(path / FILE_NAME if path.is_dir() else path, "result") as (header, arrays):
+    """Open a saved result of any format, or the one in an output folder."""
+    with archive.reading(path / FILE_NAME if path.is_dir() else path, "result") as contents:
+        header, arrays = migrations.brought_up_to_date(*contents)
         suffixes = [f"_{number}" for number in range(header["n_levels"])]
-        model = header["model"] and Model(
-            **_restored(header["model"], _MODEL_HEADER),
-            **_restored(arrays, _MODEL_ARRAYS),
+        model = header["measure"] and Model(
+            measure=restored_measure(header["measure"], arrays),
             centers=[Centers(**_restored(arrays, _CENTERS, suffix)) for suffix in suffixes],
+            **_restored(arrays, _MODEL),
         )
         findings = Findings(
-            **_restored(header, _HEADER),
             settings=Settings(**_restored(header["settings"], SETTINGS)),
-            thumbnails=arrays["thumbnails"],
             groupings=[Level(**_restored(arrays, _LEVEL, suffix)) for suffix in suffixes],
             model=model,
+            **_restored(header, _HEADER),
+            **_restored(arrays, _ARRAYS),
         )
-        parts = [findings.thumbnails, findings.labels, *(vars(model).values() if model else ())]
+        parts = [
+            findings.labels,
+            *vars(findings).values(),
+            *(vars(model).values() if model else ()),
+        ]
         if any(len(part) != len(findings.paths) for part in parts if isinstance(part, np.ndarray)):
             raise ValueError("the arrays differ in length")
     return findings

@@ -96,11 +96,11 @@ function card(heading, members) {
   return make("article", { className: "card" }, top, grid, more);
 }
 
-function separation(thousandths) {
+function separation(thousandths, mixed) {
   const percent = Math.floor(thousandths / 10);
-  const tone = percent >= 90 ? "good" : percent >= 75 ? "fair" : "poor";
+  const tone = percent >= 90 && !mixed ? "good" : percent >= 75 ? "fair" : "poor";
   const bar = make("i", { style: `--share: ${percent}%; --tone: var(--${tone})` });
-  return make("span", { className: "separation" }, `${percent}% separation`, bar);
+  return make("span", { className: "separation" }, `${mixed ? "May hold several kinds · " : ""}${percent}% separation`, bar);
 }
 
 function fill(section, items, first, noun, render) {
@@ -119,7 +119,7 @@ function render() {
   const rows = clusters.map((all, number) => ({ number, all, shown: all.filter(matches) }));
   fill("#clusters", rows.filter((row) => row.shown.length), 50, "clusters", ({ number, all, shown }) =>
     card([make("h3", {}, `Cluster ${number}`), size(shown.length, all.length),
-      separation(level.separation[number])], shown));
+      separation(level.separation[number], level.mixed.includes(number))], shown));
   const shownOutliers = outliers.filter(matches);
   fill("#outliers", shownOutliers.length ? [shownOutliers] : [], 1, "", (shown) =>
     card([size(shown.length, outliers.length)], shown));
@@ -160,6 +160,7 @@ function view(index, siblings = clusters[level.labels[index]] ?? outliers) {
   else if (level.distances[index] >= 0) {
     facts.push(`${decimal(level.distances[index])} from ${data.assigned ? "its closest match" : "the medoid"}`);
   }
+  if (label >= 0 && level.confidence[index] >= 0) facts.push(`${Math.round(level.confidence[index] / 10)}% confidence`);
   showPreview(Object.assign($("#viewer-image"), { index, alt: data.names[index] }));
   $("#viewer-name").textContent = (data.folder ? `${data.folder}/` : "") + data.names[index];
   $("#viewer-facts").textContent = facts.join(" · ");

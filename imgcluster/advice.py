@@ -1,0 +1,41 @@
+"""Whether the groups deserve a warning, and what to try then."""
+
+import numpy as np
+
+from imgcluster.findings import Findings
+from imgcluster.neighbors.neighborhood import Neighborhood
+from imgcluster.peaks.paper import NO_PEAKS
+
+_SEQUENCE_CONTRAST = 0.2  # Under this, a single cluster is one smooth series of views.
+_WEAK_CONTRAST = 0.68
+_WEAK_SEPARATION = 0.8
+
+
+def warning_for(findings: Findings, near: Neighborhood, clear: bool) -> str:
+    weakness = _weakness(findings, near) if clear else NO_PEAKS
+    if findings.require_model().measure.embedding_length:
+        return weakness and f"{weakness} Try another level, or embeddings from another model."
+    return weakness and (
+        f"{weakness} Structure, texture and colour say how an image looks, not what it shows. "
+        "Try another level, or for ordinary photos supply embeddings (--embeddings)."
+    )
+
+
+def _weakness(findings: Findings, near: Neighborhood) -> str:
+    members = findings.labels[findings.labels >= 0]
+    if np.isfinite(near.one_off_distance) and len(members) < len(findings.labels):
+        return "Many images match no other closely, and are outliers. Other levels group them too."
+    if near.unrelated and findings.n_clusters < len(near.points):
+        return (
+            "There is no clear structure: each image is hardly closer to its nearest neighbour "
+            "than to any other, so the groups mean little."
+        )
+    single = findings.n_clusters == 1 and findings.settings.n_clusters is None
+    if single and len(near.points) > 1 and near.contrast > _SEQUENCE_CONTRAST:
+        return "All images form one cluster. If they are of several kinds, those were not found."
+    weak = near.contrast > _WEAK_CONTRAST or findings.separation[members].mean() < _WEAK_SEPARATION
+    if weak and findings.n_clusters < len(near.points):
+        return (
+            "The groups are weak: many images are nearly as close to another group as to their own."
+        )
+    return ""

@@ -1,0 +1,88 @@
+"""The two steps that raise a partition's modularity: moving nodes, and contracting groups."""
+
+import numpy as np
+
+from imgcluster.graph.searches import Graph
+from imgcluster.indexing import Array
+from imgcluster.runtime.jit import compiled
+
+_MOST_SWEEPS = 10
+_LEAST_GAIN = 1e-12  # Rounding must not move a node back and forth.
+
+
+def renumbered(labels: Array) -> Array:
+    """The labels as 0, 1, …, in the same order."""
+    return (np.cumsum(np.bincount(labels) > 0) - 1).astype(np.int32)[labels]
+
+
+def moved(graph: Graph, labels: Array, resolution: float, pinned: Array | None = None) -> Array:
+    """The labels after each node has joined the group that pulls it most, but for `pinned` ones.
+
+    A group pulls with the weight of its edges to the node, less `resolution` times the weight that
+    chance would put there.
+    """
+    labels, free = labels.astype(np.int32), np.ones(len(labels), bool)
+    if pinned is not None:
+        free[pinned] = False
+    _move(graph, labels, resolution / (graph[2].sum() or 1.0), free)
+    return renumbered(labels)
+
+
+@compiled
+def _move(graph: Graph, labels: Array, chance: float, free: Array) -> None:
+    offsets, targets, weights = graph
+    n = len(labels)
+    volumes, totals, pull, awake = np.zeros(n), np.zeros(n), np.zeros(n), free.copy()
+    for node in range(n):
+        for edge in range(offsets[node], offsets[node + 1]):
+            volumes[node] += weights[edge]
+        totals[labels[node]] += volumes[node]
+    for _ in range(_MOST_SWEEPS):
+        for node in range(n):
+            if not awake[node]:
+                continue
+            awake[node], own, expected = False, labels[node], chance * volumes[node]
+            totals[own] -= volumes[node]
+            for edge in range(offsets[node], offsets[node + 1]):
+                if targets[edge] != node:
+                    pull[labels[targets[edge]]] += weights[edge]
+            best, most = own, pull[own] - expected * totals[own] + _LEAST_GAIN
+            for edge in range(offsets[node], offsets[node + 1]):
+                label = labels[targets[edge]]
+                if pull[label] > 0 and pull[label] - expected * totals[label] > most:
+                    best, most = label, pull[label] - expected * totals[label]
+                pull[label] = 0.0
+            labels[node] = best
+            totals[best] += volumes[node]
+            if best != own:
+                for edge in range(offsets[node], offsets[node + 1]):
+                    awake[targets[edge]] = free[targets[edge]]
+
+
+def contracted(graph: Graph, labels: Array) -> Graph:
+    """The graph with a node for each group. The weight inside a group becomes a loop."""
+    k = int(labels.max()) + 1
+    room = min(len(graph[1]), k * k)
+    out = np.zeros(k + 1, np.int64), np.empty(room, np.int32), np.empty(room)
+    _contract(graph, labels.astype(np.int32, copy=False), out)
+    return out[0], out[1][: out[0][-1]].copy(), out[2][: out[0][-1]].copy()
+
+
+@compiled
+def _contract(graph: Graph, labels: Array, out: Graph) -> None:
+    (offsets, targets, weights), (bounds, others, sums) = graph, out
+    k, used = len(bounds) - 1, 0
+    first, following, place = np.full(k, -1), np.empty(len(labels), np.int64), np.full(k, -1)
+    for node in range(len(labels) - 1, -1, -1):
+        following[node], first[labels[node]] = first[labels[node]], node
+    for group in range(k):
+        node = first[group]
+        while node >= 0:
+            for edge in range(offsets[node], offsets[node + 1]):
+                other = labels[targets[edge]]
+                if place[other] < bounds[group]:
+                    place[other], others[used], sums[used] = used, other, 0.0
+                    used += 1
+                sums[place[other]] += weights[edge]
+            node = following[node]
+        bounds[group + 1] = used

@@ -1,0 +1,76 @@
+"""How sure each point's group is, and which groups hold several kinds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from imgcluster.graph.weights import starts_of, walk_step, with_values
+from imgcluster.indexing import Array, ByPoint, Reduction
+from imgcluster.peaks.ladder import Ladder
+from imgcluster.peaks.seams import RULE, Seams
+
+_WALK_STEPS = 3
+_FINER = 2  # Groupings up to this many times as fine are plausible too.
+_FINER_RUNGS = 4
+_LEAST_OCTAVES = 0.01
+
+# A group is mixed if its points have less confidence than this on average, or if a part of at
+# least this share hangs on by a seam that clearly fails the rule for k.
+_LEAST_CONFIDENCE = 0.4
+_LEAST_PART = 0.2
+_LOOSE = -0.5
+_NEXT_FINER = 1.25
+
+
+class Assessment(NamedTuple):
+    confidence: ByPoint
+    separation: Array
+    """For each group, the share of its weight that stays inside it."""
+    mixed: Array
+
+
+def assess(ladder: Ladder, labels: ByPoint, found: int) -> Assessment:
+    """`found` is the number of groups that the rule for k chose."""
+    weights, sizes = ladder.edges.weights, np.bincount(labels)
+    owners = labels[starts_of(weights)]
+    inside = owners == labels[weights.indices]
+    leaving, volumes = (np.bincount(owners, weights.data * m, len(sizes)) for m in (~inside, True))
+    separation = 1 - np.divide(leaving, volumes, out=np.zeros(len(sizes)), where=volumes > 0)
+
+    # Confidence is the chance that a short walk stays in the point's group, times the share of
+    # that group which stays with the point in finer groupings.
+    step, stays = with_values(weights, walk_step(weights).data * inside), np.ones(len(labels))
+    for _ in range(_WALK_STEPS):
+        stays = step @ stays
+    confidence = (stays if weights.nnz else 1) * _kept(ladder, labels, found)
+    mixed = np.bincount(labels, confidence) / sizes < _LEAST_CONFIDENCE
+    mixed[_with_loose_parts(ladder, labels, found)] = True
+    return Assessment(confidence, separation, mixed)
+
+
+def _kept(ladder: Ladder, labels: ByPoint, found: int) -> ByPoint:
+    """The share of each point's group that stays with it, over plausible rungs as they last."""
+    sizes, counts = np.bincount(labels), np.array([rung.n_groups for rung in ladder.rungs])
+    finer = np.flatnonzero((counts > len(sizes)) & (counts <= _FINER * max(len(sizes), found)))
+    total = ladder.lasting[counts == len(sizes)].sum() + _LEAST_OCTAVES
+    kept = np.full(len(labels), total)
+    for run in filter(len, np.array_split(finer, _FINER_RUNGS)):
+        parts, octaves = _split(labels, ladder.rungs[run[0]].labels), ladder.lasting[run].sum()
+        kept += octaves * parts.spread(parts.counts) / sizes[labels]
+        total += octaves
+    return kept / total
+
+
+def _with_loose_parts(ladder: Ladder, labels: ByPoint, found: int) -> Array:
+    sizes = np.bincount(labels)
+    wanted = max(found, _NEXT_FINER * len(sizes))
+    finer = next((rung for rung in ladder.rungs[::-1] if rung.n_groups >= wanted), ladder.rungs[0])
+    parts = _split(labels, finer.labels)
+    seams, owners = Seams.between(ladder.edges, parts.down, labels), labels[parts.up]
+    shares = (parts.counts / sizes[owners])[seams.parts]
+    loose = (RULE.margins(seams) < _LOOSE) & (np.minimum(shares, 1 - shares) >= _LEAST_PART)
+    return owners[seams.parts[loose]]
+
+
+def _split(labels: ByPoint, finer: ByPoint) -> Reduction:
+    return Reduction.by_key(labels.astype(np.int64) * len(labels) + finer)

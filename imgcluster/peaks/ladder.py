@@ -1,0 +1,165 @@
+"""Every grouping of a neighbour graph, from LDPS's many small cells up to a few large groups."""
+
+import heapq
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.cluster.hierarchy import DisjointSet
+
+from imgcluster.graph.knn import undirected
+from imgcluster.graph.modularity import contracted, moved, renumbered
+from imgcluster.graph.searches import Graph, as_arrays
+from imgcluster.graph.weights import N_NEIGHBORS, Edges, starts_of
+from imgcluster.indexing import Array, ByPoint, Reduction
+from imgcluster.peaks.core import Landscape, Peaks
+from imgcluster.peaks.spaces import GraphSpace, Space
+from imgcluster.peaks.updates import nearest_seed
+from imgcluster.runtime.progress import track
+
+# Peaks are sought at the finest scale, that of the nearest neighbour, so that no cell spans groups.
+_PEAK_SCALE = 1
+_STEPS_PER_OCTAVE = 4
+_LOWEST_RESOLUTION = 2.0**-10
+# After each join, parts from this many earlier rungs, each twice as fine, may change groups whole.
+_EARLIER_RUNGS = 2
+# One level is offered from each of these ranges, in octaves of k away from the chosen one.
+_OCTAVES = (0.05, 0.5, 1, 1.5, 2, 3, np.inf)
+
+
+class Rung(NamedTuple):
+    labels: ByPoint
+    resolution: float
+    """The resolution of modularity at which this grouping first holds."""
+
+    @property
+    def n_groups(self) -> int:
+        return int(self.labels.max()) + 1
+
+
+class Ladder:
+    """The groupings that modularity passes through as its resolution falls.
+
+    `links` has the measured lengths. Those of its edges that carry no weight still say which
+    parts are nearest, when fewer groups are asked for than the weights can make.
+    """
+
+    def __init__(self, edges: Edges, links: sparse.csr_array) -> None:
+        self.edges, self.links = edges, links
+        self._space = GraphSpace(edges.lengths())
+        distances = self._space.nearest(N_NEIGHBORS)[1]
+        self._landscape = Landscape.at_scale(self._space, distances, _PEAK_SCALE)
+        found = self._landscape.peaks(self._landscape.bandwidth, fourth_root=True)
+        local = found.distinctiveness == 1
+        self._seeds = np.lexsort((-found.score, ~local))
+        self._graph = as_arrays(edges.weights)
+        self.rungs = _climb(self._graph, nearest_seed(self._space, self._seeds[: local.sum()]))
+
+    @property
+    def lasting(self) -> Array:
+        """Over how many octaves of resolution each rung holds."""
+        return -np.diff(np.log2([*(rung.resolution for rung in self.rungs), _LOWEST_RESOLUTION]))
+
+    def cut(self, n_groups: int) -> ByPoint:
+        """Each point's group, for any number of groups up to the number of points."""
+        finer = [rung for rung in self.rungs if rung.n_groups >= n_groups]
+        if not finer:
+            return nearest_seed(self._space, self._seeds[:n_groups])
+        labels, resolution = finer[-1]
+        if finer[-1].n_groups == n_groups:
+            return labels
+        labels = self._joined(labels, n_groups)
+        return moved(self._graph, labels, resolution, pinned=self.peaks_of(labels))
+
+    def add_bridges(self, direct: Space) -> None:
+        """Link the peaks of the coarsest groups, which no edge joins, at their direct distances."""
+        peaks, links = np.sort(self.peaks_of(self.rungs[-1].labels)), self.links
+        lengths = direct.between(peaks, peaks).ravel() + links.data.max(initial=0)
+        starts = np.r_[starts_of(links), np.repeat(peaks, len(peaks))]
+        ends = np.r_[links.indices, np.tile(peaks, len(peaks))]
+        self.links = undirected(direct.n, starts, ends, np.r_[links.data, lengths])
+
+    def peaks_of(self, labels: ByPoint) -> Array:
+        """The highest density peak of each group."""
+        return self._seeds[Reduction.by_key(labels[self._seeds]).up]
+
+    def overview(self, n_groups: int) -> Peaks:
+        """LDPS at the radius that leaves about `n_groups` points fully distinctive."""
+        distances = np.sort(self._landscape.parent_distances)[::-1][n_groups - 1 :]
+        finite = distances[np.isfinite(distances)]
+        return self._landscape.peaks(finite[0] if len(finite) else 1.0, fourth_root=True)
+
+    def counts_around(self, n_groups: int) -> list[int]:
+        """Numbers of groups worth offering beside this one: the longest-lasting of each range."""
+        counts = np.array([rung.n_groups for rung in self.rungs])
+        lasting, octaves = self.lasting, np.log2(counts / n_groups)
+        offered = {n_groups}
+        for side in (octaves, -octaves):
+            for low, high in pairwise(_OCTAVES):
+                if (inside := (side >= low) & (side < high) & (counts > 1)).any():
+                    offered.add(int(counts[inside][lasting[inside].argmax()]))
+        return sorted(offered)
+
+    def _joined(self, labels: ByPoint, n_groups: int) -> ByPoint:
+        """Join groups by modularity, then along the shortest links, and last the smallest."""
+        k = int(labels.max()) + 1
+        groups = DisjointSet(range(k))
+        _join_by_modularity(contracted(self._graph, labels), groups, n_groups)
+        if groups.n_subsets > n_groups:
+            ends = np.c_[labels[starts_of(self.links)], labels[self.links.indices]]
+            across = np.flatnonzero(ends[:, 0] != ends[:, 1])
+            shortest = ends[across[np.argsort(self.links.data[across], kind="stable")]].tolist()
+            for a, b in [*shortest, *pairwise(np.argsort(np.bincount(labels), kind="stable"))]:
+                if groups.n_subsets > n_groups:
+                    groups.merge(a, b)
+        return renumbered(np.array([groups[group] for group in range(k)]))[labels]
+
+
+def _climb(graph: Graph, cells: ByPoint) -> list[Rung]:
+    highest = cells.max() + 1.0
+    steps = np.arange(_STEPS_PER_OCTAVE * np.log2(highest / _LOWEST_RESOLUTION))
+    labels = moved(graph, cells, highest)
+    rungs, earlier, groups = [Rung(labels, highest)], [labels], contracted(graph, labels)
+    for resolution in track(highest / 2 ** (steps / _STEPS_PER_OCTAVE), "Joining", len(steps)):
+        joined = moved(groups, np.arange(rungs[-1].n_groups), resolution)
+        if joined.max() == labels.max():
+            continue
+        labels = joined[labels]
+        for finer in reversed(earlier[-_EARLIER_RUNGS:]):
+            parts = Reduction.by_key(finer.astype(np.int64) * len(labels) + labels)
+            labels = parts.spread(
+                moved(contracted(graph, parts.down), labels[parts.up], resolution)
+            )
+        labels = moved(graph, labels, resolution)
+        rungs.append(Rung(labels, resolution))
+        groups = contracted(graph, labels)
+        if 2 * labels.max() < earlier[-1].max():
+            earlier.append(labels)
+    return rungs
+
+
+def _join_by_modularity(graph: Graph, groups: DisjointSet, n_groups: int) -> None:
+    """Join the pair with the most weight over its volumes, again and again."""
+    offsets, targets, weights = (part.tolist() for part in graph)
+    seams = [dict(zip(targets[a:b], weights[a:b], strict=True)) for a, b in pairwise(offsets)]
+    volumes = [sum(seam.values()) for seam in seams]
+
+    def entry(a: int, b: int) -> tuple[float, int, int]:
+        return -seams[a][b] / (volumes[a] * volumes[b]), a, b
+
+    heap = sorted(entry(a, b) for a, seam in enumerate(seams) for b in seam if a < b)
+    while heap and groups.n_subsets > n_groups:
+        best = heapq.heappop(heap)
+        _, a, b = best
+        if b not in seams[a] or entry(a, b) != best:  # One of the two has grown since.
+            continue
+        groups.merge(a, b)
+        for other, weight in seams[b].items():
+            if other != b:
+                del seams[other][b]
+            if other not in (a, b):
+                seams[a][other] = seams[other][a] = seams[a].get(other, 0) + weight
+        volumes[a], seams[b] = volumes[a] + volumes[b], {}
+        for other in seams[a].keys() - {a}:
+            heapq.heappush(heap, entry(a, other))

@@ -1,0 +1,134 @@
+"""One distance from several cues: the sum of theirs, each at its own scale."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from imgcluster.indexing import Array, ByImage
+from imgcluster.reading.batches import Recipe
+from imgcluster.reading.thumbnails import gray_part, turned
+from imgcluster.runtime.lanes import LANES
+from imgcluster.runtime.progress import slices
+from imgcluster.similarity import color, pairs, structure
+from imgcluster.similarity.measures import OnPictures, as_items
+from imgcluster.similarity.recipes import Cues
+from imgcluster.similarity.structure import Structure
+
+# Structure is blind to colour, so this share of Hellinger's distance parts a burst too.
+_BURST_COLOR = 0.1
+_CHUNK = 4096
+
+
+class VectorCue(NamedTuple):
+    """A cue that is the Euclidean distance between (values − mean) @ axes."""
+
+    name: str
+    mean: Array
+    axes: Array
+    """With no columns, the values are compared as they are."""
+    scale: float = 1.0
+    """What its distance is multiplied by in the blend."""
+    share: float = 1.0
+    sketch_scale: float = 1.0
+
+    @property
+    def length(self) -> int:
+        return self.axes.shape[1] or len(self.mean)
+
+    def vectors(self, cues: Array) -> Array:
+        out = np.empty((len(cues), self.length), np.float16)
+        for part in slices(len(cues), _CHUNK):
+            values = cues[self.name][part]
+            out[part] = (values - self.mean) @ self.axes if self.axes.size else values
+        return out
+
+
+@dataclass(frozen=True, eq=False)
+class Blend(OnPictures):
+    framed: bool = False
+    relit: bool = False
+    structure_scale: float = 1.0
+    """0 where structure is left out."""
+    structure_sketch_scale: float = 1.0
+    vector_cues: tuple[VectorCue, ...] = ()
+
+    @property
+    def recipe(self) -> Recipe:
+        return Cues(self.any_orientation)
+
+    @property
+    def shares(self) -> dict[str, float]:
+        shares = {cue.name: cue.share for cue in self.vector_cues}
+        return ({"structure": 1 - sum(shares.values())} if self.structure_scale else {}) | shares
+
+    @property
+    def treatments(self) -> list[str]:
+        return ["framed"] * self.framed + ["relit"] * self.relit
+
+    @property
+    def n_turns(self) -> int:
+        return super().n_turns if self.structure_scale else 1
+
+    @property
+    def _start(self) -> int:
+        """Where the vectors start in a row."""
+        return structure.ROW_LENGTH if self.structure_scale else 0
+
+    @cached_property
+    def _spans(self) -> list[tuple[VectorCue, int, int]]:
+        """Each cue, and where it starts and stops in an item's vector."""
+        bounds = pairwise(accumulate((cue.length for cue in self.vector_cues), initial=0))
+        return [(cue, *span) for cue, span in zip(self.vector_cues, bounds, strict=True)]
+
+    @property
+    def row_length(self) -> int:
+        return self._start + sum(cue.length for cue in self.vector_cues)
+
+    def cues_of(self, records: Array) -> Array:
+        return records["framed" if self.framed else "whole"]
+
+    def items(self, records: ByImage, embeddings: ByImage) -> ByImage:
+        cues, none = self.cues_of(records), np.empty((len(records), 0), np.float16)
+        vectors = np.hstack([none, *(cue.vectors(cues) for cue in self.vector_cues)])
+        return as_items(cues["thumbnail"], vectors)
+
+    def rows(self, items: Array, turn: int = 0) -> Array:
+        out = np.empty((len(items), self.row_length), np.float32)
+        if self.structure_scale:
+            gray = turned(gray_part(items["thumbnail"]), turn)
+            Structure(self.wavelet, self.relit).fill(gray, out)
+        out[:, self._start :] = items["vector"]
+        return out
+
+    def sketch(self, rows: Array) -> Array:
+        vectors = rows[:, self._start :]
+        parts = [cue.sketch_scale * vectors[:, start:stop] for cue, start, stop in self._spans]
+        if self.structure_scale:
+            parts.append(self.structure_sketch_scale * structure.sketch(rows))
+        return np.hstack(parts)
+
+    def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
+        out, at = np.zeros((len(chosen), LANES), np.float32), self._start
+        if self.structure_scale:
+            out += self.structure_scale * structure.distances(rows, chosen, block)
+        for cue, start, stop in self._spans:
+            squares = pairs.squared_distances(rows, chosen, block, at + start, at + stop)
+            out += cue.scale * np.sqrt(squares)
+        return out
+
+    def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
+        """Structure and a little colour. Noise is texture, so that cue would part a burst."""
+        if not self.structure_scale:
+            return distances
+        rest, tint, vectors = distances.copy(), np.zeros_like(distances), items["vector"]
+        for part in slices(len(starts), _CHUNK):
+            steps = np.subtract(vectors[starts[part]], vectors[ends[part]], dtype=np.float32)
+            for cue, start, stop in self._spans:
+                lengths = np.linalg.norm(steps[:, start:stop], axis=1)
+                rest[part] -= cue.scale * lengths
+                if cue.name == "color":
+                    tint[part] = _BURST_COLOR * lengths / color.UNIT
+        return np.maximum(rest / self.structure_scale, 0) + tint

@@ -1,0 +1,62 @@
+"""The colour cue: how much of each colour a picture holds, wherever it is."""
+
+import numpy as np
+from PIL import Image
+
+from imgcluster.indexing import Array
+from imgcluster.reading.thumbnails import SIDE, squeezed
+from imgcluster.runtime.jit import compiled, inlined
+
+# Bins of brightness, of red against green, and of yellow against blue. Brightness changes with
+# the light, so it gets few. A pixel is shared between its nearest bins.
+_BRIGHTNESS_BINS = 3
+_CHROMA_BINS = 9
+LENGTH = _BRIGHTNESS_BINS * _CHROMA_BINS**2
+
+_DARK = 60.0  # Added to R + G + B, so that the noise of a dark pixel is no strong colour.
+_CHROMA_SCALE = 0.2  # Most colours are pale, so the bins are narrowest near gray.
+_FOCUS = 0.25  # The subject tends to be central: the deviation of the weights, in picture widths.
+
+_BELL = np.exp(-0.5 * ((np.arange(SIDE) + 0.5 - SIDE / 2) / (_FOCUS * SIDE)) ** 2)
+_WEIGHTS = np.outer(_BELL, _BELL).ravel() / _BELL.sum() ** 2
+UNIT = 255  # The length of every vector.
+
+
+def prepare(picture: Image.Image) -> bytes:
+    return squeezed(picture).convert("RGB").tobytes()
+
+
+def describe(prepared: list[bytes]) -> Array:
+    """Square roots of histograms, between which Euclid's distance is Hellinger's."""
+    pixels = np.frombuffer(b"".join(prepared), np.uint8).reshape(len(prepared), -1, 3)
+    red, green, blue = pixels.astype(np.float32).transpose(2, 0, 1)
+    scale = (red + green + blue + _DARK) * _CHROMA_SCALE
+    places = (
+        np.maximum(np.maximum(red, green), blue) / 255,
+        (1 + np.tanh((red - green) / scale)) / 2,
+        (1 + np.tanh((red + green - 2 * blue) / (3**0.5 * scale))) / 2,
+    )
+    histograms = np.zeros((len(pixels), _BRIGHTNESS_BINS, _CHROMA_BINS, _CHROMA_BINS))
+    _count(*(np.ascontiguousarray(place) for place in places), _WEIGHTS, histograms)
+    return np.rint(UNIT * np.sqrt(histograms.reshape(len(pixels), -1)))
+
+
+@inlined
+def _split(place: float, bins: int) -> tuple[int, float]:
+    """The lower of the two bins around a place from 0 to 1, and the upper one's share."""
+    lower = min(int(place * (bins - 1)), bins - 2)
+    return lower, place * (bins - 1) - lower
+
+
+@compiled
+def _count(first: Array, second: Array, third: Array, weights: Array, histograms: Array) -> None:
+    for image in range(len(histograms)):
+        for at in range(len(weights)):
+            i, up_i = _split(first[image, at], _BRIGHTNESS_BINS)
+            j, up_j = _split(second[image, at], _CHROMA_BINS)
+            k, up_k = _split(third[image, at], _CHROMA_BINS)
+            for a in range(2):
+                for b in range(2):
+                    share = weights[at] * (up_i if a else 1 - up_i) * (up_j if b else 1 - up_j)
+                    histograms[image, i + a, j + b, k] += share * (1 - up_k)
+                    histograms[image, i + a, j + b, k + 1] += share * up_k

@@ -1,0 +1,32 @@
+"""Older formats of result.npz, rewritten in memory as the current one."""
+
+from typing import Any
+
+import numpy as np
+
+Header = dict[str, Any]
+Arrays = dict[str, np.ndarray]
+
+
+def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
+    arrays = dict(stored)
+    if header["format_version"] == 1:
+        _from_format_1(header, arrays)
+    return header, arrays
+
+
+def _from_format_1(header: Header, arrays: Arrays) -> None:
+    """Format 1 had one fixed measure for each preset, and no confidence."""
+    settings, model = header["settings"], header["model"]
+    settings["cues"] = None
+    header["measure"] = model and {
+        "kind": "paper" if settings["preset"] == "paper" else "chroma",
+        "wavelet": settings["transform"],
+        "any_orientation": settings["any_orientation"],
+        "color": model["color"],
+    }
+    if length := arrays["embeddings"].shape[1]:
+        header["measure"] = {"kind": "cosine", "length": length}
+    for number in range(header["n_levels"]):
+        arrays[f"confidence_{number}"] = np.full(len(header["paths"]), np.nan, np.float32)
+        arrays[f"mixed_{number}"] = np.zeros(len(arrays[f"separation_{number}"]), bool)
