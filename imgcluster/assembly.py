@@ -22,18 +22,20 @@ def findings_of(
     to_items: Reduction,
     near: Neighborhood,
     grouping: Grouping,
+    keepers: ByImage,
 ) -> Findings:
     leaders, chosen = to_items.spread(near.leaders), grouping.levels[grouping.chosen]
     to_points = _onto(near.points, to_items, leaders)
     levels, centers = zip(
         *(_level(each, to_items, leaders) for each in grouping.levels), strict=True
     )
-    repeated = np.bincount(leaders) > 1
+    repeated = np.bincount(keepers) > 1
     reach = _onto(chosen.points, to_items, leaders).spread(_reach(near, chosen), 0)
     model = Model(
         measure,
         items["vector"][to_items.down],
-        np.where(repeated, np.cumsum(repeated) - 1, -1)[leaders],
+        np.where(repeated, np.cumsum(repeated) - 1, -1)[keepers],
+        keepers != np.arange(len(keepers)),
         *_neighbors(near, to_items),
         # An outlier has no neighbours, so it has the least density and no denser point in reach.
         to_points.spread(grouping.decision.density.astype(np.float32), 0),
@@ -45,7 +47,16 @@ def findings_of(
     if not measure.embedding_length:
         thumbnails = items["thumbnail"][to_items.down]
     return Findings(
-        data.paths, data.skipped, "", settings, thumbnails, list(levels), grouping.chosen, model
+        data.paths,
+        data.skipped,
+        "",
+        settings,
+        data.others,
+        thumbnails,
+        data.sources,
+        list(levels),
+        grouping.chosen,
+        model,
     )
 
 
@@ -62,7 +73,16 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
     ]
     thumbnails = data.records["whole"]["thumbnail"].copy()
     return Findings(
-        data.paths, data.skipped, "", fitted.settings, thumbnails, levels, fitted.chosen, None
+        data.paths,
+        data.skipped,
+        "",
+        fitted.settings,
+        data.others,
+        thumbnails,
+        data.sources,
+        levels,
+        fitted.chosen,
+        None,
     )
 
 

@@ -42,6 +42,8 @@ class Model:
     """What the measure compares besides the thumbnails."""
     duplicates: ByImage
     """The number of the image's duplicate group, or -1."""
+    spare: ByImage
+    """Whether the image is a duplicate other than the best of its group."""
     neighbors: ByImage
     neighbor_distances: ByImage
     density: ByImage
@@ -61,7 +63,11 @@ class Findings:
     warning: str
     """Empty, or why the groups are weak and what to try."""
     settings: Settings
+    others: dict[str, int]
+    """How many files of each suffix were not images."""
     thumbnails: ByImage
+    sources: ByImage
+    """The size, length and hash of each file."""
     groupings: list[Level]
     chosen: int
     model: Model | None
@@ -112,7 +118,7 @@ class Findings:
 
     @property
     def duplicates(self) -> list[Array]:
-        """Groups of copies and near-copies, as positions in `paths`."""
+        """Groups of images that are the same picture, as positions in `paths`."""
         return members_of(self.model.duplicates) if self.model else []
 
     @property

@@ -13,11 +13,10 @@ from imgcluster.options import WAVELETS, Options
 from imgcluster.output import report, table
 from imgcluster.reading.batches import read_all
 from imgcluster.reading.dataset import Dataset, Reader, from_files
-from imgcluster.reading.scan import scan
+from imgcluster.reading.scan import Scan, scan
 from imgcluster.result import Result
 from imgcluster.similarity.recipes import recipe_for
-from imgcluster.store import formats
-from imgcluster.store.folder import OutputFolder
+from imgcluster.store.folder import SUMMARY, TABLE, OutputFolder
 
 PathLike = str | os.PathLike[str]
 
@@ -27,18 +26,23 @@ def cluster_folder(
     n_clusters: int | None = None,
     *,
     out: PathLike | None = None,
+    exclude: str | Iterable[str] = (),
     **keywords: Any,
 ) -> Result:
     """Group the images in folders (searched at any depth), files or lists of paths.
 
     A file that cannot be read is named in the result's `skipped`. With `out`, the table, summary
     and report are written to that folder, and the next run on it reuses this one's work.
+    `exclude` passes over files and folders that match a shell pattern, or any of several.
     `embeddings` may also be the path of an .npz file that holds `paths` and `embeddings`. The
     other parameters are those of `ImageClusterer`.
     """
     options = Options.from_keywords(n_clusters=n_clusters, **keywords)
-    files = scan([path] if isinstance(path, str | os.PathLike) else path)
-    pipeline.check_size(len(files), options.settings)
+    files = scan(
+        [path] if isinstance(path, str | os.PathLike) else path,
+        [exclude] if isinstance(exclude, str) else exclude or (),
+    )
+    pipeline.check_size(len(files.files), options.settings)
     if out is None:
         findings = pipeline.fit(
             _read(files, options, read_all), options.settings, options.resources
@@ -62,7 +66,7 @@ def with_options(function: Any) -> inspect.Signature:
 cluster_folder.__signature__ = with_options(cluster_folder)  # type: ignore[attr-defined]
 
 
-def fit_into(folder: OutputFolder, files: list[str], options: Options) -> Findings:
+def fit_into(folder: OutputFolder, files: Scan, options: Options) -> Findings:
     """Cluster files with the help of the folder's cache, and publish the result there."""
     data = _read(files, options, folder.cache.read)
     findings = pipeline.fit(data, options.settings, options.resources, folder.comparisons)
@@ -70,17 +74,16 @@ def fit_into(folder: OutputFolder, files: list[str], options: Options) -> Findin
     return findings
 
 
-def _read(files: list[str], options: Options, read: Reader) -> Dataset:
+def _read(files: Scan, options: Options, read: Reader) -> Dataset:
     recipe = recipe_for(options.settings, options.embeddings)
     return from_files(files, recipe, options.embeddings, options.resources.n_jobs, read)
 
 
 def publish(findings: Findings, folder: OutputFolder) -> None:
-    folder.publish(partial(_write, findings, folder))
+    folder.publish(findings, partial(_write, findings, folder))
 
 
 def _write(findings: Findings, folder: OutputFolder, staging: Path) -> str:
-    table.write_clusters(findings, staging / "clusters.csv")
-    table.write_summary(findings, staging / "summary.json")
-    formats.save(findings, staging / formats.FILE_NAME)
+    table.write_clusters(findings, staging / TABLE)
+    table.write_summary(findings, staging / SUMMARY)
     return report.write(findings, folder.cache.previews, staging)

@@ -22,7 +22,7 @@ class Spec(NamedTuple):
     flags: tuple[str, ...]
     """A batch job's keys are these without the dashes in front, and with _ for -."""
     kind: Any
-    """bool, int, a tuple of choices, `FILE`, `TEXT` or `WORDS`."""
+    """bool, int, a tuple of choices, `FILE`, `TEXT`, `WORDS` or `PATTERNS`."""
     help: str
     metavar: str | None = None
 
@@ -31,7 +31,7 @@ class Spec(NamedTuple):
         return [flag.lstrip("-").replace("-", "_") for flag in self.flags if flag != "-j"]
 
 
-FILE, TEXT, WORDS = "file", "text", "words"
+FILE, TEXT, WORDS, PATTERNS = "file", "text", "words", "patterns"
 
 
 def _option(default: Any, flags: str, kind: Any, help: str, metavar: str | None = None) -> Any:
@@ -105,6 +105,13 @@ class CommandOptions(Options):
     """The options of `imgcluster cluster`, which are also the keys of a batch job."""
 
     scheduler: str | None = _option(None, "--scheduler", TEXT, "Use this Dask cluster.", "ADDRESS")
+    exclude: Any = _option(
+        (),
+        "--exclude",
+        PATTERNS,
+        "Pass over matching files and folders; may be repeated.",
+        "PATTERN",
+    )
 
 
 def specs(options: type) -> dict[str, Spec]:

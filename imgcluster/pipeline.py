@@ -11,6 +11,7 @@ import numpy as np
 from imgcluster import advice, assembly, grouping
 from imgcluster.errors import InputError, WeakStructureWarning
 from imgcluster.findings import Findings
+from imgcluster.neighbors.duplicates import find_keepers
 from imgcluster.neighbors.items import distinct
 from imgcluster.neighbors.neighborhood import survey
 from imgcluster.neighbors.search import Search
@@ -39,12 +40,22 @@ def fit(
         if saved:
             saved.save(settings, hashes, measure, near)
 
+    thumbnails, verdicts = (
+        data.records["whole"]["thumbnail"],
+        saved.load_verdicts() if saved else {},
+    )
+    keepers = find_keepers(
+        thumbnails, data.sources, to_items, near, data.detail, verdicts, resources.n_jobs
+    )
+    if saved:
+        saved.save_verdicts(verdicts)
+
     if published:
         groups = grouping.group_as_published(near, k)
     else:
         groups = grouping.group(near, to_items.counts, k, resources.n_jobs)
 
-    findings = assembly.findings_of(data, settings, measure, items, to_items, near, groups)
+    findings = assembly.findings_of(data, settings, measure, items, to_items, near, groups, keepers)
     return replace(findings, warning=advice.warning_for(findings, near, groups.clear))
 
 

@@ -22,16 +22,10 @@ from imgcluster.reading.dataset import from_images
 from imgcluster.similarity import weighing
 from imgcluster.similarity.recipes import recipe_for
 
-RULES = [
-    seams.Rule(*values)
-    for values in product(
-        (0.35, 0.42, 0.5, 0.6, 0.7, 0.85, 1.0, 1.2, 1.4, 1.7, 2.0),
-        (0.5, 0.67, 0.83, 1.0),
-        (0.01, 0.03, 0.1, 0.3),
-    )
-]
+RULES = [seams.Rule(height / 100, *rest) for height, *rest in product(range(42, 150, 6), (0.5, 0.67, 0.83), (0, 15, 30, 60))]
 TRUSTS = list(product((0.05, 0.1, 0.2), (0.4, 0.8, 1.6)))
-WHOLE_SET = 3  # A whole set counts as much as its three perturbations together.
+WHOLE_SET = 6  # A whole set counts as much as its perturbations together.
+FEW_IMAGES = 10
 
 
 def records_of(images):
@@ -50,12 +44,16 @@ def ladder_of(records, truth):
 
 
 def variants(name, truth):
-    """Masks for the whole set, half of its images, half of its classes, and a few classes."""
+    """Masks for the whole set, half of its images, half of its classes, and small parts."""
     classes = np.random.default_rng(0).permutation(np.unique(truth))
     yield "whole", np.ones(len(truth), bool)
     yield "half of the images", np.arange(len(truth)) % 2 == 0
     yield "half of the classes", np.isin(truth, classes[: len(classes) // 2])
     yield "three classes", np.isin(truth, classes[-3:])
+    yield "one class", truth == classes[0]
+    few = np.array([(truth[:at] == label).sum() < FEW_IMAGES for at, label in enumerate(truth)])
+    yield "a few images of one class", few & (truth == classes[1])
+    yield "a few images of five classes", few & np.isin(truth, classes[:5])
     for source, few in panels.FEW_GROUPS:
         if source == name:
             yield "few-groups panel", np.isin(truth, few)

@@ -212,3 +212,19 @@ def test_compare(folder, photo, tmp_path):
     ended = run("compare", tmp_path / "small.png", tmp_path / "large.png")
     assert float(ended.stdout) > 0.99
     assert "resized" in ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("labels", "words"),
+    [(("Big cat", "big  cat"), "differ only in case or spaces"), (("a", "a"), "one class, 'a'")],
+)
+def test_doubtful_truth_gets_a_warning(out, tmp_path, labels, words):
+    (tmp_path / "truth.csv").write_text("coins_00.png,{}\ncoins_01.png,{}\n".format(*labels))
+    ended = run("evaluate", out, "--truth", tmp_path / "truth.csv")
+    assert (ended.status, words in ended.stderr) == (0, True)
+
+
+def test_assign_reports_the_clusters_that_it_used(out, folder, tmp_path):
+    ended = run("assign", out, folder / "coins", "-o", tmp_path / "placed")
+    assert "14 images in 1 cluster of the 6" in ended.stdout
+    assert json.loads((tmp_path / "placed" / "summary.json").read_text())["n_clusters"] == 1

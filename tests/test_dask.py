@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import time
 from collections import Counter
 
 import joblib
@@ -13,7 +14,7 @@ from distributed import Client, LocalCluster
 from support import assert_refused, noisy, run, table
 
 import imgcluster as ic
-from imgcluster.runtime import progress
+from imgcluster.runtime import progress, scheduler
 
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
@@ -54,7 +55,7 @@ def test_the_command_gives_the_local_table(client, files, tmp_path, search):
     assert all(any(kind in name for name in new) for kind in ("read", "compare"))
 
 
-def test_thumbnails_travel_once(client, files, monkeypatch):
+def test_items_travel_once(client, files, monkeypatch):
     sizes, scatter = [], Client._scatter
 
     async def recording(self, data, *arguments, **options):
@@ -64,7 +65,7 @@ def test_thumbnails_travel_once(client, files, monkeypatch):
     monkeypatch.setattr(Client, "_scatter", recording)
     with joblib.parallel_config(backend="dask", client=client):
         ic.cluster_folder(files, 1)
-    assert sizes.count(1008 * 1024) in (1, 2)  # A second search may connect the components.
+    assert 1 <= sum(size > 1000 * 1024 for size in sizes) <= 2  # A second search joins components.
 
 
 @pytest.mark.parametrize(("stage", "count"), [("Reading", 1), ("Comparing", 1), ("Comparing", 2)])
@@ -99,4 +100,26 @@ def test_a_scheduler_without_workers(folder, tmp_path):
     with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
         address = cluster.scheduler_address
         ended = run("cluster", folder, "-o", tmp_path / "out", "--scheduler", address)
+    assert_refused(ended, "has no workers")
+
+
+def test_a_cluster_of_one_thread_is_used_and_its_loss_ends_the_run(folder, tmp_path, monkeypatch):
+    def closing(steps, name, total):
+        if name == "Comparing":
+            cluster.scale(0)
+            while client.nthreads():
+                time.sleep(0.05)
+        return steps
+
+    monkeypatch.setattr(scheduler, "PATIENCE_SECONDS", 1)
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        token = progress.display.set(closing)
+        ended = run(
+            "cluster", folder, "-o", tmp_path / "o", "--scheduler", cluster.scheduler_address
+        )
+        progress.display.reset(token)
+        assert any("read" in name for name in +tasks_run(client))
     assert_refused(ended, "has no workers")

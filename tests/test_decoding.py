@@ -2,16 +2,18 @@ import io
 import struct
 import zlib
 
+import imagecodecs
 import numpy as np
 import pillow_heif
 import pytest
+import tifffile
 from PIL import Image, ImageCms, ImageDraw, ImageOps
 from support import run_python
 
 import imgcluster as ic
 from imgcluster.reading.batches import read_all
 from imgcluster.reading.thumbnails import GRAY_BYTES
-from imgcluster.similarity.recipes import Thumbnails
+from imgcluster.similarity.recipes import Cues, Thumbnails
 
 pillow_heif.register_heif_opener()
 
@@ -171,3 +173,119 @@ def test_pngsuite(data):
 def test_exif_examples_match_the_upright_one(data, kind):
     files = [data / "formats" / "exif" / f"{kind}_{number}.jpg" for number in range(9)]
     assert max(difference(file, files[1]) for file in files) < 3
+
+
+def with_marks(values, mark, rows=1):
+    values[:rows, :6] = mark
+    return values
+
+
+RANGES = {
+    "signed": lambda p: p / 127.5 - 1,
+    "tiny": lambda p: p * 1e-6,
+    "thermal": lambda p: (29000 + p).astype("u2"),
+    "stuck": lambda p: with_marks((9000 + p).astype("u2"), 65535),
+    "no data": lambda p: with_marks(p / 255, -9999),
+    "two marks": lambda p: with_marks(with_marks(p + 3000, -32768, 2), 32767).astype("i2"),
+    "holes": lambda p: with_marks(p / 255, np.nan),
+    "int8": lambda p: (p - 128).astype("i1"),
+}
+
+
+@pytest.mark.parametrize("size", [(96, 64), (900, 600)])
+@pytest.mark.parametrize("name", RANGES)
+def test_deep_pixels_of_any_range(photo, tmp_path, name, size):
+    gray = ImageOps.autocontrast(photo.convert("L").resize(size))
+    tifffile.imwrite(tmp_path / "a.tif", RANGES[name](np.asarray(gray, np.float32)))
+    assert difference(tmp_path / "a.tif", gray) < 2
+
+
+def test_a_wide_margin_of_no_data(photo, tmp_path):
+    gray = np.array(ImageOps.autocontrast(photo.convert("L")))
+    gray[:, :30] = 0
+    tifffile.imwrite(tmp_path / "a.tif", np.where(np.arange(96) < 30, -9999, gray / 255))
+    assert difference(tmp_path / "a.tif", gray) < 2
+
+
+RGB, BANDS = {"photometric": "rgb"}, {"photometric": "minisblack", "planarconfig": "contig"}
+TIFFS = {
+    "planar": (lambda p: p.transpose(2, 0, 1) * np.uint16(257), RGB | {"planarconfig": "separate"}),
+    "12 bits": (lambda p: p * np.uint16(16), RGB),
+    "five bands": (lambda p: np.dstack([p, p[..., :2]]), BANDS),
+    "float16": (lambda p: (p / 255).astype("f2"), RGB),
+    "float64, big-endian": (lambda p: p / 255, RGB | {"byteorder": ">", "compression": "zlib"}),
+    "uint32, LZW": (lambda p: p * np.uint32(16843009), RGB | {"compression": "lzw"}),
+    "opaque alpha": (
+        lambda p: np.dstack([p * np.uint16(4), np.full(p.shape[:2], 65535, "u2")]),
+        RGB,
+    ),
+    "turned": (lambda p: np.rot90(p) / 255, RGB | {"extratags": [(274, "H", 1, 6)]}),
+}
+
+
+@pytest.mark.parametrize("name", TIFFS)
+def test_tiff_as_instruments_write_it(photo, tmp_path, name):
+    change, options = TIFFS[name]
+    tifffile.imwrite(tmp_path / "a.tif", change(np.asarray(photo)), **options)
+    assert difference(tmp_path / "a.tif", photo) < 1
+
+
+def test_tiff_without_imagecodecs(photo, tmp_path):
+    gray = np.asarray(photo.convert("L"))
+    for name, values in (("a", gray), ("b", gray * np.uint16(257)), ("c", gray / 255)):
+        tifffile.imwrite(tmp_path / f"{name}.tif", values, compression="lzw")
+    code = (
+        "import sys; sys.modules['imagecodecs'] = None; import imgcluster\n"
+        "r = imgcluster.cluster_folder(sys.argv[1])\n"
+        "print(len(r.duplicates[0]), *r.skipped.values())"
+    )
+    shown = run_python(code, tmp_path).stdout
+    assert shown.startswith("2 this TIFF needs a codec")
+    assert "pip install imagecodecs" in shown
+
+
+def test_a_png_that_uses_ten_of_its_sixteen_bits(photo, tmp_path):
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(np.asarray(photo) * np.uint16(4)))
+    assert difference(tmp_path / "a.png", photo) < 1
+
+
+@pytest.mark.parametrize("options", [{}, {"progressive": True}, {"restart_marker_rows": 1}])
+def test_a_jpeg_may_lack_its_end_marker_but_no_pixels(photo, tmp_path, options):
+    photo.resize((900, 600)).save(whole := tmp_path / "whole.jpg", **options)
+    data = whole.read_bytes()
+    (tmp_path / "a.jpg").write_bytes(data[:-2])
+    assert difference(tmp_path / "a.jpg", whole) == 0
+    for end in (len(data) // 2, len(data) - 200, max(data.rfind(b"\xff\xd3"), 900)):
+        (tmp_path / "a.jpg").write_bytes(data[:end])
+        assert "cut off" in read_one(tmp_path / "a.jpg").problem
+
+
+def test_an_embedded_profile_is_applied(photo, tmp_path):
+    """The profile is sRGB's with its red and blue primaries swapped."""
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    profile = profile.replace(b"rXYZ", b"....").replace(b"bXYZ", b"rXYZ").replace(b"....", b"bXYZ")
+    profile = profile.replace("sRGB".encode("utf-16-be"), "sBGR".encode("utf-16-be"))
+    swapped = Image.merge("RGB", photo.split()[::-1])
+    swapped.save(tmp_path / "a.png", icc_profile=profile)
+    assert difference(tmp_path / "a.png", photo) < 1 < difference(swapped, photo)
+
+
+def test_a_white_drawing_does_not_vanish_on_white():
+    drawing = Image.new("LA", (64, 64), (255, 0))
+    ImageDraw.Draw(drawing).ellipse((9, 9, 50, 50), (255, 255))
+    record = next(read_all([drawing], Cues(False), 1)).record
+    assert np.frombuffer(record[:GRAY_BYTES], np.uint8).std() > 30
+
+
+def test_pil_images_that_are_not_loaded(photo, tmp_path):
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    photo.save(file := tmp_path / "a.tif", exif=exif)
+    for source in (file, io.BytesIO(file.read_bytes())):
+        readings = read_all([Image.open(source)] * 200, Thumbnails(), 2)
+        assert {reading.record for reading in readings} == {read_one(file).record}
+    with Image.open(file) as closed:
+        pass
+    for image in (closed, Image.open(io.BytesIO(encoded(photo)[:500]))):
+        with pytest.raises(ic.InputError, match="closed or cut off"):
+            ic.ImageClusterer().fit([image])

@@ -55,6 +55,8 @@ def test_stands_alone_and_shows_the_whole_result(page, folder, tmp_path):
     expect(page.locator("#outliers img")).to_have_count(2)
     expect(page.locator("#duplicates img")).to_have_count(sum(map(len, result.duplicates)))
     expect(page.locator("#duplicates")).to_contain_text("2 images")
+    expect(page.locator("#duplicates")).to_contain_text("Identical file")
+    expect(page.locator("#duplicates")).to_contain_text("48×48 pixels")
     expect(page.locator("#skipped")).to_contain_text("the file is empty")
     colors = "c => new Set(c.getContext('2d').getImageData(0, 0, c.width, c.height).data).size"
     assert page.locator("canvas").evaluate(colors) > 50
@@ -83,7 +85,7 @@ def test_levels_on_a_narrow_screen(page, folder, tmp_path):
     page.set_viewport_size({"width": 340, "height": 640})
     show(page, tmp_path / "out" / "report.html")
     expect(page.locator("#clusters .card")).to_have_count(3)
-    page.get_by_title("6 clusters").click()
+    page.get_by_title("6 clusters", exact=True).click()
     expect(page.locator("#clusters .card")).to_have_count(6)
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
 

@@ -5,7 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
-from itertools import count
+from itertools import count, groupby
 from pathlib import Path
 
 import pytest
@@ -14,7 +14,8 @@ from support import COMMAND, assert_refused, contents, run, run_python, table
 
 import imgcluster as ic
 from imgcluster.neighbors.search import Search
-from imgcluster.reading import batches
+from imgcluster.output import report
+from imgcluster.reading import batches, decode
 from imgcluster.store.folder import OutputFolder
 
 
@@ -69,7 +70,7 @@ def test_another_k_computes_no_similarity(out, folder, decoded, monkeypatch):
     assert run("cluster", folder, "-o", out, "--gray").status == 1
 
 
-@pytest.mark.parametrize("name", ["images.sqlite", "neighbors.npz"])
+@pytest.mark.parametrize("name", ["images.sqlite", "neighbors.npz", "duplicates.npz"])
 @pytest.mark.parametrize("start", [0, 0.1, 0.5])
 def test_a_damaged_cache_is_rebuilt(out, folder, name, start):
     before, file = shown(out), out / ".imgcluster" / name
@@ -101,7 +102,7 @@ def test_a_second_run_on_one_folder_is_turned_away(out, folder):
 # Forks a run for each line of input, and kills it just before its n-th change to a file name.
 KILLER = """
 import os, signal, sys
-import imgcluster.cli.commands, skimage.color
+import imgcluster.cli.commands
 from imgcluster.cli.main import cli
 
 cli.main(["cluster", sys.argv[1], "-o", sys.argv[2] + "-warm"], standalone_mode=False)
@@ -122,7 +123,7 @@ for line in sys.stdin:
 """
 
 
-def test_a_kill_at_any_step_leaves_one_whole_result(out, folder):
+def test_a_kill_at_any_step_leaves_whole_files_and_no_unnoticed_mix(out, folder, tmp_path):
     command, seen = [COMMAND[0], "-c", KILLER, folder, out], []
     with subprocess.Popen(command, stdin=-1, stdout=-1, text=True, bufsize=1) as killer:
         assert "ready\n" in killer.stdout
@@ -130,14 +131,16 @@ def test_a_kill_at_any_step_leaves_one_whole_result(out, folder):
             print(step, file=killer.stdin)
             status = int(killer.stdout.readline())
             assert status in (0, -signal.SIGKILL)
-            seen.append(counts(out))
-            assert run("cluster", folder, "-o", out).status == 0
+            shutil.rmtree(out / ".imgcluster")
             assert not any(path.is_symlink() for path in out.iterdir())
+            seen.append(counts(out))
+            export = run("export", out, tmp_path / "sorted", "--dry-run")
+            assert ("cut short" in export.stderr) == (seen[-1] == {3, 6})
+            ended = run("cluster", folder, "-o", out)
+            assert ("Mended" in ended.stdout, counts(out)) == (seen[-1] == {3, 6}, {6})
             if status == 0:
                 break
-    assert seen.count({6}) > 10
-    assert seen.count({3}) > 2
-    assert seen == [{6}] * seen.count({6}) + [{3}] * seen.count({3})
+    assert [key for key, _ in groupby(seen)] == [{6}, {3, 6}, {3}]
 
 
 # Sends itself a signal at the 60th file, once the cache has had time to save.
@@ -161,8 +164,7 @@ main()
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_a_rerun_carries_on_from_saved_work(out, folder, decoded, stop, status):
     before = contents(out)
-    for file in folder.glob("*/*"):
-        file.touch()
+    shutil.rmtree(out / ".imgcluster")
     ended = run_python(
         STOPPED,
         *(int(stop), "cluster", folder, "-o", out, "-j", 1),
@@ -196,3 +198,42 @@ def test_a_full_disk_leaves_the_previous_result(out, folder, room, keep_cache):
     assert contents(out) == before
     assert run("cluster", folder, "-o", out, "-k", 3).status == 0
     assert counts(out) == {3}
+
+
+def test_hard_links_keep_the_cache(out, folder, tmp_path, decoded):
+    run("export", out, tmp_path / "sorted", "--mode", "hardlink")
+    assert "Reused 86 files" in run("cluster", folder, "-o", out).stdout
+    assert not decoded
+
+
+def test_an_image_that_did_not_fit_in_memory_is_tried_again(folder, tmp_path, monkeypatch):
+    def failing(image, *rest):
+        if image.size == (50, 50):
+            raise MemoryError
+        return reduced(image, *rest)
+
+    reduced = decode._reduced
+    Image.open(folder / "coins" / "coins_00.png").resize((50, 50)).save(folder / "large.png")
+    with monkeypatch.context() as patched:
+        patched.setattr(decode, "_reduced", failing)
+        skipped = ic.cluster_folder(folder, out=tmp_path / "out").skipped
+    assert "does not fit in the memory" in skipped[str(folder / "large.png")]
+    assert not ic.cluster_folder(folder, out=tmp_path / "out").skipped
+
+
+def test_outputs_keep_their_permissions_and_links(out, folder, tmp_path):
+    (out / "summary.json").chmod(0o600)
+    (out / "report.html").unlink()
+    (out / "report.html").symlink_to(tmp_path / "served.html")
+    run("cluster", folder, "-o", out, "-k", 3)
+    assert (out / "summary.json").stat().st_mode & 0o777 == 0o600
+    assert ((out / "report.html").is_symlink(), counts(out)) == (True, {3})
+
+
+def test_missing_assets_are_restored(folder, tmp_path, monkeypatch):
+    monkeypatch.setattr(report, "INLINE_BYTES", 1000)
+    assert "must stay beside it" in run("cluster", folder, "-o", tmp_path / "out").stdout
+    (asset,) = (tmp_path / "out").glob("report-assets-*/*")
+    asset.unlink()
+    run("cluster", folder, "-o", tmp_path / "out")
+    assert asset.exists()

@@ -64,7 +64,7 @@ def test_a_saved_model_predicts_alike_and_holds_no_pickle(model, pictures, tmp_p
     assert np.array_equal(loaded.labels_, model.labels_)
     assert np.array_equal(loaded.predict(new), model.predict(new))
     with np.load(tmp_path / "model", allow_pickle=False) as arrays:
-        assert all(array.dtype.kind in "biuf" for array in arrays.values())
+        assert all(not array.dtype.hasobject for array in arrays.values())
 
 
 @pytest.mark.parametrize(

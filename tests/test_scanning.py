@@ -1,11 +1,17 @@
 """Which files a PATH stands for."""
 
+import json
 import os
 
 import pytest
 from support import assert_refused, run, table
 
-from imgcluster.reading.scan import scan
+import imgcluster as ic
+from imgcluster.reading import scan as scanning
+
+
+def scan(*arguments):
+    return scanning.scan(*arguments).files
 
 
 def touch(folder, *names):
@@ -71,3 +77,44 @@ def test_a_list_in_a_code_page_is_refused(tmp_path):
     touch(tmp_path, "é.png")
     (tmp_path / "list.txt").write_bytes("é.png".encode("cp1252"))
     assert_refused(run("cluster", tmp_path / "list.txt", "-o", tmp_path / "o"), "not UTF-8")
+
+
+def test_images_are_known_by_content_and_the_rest_is_counted(folder, photo, tmp_path):
+    for name, kind in (("a", "JPEG"), ("b.jpg_large", "JPEG"), ("c.jp2", None), ("d.tga", None)):
+        photo.save(folder / name, kind)
+    photo.save(folder / "raw.NEF", "TIFF")
+    touch(
+        folder, "a.mp4", "b.mp4", "README", "@eaDir/x.png", "$RECYCLE.BIN/x.png", "__MACOSX/x.png"
+    )
+    ended = run("cluster", folder, "-o", tmp_path / "o")
+    assert "90 images" in ended.stdout
+    assert "left out: 2 .mp4, 1 (no suffix), 1 .nef." in ended.stdout
+    summary = json.loads((tmp_path / "o" / "summary.json").read_text())
+    assert (summary["other_files"][".mp4"], summary["n_skipped"]) == (2, 0)
+
+
+@pytest.mark.parametrize(
+    ("patterns", "left"),
+    [
+        (["*_MASK.png"], "a.png old/b.png x/old/c.png"),
+        (["old"], "a.png a_mask.png"),
+        (["x/old/", "a.png"], "a_mask.png old/b.png"),
+    ],
+)
+def test_exclude(tmp_path, patterns, left):
+    touch(tmp_path, "a.png", "a_mask.png", "old/b.png", "x/old/c.png")
+    assert scan([tmp_path], patterns) == [str(tmp_path / name) for name in left.split()]
+
+
+def test_exclude_in_a_command_and_in_python(folder, tmp_path):
+    flags = "--exclude", "coins", "--exclude", "page*"
+    assert "71 images" in run("cluster", folder, "-o", tmp_path / "o", *flags).stdout
+    assert len(ic.cluster_folder(folder, exclude="coins").paths) == 72
+
+
+def test_every_row_of_a_list_is_used_or_reported(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    images = touch(tmp_path, "a.png", "two\nlines.png", "b.png")
+    rows = 'file,note\nc.pgn,x\na.png,nul\0here\n"two\nlines.png",y\nb,z\nb.png,\n'
+    (tmp_path / "list.csv").write_text(rows)
+    assert scan(["list.csv"]) == sorted([*images, str(tmp_path / "c.pgn"), str(tmp_path / "b")])

@@ -80,3 +80,9 @@ def test_a_model_of_gratings():
     assert groups(model.labels_) == groups([0] * 6 + [1] * 6)
     gratings = np.r_[upright, upright.transpose(0, 2, 1)]
     assert np.array_equal(model.predict(noisy(gratings, 1)), model.labels_)
+
+
+def test_a_changed_original_is_noticed_by_its_thumbnail(release):
+    shutil.copy(release / "images" / "20.png", release / "images" / "00.png")
+    ended = run("export", release / "out", release / "sorted")
+    assert (ended.status, "00.png: changed" in ended.stderr) == (2, True)

@@ -11,7 +11,7 @@ from typing import Any
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import explain
 from imgcluster.errors import InputError
-from imgcluster.options import FILE, WORDS, CommandOptions, specs
+from imgcluster.options import FILE, PATTERNS, WORDS, CommandOptions, specs
 from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import decode_text
 
@@ -69,7 +69,9 @@ def _check_table(table: Any, where: str) -> None:
     _check_keys(table, _KINDS, where)
     for key, value in table.items():
         wanted = _KINDS[key] if _KINDS[key] in (int, bool) else str
-        values = value if isinstance(value, list) and _KINDS[key] in (list, WORDS) else [value]
+        values = (
+            value if isinstance(value, list) and _KINDS[key] in (list, WORDS, PATTERNS) else [value]
+        )
         if any(type(part) is not wanted for part in values):
             raise InputError(f"{key!r} in {where} must be {_TYPE_NAMES[wanted]}, not {value!r}.")
 
@@ -86,6 +88,8 @@ def _resolved(options: dict[str, Any], folder: Path) -> Job:
         for key, value in options.items()
         if key in _FIELDS
     }
+    if isinstance(fields.get("exclude"), str):
+        fields["exclude"] = [fields["exclude"]]
     return Job([*map(resolve, paths)], resolve(options["out"]), CommandOptions(**fields))
 
 
@@ -105,5 +109,6 @@ def run_job(name: str, job: Job, force: bool) -> dict[str, Any]:
             "n_clusters": result.n_clusters,
             "n_skipped": len(result.skipped),
             "warning": result.warning or None,
+            "other_files": result.others,
         }
     return record | {"seconds": round(time.monotonic() - start, 1)}

@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +13,24 @@ from PIL import Image
 from imgcluster import folders, pipeline
 from imgcluster.cli.batch import read_jobs, run_job
 from imgcluster.cli.jobs import Job
-from imgcluster.cli.terminal import counted, say, show_progress, summarise
+from imgcluster.cli.terminal import counted, say, show_progress, summarise, summarise_export
 from imgcluster.errors import InputError
 from imgcluster.options import CommandOptions
 from imgcluster.output import export as exporting
+from imgcluster.output.originals import locate
 from imgcluster.output.table import SUMMARY_VERSION
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.images import full_size_gray
 from imgcluster.reading.names import printable
-from imgcluster.reading.scan import IMAGE_SUFFIXES, scan
-from imgcluster.reading.tables import read_truth
+from imgcluster.reading.scan import scan
+from imgcluster.reading.tables import look_alikes, one_label_each, read_table
 from imgcluster.result import Result
 from imgcluster.runtime.scheduler import connected
 from imgcluster.scores import score
 from imgcluster.similarity.published import coarsest_level, cw_ssim
 from imgcluster.store.archive import atomic_file
-from imgcluster.store.folder import OutputFolder
+from imgcluster.store.folder import OutputFolder, stale_views
+from imgcluster.store.formats import FILE_NAME
 
 _SCORE_TITLES = {
     "k": "clusters",
@@ -43,7 +46,8 @@ _SCORE_TITLES = {
 def cluster(paths: list[str], out: str, **options: Any) -> None:
     show_progress()
     job = Job(paths, out, CommandOptions(**options))
-    outcome, notes = job.run(), []
+    notes = ["Mended the files of a run that was cut short."] * bool(stale_views(Path(out)))
+    outcome = job.run()
     if outcome.n_reused:
         neighbors = " and all similarities" if outcome.reused_neighbors else ""
         notes.append(f"Reused {counted(outcome.n_reused, 'file')}{neighbors} from the cache.")
@@ -62,11 +66,11 @@ def demo(out: str) -> None:
 
 def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
     show_progress()
-    known, options = Result.load(fitted), CommandOptions(**given)
+    known, options = _load(fitted), CommandOptions(**given)
     recipe = known.require_model().measure.recipe
-    if os.path.realpath(out) in (os.path.realpath(fitted), _result_folder(fitted)):
+    if _same_folder(fitted, out):
         raise InputError(f"{out} holds the clusters themselves. Give another folder with -o.")
-    files = scan(paths)
+    files = scan(paths, options.exclude)
     with OutputFolder(Path(out)) as folder, connected(options.scheduler):
         data = from_files(
             files, recipe, options.embeddings, options.resources.n_jobs, folder.cache.read
@@ -76,48 +80,52 @@ def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
     summarise(result, Path(out))
 
 
-def _result_folder(file: str) -> str | None:
-    folder, name = os.path.split(os.path.realpath(file))
-    return folder if name == "result.npz" else None
+def _same_folder(fitted: str, out: str) -> bool:
+    """Whether writing to `out` would replace the result at `fitted`."""
+    file = Path(fitted, FILE_NAME) if os.path.isdir(fitted) else Path(fitted)
+    return Path(out, FILE_NAME).exists() and file.samefile(Path(out, FILE_NAME))
 
 
-def _load(out: str, level: int | None) -> Result:
+def _load(out: str, level: int | None = None) -> Result:
     result = Result.load(out)
+    if stale := stale_views(Path(out)):
+        raise InputError(
+            f"The last run on {out} was cut short, so {stale[0]} shows an earlier result. "
+            "Run it again, which mends that."
+        )
     return result if level is None else result.at_level(level)
 
 
-def export(out: str, dest: str, mode: str, level: int | None, dry_run: bool) -> None:
+def export(
+    out: str,
+    dest: str,
+    mode: str,
+    level: int | None,
+    skip_duplicates: bool,
+    sidecars: bool,
+    dry_run: bool,
+) -> None:
     show_progress()
-    result = _load(out, level)
-    steps = exporting.plan(result, Path(dest))
-    if not dry_run:
-        exporting.carry_out(steps, Path(dest), mode)
-    new, present, missing = ([s for s in steps if s.state == x] for x in exporting.STATES)
-    for step in new if dry_run else ():
-        say(f"{step.source} -> {step.target}")
-    places = counted(len({step.target.parent for step in new}), "folder")
-    say(
-        f"{'Would export' if dry_run else 'Exported'} {counted(len(new), 'image')} by {mode} to "
-        f"{places} in {dest}" + (f"; {len(present):,} were already there." if present else ".")
-    )
-    if missing:
+    result, destination = _load(out, level), Path(os.path.abspath(dest))
+    if destination.exists() and not destination.is_dir():
+        raise InputError(f"{dest} is a file. Give a folder to export to.")
+    if skip_duplicates and not (result.model and result.sources["n_bytes"].any()):
         raise InputError(
-            f"{counted(len(missing), 'image')} no longer found, such as {missing[0].source}. "
-            "Put them back, or cluster again."
+            f"{out} holds no confirmed duplicates. Run imgcluster cluster on its images."
         )
+    spare = result.require_model().spare if skip_duplicates else np.zeros(len(result.paths), bool)
+    sources = locate(result, Path(out))
+    with nullcontext() if dry_run else exporting.locked(destination):
+        steps = exporting.plan(result, sources, np.flatnonzero(~spare).tolist(), destination)
+        beside = exporting.sidecars(steps, set(sources)) if sidecars else []
+        if not dry_run:
+            exporting.carry_out(steps + beside, destination, mode)
+    summarise_export(steps, beside, int(spare.sum()), f"by {mode}", dest, dry_run)
 
 
 def evaluate(out: str, truth: str, level: int | None, as_json: bool) -> None:
     result = _load(out, level)
-    if truth == "folders":
-        classes = dict(enumerate(os.path.basename(os.path.dirname(p)) for p in result.paths))
-    else:
-        classes, unmatched = read_truth(truth, [*result.paths, *result.skipped], IMAGE_SUFFIXES)
-        classes = {at: label for at, label in classes.items() if at < len(result.paths)}
-        if unmatched:
-            say(f"{counted(len(unmatched), 'row')} fit no image, such as {unmatched[0]}.", err=True)
-        if unlabelled := len(result.paths) - len(classes):
-            say(f"Left out {counted(unlabelled, 'image')} without a label.", err=True)
+    classes = _classes(result, truth)
     scores = score(list(classes.values()), result.labels[list(classes)])._asdict()
     counts = {"images": len(classes), "classes": len(set(classes.values()))}
     if as_json:
@@ -129,8 +137,35 @@ def evaluate(out: str, truth: str, level: int | None, as_json: bool) -> None:
         )
 
 
+def _classes(result: Result, truth: str) -> dict[int, str]:
+    """Each labelled image's class. What looks wrong with them is said on standard error."""
+    if truth == "folders":
+        classes = dict(enumerate(os.path.basename(os.path.dirname(p)) for p in result.paths))
+    elif not os.path.isfile(truth):
+        raise InputError(f'--truth must be "folders" or a table, and {truth} does not exist.')
+    else:
+        rows, unmatched = read_table(truth, [*result.paths, *result.skipped])
+        classes = one_label_each([row for row in rows if row.image < len(result.paths)], truth)
+        if not classes:
+            raise InputError(f"{truth} gives no label to any image of the result.")
+        if unmatched:
+            say(f"{counted(len(unmatched), 'row')} fit no image, such as {unmatched[0]}.", err=True)
+        if unlabelled := len(result.paths) - len(classes):
+            say(f"Left out {counted(unlabelled, 'image')} without a label.", err=True)
+    labels = set(classes.values())
+    if alike := look_alikes(labels):
+        both = " and ".join(map(repr, alike))
+        say(f"Warning: {both} differ only in case or spaces, and count as different.", err=True)
+    if len(labels) == 1:
+        say(
+            f"Warning: the truth has one class, {labels.pop()!r}, so the scores say little.",
+            err=True,
+        )
+    return classes
+
+
 def graph(out: str, file: str) -> None:
-    result = Result.load(out)
+    result = _load(out)
     result.require_model()
     if not file.lower().endswith((".graphml", ".xml")):
         raise InputError(f"Give the file a name that ends in .graphml, not {file}.")

@@ -28,10 +28,10 @@ class Job(NamedTuple):
     options: CommandOptions
 
     def run(self, skip_if_current: bool = False) -> Outcome:
-        settings, files = self.options.settings, scan(self.paths)
-        pipeline.check_size(len(files), settings)
-        inputs = [(path, stamp(path)) for path in (*files, self.options.embeddings or "")]
-        state = repr((__version__, asdict(settings), inputs))
+        settings, files = self.options.settings, scan(self.paths, self.options.exclude)
+        pipeline.check_size(len(files.files), settings)
+        inputs = [(path, stamp(path)) for path in (*files.files, self.options.embeddings or "")]
+        state = repr((__version__, asdict(settings), inputs, files.others))
         fingerprint = hashlib.blake2b(state.encode()).hexdigest()
         with OutputFolder(Path(self.out)) as folder:
             if skip_if_current and folder.is_current(fingerprint):
@@ -40,5 +40,5 @@ class Job(NamedTuple):
                 result = folders.fit_into(folder, files, self.options)
             folder.mark_current(fingerprint)
         return Outcome(
-            result, False, len(files) - folder.cache.n_decoded, folder.comparisons.reused
+            result, False, len(files.files) - folder.cache.n_decoded, folder.comparisons.reused
         )

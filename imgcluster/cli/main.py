@@ -1,14 +1,16 @@
 """The commands and their options. The work is imported late, so that --help is instant."""
 
+import logging
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import click
 
 from imgcluster import __version__
-from imgcluster.options import CommandOptions, Resources, specs
+from imgcluster.options import PATTERNS, CommandOptions, Resources, specs
 
 Command = Callable[..., None]
 
@@ -28,6 +30,8 @@ def _options(*names: str) -> Callable[[Command], Command]:
             form: dict[str, Any] = {"default": getattr(CommandOptions, name), "metavar": metavar}
             if kind is bool:
                 form["is_flag"] = True
+            elif kind == PATTERNS:
+                form["multiple"] = True
             elif kind is int:
                 form["type"] = int if name == "n_jobs" else click.IntRange(1)
             elif isinstance(kind, tuple):
@@ -72,7 +76,7 @@ def demo(**arguments: Any) -> None:
 @click.argument("fitted", metavar="OUT")
 @_paths
 @click.option("-o", "--out", required=True, metavar="NEW_OUT", help="Folder for the result.")
-@_options("embeddings", *specs(Resources), "scheduler")
+@_options("embeddings", *specs(Resources), "scheduler", "exclude")
 def assign(**arguments: Any) -> None:
     """Put new images into the clusters in OUT.
 
@@ -93,6 +97,8 @@ def assign(**arguments: Any) -> None:
     help="How to place each image (default: copy).",
 )
 @_level
+@click.option("--skip-duplicates", is_flag=True, help="Take only the best copy of each picture.")
+@click.option("--sidecars", is_flag=True, help="Bring files such as a.xmp along with a.jpg.")
 @click.option("--dry-run", is_flag=True, help="List what would be done, and write nothing.")
 def export(**arguments: Any) -> None:
     """Make a folder in DEST for each cluster in OUT."""
@@ -159,6 +165,9 @@ def batch(**arguments: Any) -> None:
 
 def main() -> None:
     """Exit with 0 for a result, 2 for a wrong call or unusable input, and 1 otherwise."""
+    # What these find odd is either harmless or reported in our own words.
+    warnings.filterwarnings("ignore", module=r"PIL\.")
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         sys.exit(cli.main(prog_name="imgcluster", standalone_mode=False))
     except click.ClickException as error:

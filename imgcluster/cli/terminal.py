@@ -3,6 +3,7 @@
 import errno
 import sys
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +11,15 @@ import click
 
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
-from imgcluster.output.table import basis
+from imgcluster.output.export import CHANGED, MISSING, NEW, PRESENT, Step
+from imgcluster.output.table import basis, clusters_used
 from imgcluster.reading.names import printable
+from imgcluster.reading.scan import described
 from imgcluster.runtime import progress
+from imgcluster.store.folder import ASSETS_PATTERN
 
 _SKIPS_SHOWN = 10
+_EXPORT_FAULTS = {MISSING: "no longer found", CHANGED: "changed since it was clustered"}
 
 
 def say(text: str = "", err: bool = False) -> None:
@@ -43,9 +48,10 @@ def _bar(steps: Iterable[Any], stage: str, total: int) -> Iterator[Any]:
 
 def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     outliers, duplicates = int((result.labels < 0).sum()), len(result.duplicates)
-    line = f"{counted(len(result.paths), 'image')} in {counted(result.n_clusters, 'cluster')}, "
+    line = f"{counted(len(result.paths), 'image')} in {counted(clusters_used(result), 'cluster')}"
+    line += ", " if result.model else f" of the {result.n_clusters:,}, "
     line += counted(outliers, "outlier")
-    say(line + (f", {counted(duplicates, 'near-duplicate group')}." if duplicates else "."))
+    say(line + (f", {counted(duplicates, 'duplicate group')}." if duplicates else "."))
     if others := [str(k) for k in result.levels if k != result.n_clusters]:
         say(f"Other levels: {', '.join(others)} clusters.")
     if result.model:
@@ -56,14 +62,44 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
         say(note)
     if result.skipped:
         say(f"Skipped {counted(len(result.skipped), 'file')}:")
-    for path, cause in list(result.skipped.items())[:_SKIPS_SHOWN]:
+    for path, cause in islice(result.skipped.items(), _SKIPS_SHOWN):
         say(f"  {path}: {cause}")
     if len(result.skipped) > _SKIPS_SHOWN:
         say("  The table and the report list the rest.")
+    if result.others:
+        say(f"Not images, so left out: {described(result.others)}.")
     if result.warning:
         say(f"Warning: {result.warning}")
     say(f"Table:  {out / 'clusters.csv'}")
     say(f"Report: {out / 'report.html'}")
+    for assets in out.glob(ASSETS_PATTERN):
+        say(f"        Its previews are in {assets.name}, which must stay beside it.")
+
+
+def summarise_export(
+    steps: list[Step], sidecars: list[Step], n_spare: int, how: str, dest: str, dry_run: bool
+) -> None:
+    """Say what was placed, and raise if any image could not be."""
+    new = [step for step in steps if step.state == NEW]
+    new_sidecars = [step for step in sidecars if step.state == NEW]
+    for step in new + new_sidecars if dry_run else ():
+        say(f"{step.source} -> {step.target}")
+    what = counted(len(new), "image")
+    what += f" and {counted(len(new_sidecars), 'sidecar')}" if sidecars else ""
+    places = counted(len({step.target.parent for step in new}), "folder")
+    line = f"{'Would export' if dry_run else 'Exported'} {what} {how} to {places} in {dest}"
+    present = sum(step.state == PRESENT for step in steps)
+    say(line + (f"; {present:,} were already there." if present else "."))
+    if n_spare:
+        say(f"Left out {counted(n_spare, 'duplicate')}.")
+    failed = [step for step in steps if step.state in _EXPORT_FAULTS]
+    for step in failed:
+        say(f"  {step.source}: {_EXPORT_FAULTS[step.state]}", err=True)
+    if failed:
+        raise InputError(
+            f"{counted(len(failed), 'image')} not exported, such as {failed[0].source}. "
+            "Put them back, or cluster again."
+        )
 
 
 def explain(error: Exception) -> tuple[str, int]:

@@ -7,9 +7,8 @@ from scipy import sparse
 
 from imgcluster.graph.searches import Graph, as_arrays
 from imgcluster.indexing import Array
-from imgcluster.runtime import parallel
 from imgcluster.runtime.jit import compiled
-from imgcluster.runtime.progress import slices
+from imgcluster.runtime.progress import slices, tracked_slices
 
 N_NEIGHBORS = 10
 
@@ -20,7 +19,7 @@ DECAY = 4.5
 START = 0.9
 
 _TINY = 1e-30
-_ROWS_PER_TASK = 16384
+_ROWS_PER_STEP = 16384
 
 
 class Edges(NamedTuple):
@@ -73,12 +72,12 @@ def _support(weights: sparse.csr_array) -> Array:
     """The cosine between where two steps of a lazy random walk arrive from an edge's two ends."""
     n = weights.shape[0]
     step = sparse.csr_array((walk_step(weights) + sparse.eye_array(n)) / 2, dtype=np.float32)
-    parts = slices(n, _ROWS_PER_TASK)
+    parts = slices(n, _ROWS_PER_STEP)
     walks = sparse.vstack([step[part] @ step for part in parts], format="csr")
     walks = walks.indptr.astype(np.int64), walks.indices.astype(np.int32, copy=False), walks.data
     graph, out = as_arrays(weights), np.empty(weights.nnz)
-    tasks = [(graph, walks, part.start, part.stop, out) for part in parts]
-    list(parallel.run(_cosines, tasks, "Weighing edges", None, local=True))
+    for part in tracked_slices(n, _ROWS_PER_STEP, "Weighing edges"):
+        _cosines(graph, walks, part.start, part.stop, out)
     return out
 
 

@@ -1,10 +1,11 @@
 """Likely neighbours from sketches, by way of a Faiss inverted-file index."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import faiss
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from imgcluster.indexing import Array
 from imgcluster.runtime import parallel
@@ -14,14 +15,24 @@ from imgcluster.runtime.progress import slices
 _DIMENSIONS = 64
 _CANDIDATES = 100
 _PROBES = 32
+_TRAINING_POINTS = 40
+_POWER_ITERATIONS = 3
+_QUERIES_PER_TASK = 2048
 
 
 def principal_axes(sample: Array) -> Array:
-    """The matrix that projects sketches like `sample` on their main directions."""
-    with threadpool_limits(1):  # The rounding of BLAS depends on its number of threads.
-        centred = sample - sample.mean(0)
-        _, vectors = np.linalg.eigh(centred.T @ centred)
-    return np.ascontiguousarray(vectors[:, -_DIMENSIONS:])
+    """The matrix that projects sketches like `sample` on their main directions.
+
+    Random directions are pulled towards those, which costs in proportion to the sketches' width.
+    """
+    centred, width = sample - sample.mean(0), sample.shape[1]
+    if width <= _DIMENSIONS:
+        return np.eye(width, dtype=np.float32)
+    axes = np.random.default_rng(0).normal(size=(width, 2 * _DIMENSIONS)).astype(np.float32)
+    for _ in range(_POWER_ITERATIONS):
+        axes = np.linalg.qr(centred.T @ (centred @ axes))[0]
+    projected = centred @ axes
+    return np.ascontiguousarray(axes @ np.linalg.eigh(projected.T @ projected)[1][:, -_DIMENSIONS:])
 
 
 def propose(queries: Array, references: Array, n_jobs: int | None) -> Array:
@@ -29,20 +40,30 @@ def propose(queries: Array, references: Array, n_jobs: int | None) -> Array:
     n, width = references.shape
     cells = max(1, min(int(2 * math.sqrt(n)), n // _CANDIDATES))
     index = faiss.IndexIVFFlat(faiss.IndexFlatL2(width), width, cells)
-    index.cp.max_points_per_centroid, index.cp.min_points_per_centroid = 40, 1
+    index.cp.max_points_per_centroid, index.cp.min_points_per_centroid = _TRAINING_POINTS, 1
     index.nprobe = _PROBES
-    with threadpool_limits(1):
+    with _one_thread():
         index.train(references)
-        for part in slices(n, 16384):
+        for part in slices(n, 8 * _QUERIES_PER_TASK):
             index.add(references[part])
-        tasks = [(index, queries[part]) for part in slices(len(queries), 2048)]
-        found = parallel.run(_search, tasks, "Finding candidates", n_jobs, local=True)
-        return np.vstack(list(found))
+    tasks = [(index, queries[part]) for part in slices(len(queries), _QUERIES_PER_TASK)]
+    return np.vstack(list(parallel.run(_search, tasks, "Finding candidates", n_jobs, local=True)))
 
 
 def _search(index: faiss.Index, queries: Array) -> Array:
-    with threadpool_limits(1, "openmp"):  # OpenMP keeps a limit for each thread.
+    with _one_thread():
         return index.search(queries, _CANDIDATES)[1].astype(np.int32)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """OpenMP keeps this limit for each thread, so no other is affected."""
+    before = faiss.omp_get_max_threads()
+    faiss.omp_set_num_threads(1)
+    try:
+        yield
+    finally:
+        faiss.omp_set_num_threads(before)
 
 
 def locality_order(sketches: Array) -> Array:
@@ -53,18 +74,19 @@ def locality_order(sketches: Array) -> Array:
     """
     order = np.arange(len(sketches))
     pending = [order]
-    with threadpool_limits(1):
-        while pending:
-            members = pending.pop()
-            if len(members) <= LANES:
-                continue
-            centred = sketches[members] - sketches[members].mean(0)
-            position = centred @ centred[np.einsum("ij,ij->i", centred, centred).argmax()]
-            for _ in range(3):  # Power iterations towards the direction of widest spread.
-                axis = position @ centred
-                position = centred @ (axis / (np.abs(axis).max() + 1e-30))
-            members[:] = members[np.argsort(position, kind="stable")]
-            runs = -(-len(members) // LANES)
-            middle = np.clip(round((position < 0).mean() * runs), -(-runs // 4), 3 * runs // 4)
-            pending += np.split(members, [middle * LANES])
+    while pending:
+        members = pending.pop()
+        if len(members) <= LANES:
+            continue
+        centred = sketches[members] - sketches[members].mean(0)
+        position = centred @ centred[np.einsum("ij,ij->i", centred, centred).argmax()]
+        for _ in range(
+            _POWER_ITERATIONS
+        ):  # Power iterations towards the direction of widest spread.
+            axis = position @ centred
+            position = centred @ (axis / (np.abs(axis).max() + 1e-30))
+        members[:] = members[np.argsort(position, kind="stable")]
+        runs = -(-len(members) // LANES)
+        middle = np.clip(round((position < 0).mean() * runs), -(-runs // 4), 3 * runs // 4)
+        pending += np.split(members, [middle * LANES])
     return order

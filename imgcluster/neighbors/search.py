@@ -4,7 +4,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from imgcluster.indexing import Array
 from imgcluster.neighbors.lists import Lists
@@ -88,8 +87,7 @@ class Search:
             (self.measure, self.items, self._rows, axes, part)
             for part in slices(len(self.items), _TILE)
         ]
-        with threadpool_limits(1):
-            return np.hstack(list(parallel.run(_sketch, tasks, "Sketching", self.n_jobs)))
+        return np.hstack(list(parallel.run(_sketch, tasks, "Sketching", self.n_jobs)))
 
     def _likely_pairs(
         self, queries: Array, references: Array, count: int, mutual: bool

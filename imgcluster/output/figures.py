@@ -1,5 +1,7 @@
 """Matplotlib figures of a result."""
 
+import io
+
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image, ImageOps
@@ -10,6 +12,14 @@ from imgcluster.output.report import leading_rows, shown_picture
 
 _TILE = 96
 _GAP = 4
+
+
+class ShownFigure(Figure):
+    """Shows itself in a notebook that has not yet set Matplotlib up."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(png := io.BytesIO(), format="png")
+        return png.getvalue()
 
 
 def contact_sheet(result: Findings, max_clusters: int, per_cluster: int) -> Figure:
@@ -23,7 +33,7 @@ def contact_sheet(result: Findings, max_clusters: int, per_cluster: int) -> Figu
         for x, index in enumerate(members[:columns]):
             picture = shown_picture(result, index).convert("RGB")
             sheet.paste(ImageOps.pad(picture, (_TILE, _TILE), color="white"), (x * step, y * step))
-    figure = Figure((2 + 0.7 * columns, 0.5 + 0.7 * len(rows)), layout="constrained")
+    figure = ShownFigure((2 + 0.7 * columns, 0.5 + 0.7 * len(rows)), layout="constrained")
     axes = figure.add_subplot(frame_on=False, xticks=[])
     axes.imshow(np.asarray(sheet))
     titles = [f"{title} ({len(members):,})" for title, members in rows.items()]
@@ -36,7 +46,7 @@ def decision_graph(result: Findings) -> Figure:
     if result.model is None:
         raise InputError("Assigned images have no decision graph. Use the clustered result.")
     x, y = result.model.density, result.model.distinctiveness
-    figure = Figure((6, 4.5), layout="constrained")
+    figure = ShownFigure((6, 4.5), layout="constrained")
     axes = figure.add_subplot(xlabel="density", ylabel="distinctiveness")
     axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04))
     peaks, outliers = result.model.centers[result.chosen].peaks, result.labels < 0

@@ -1,5 +1,6 @@
 """The neighbour graph, for networkx and for tools that read GraphML."""
 
+import io
 from pathlib import Path
 
 import networkx
@@ -30,5 +31,6 @@ def write_graphml(result: Findings, path: Path) -> None:
     graph = neighbor_graph(result)
     for _, attributes in graph.nodes(data=True):
         attributes["path"] = printable(attributes["path"])  # XML cannot hold control characters.
-    with atomic_file(path) as file:
-        networkx.write_graphml(graph, file)
+    networkx.write_graphml(graph, text := io.BytesIO())
+    with atomic_file(path) as file:  # networkx writes Python's booleans, which are not XML's.
+        file.write(text.getvalue().replace(b">True<", b">true<").replace(b">False<", b">false<"))

@@ -16,7 +16,7 @@ from PIL import Image
 
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
-from imgcluster.output.table import summary
+from imgcluster.output.table import copies_of, summary
 from imgcluster.reading.decode import decode
 from imgcluster.reading.names import common_folder, printable
 from imgcluster.reading.thumbnails import PREVIEW_SIDE, as_picture, jpeg_preview
@@ -101,7 +101,9 @@ def _page_data(result: Findings, order: np.ndarray) -> dict[str, Any]:
             }
             for level in result.groupings
         ],
-        "duplicates": [place[members].tolist() for members in result.duplicates],
+        "duplicates": [
+            [[int(place[copy.image]), *copy[1:]] for copy in copies] for copies in copies_of(result)
+        ],
     }
     if model := result.model:
         for level, centers in zip(data["levels"], model.centers, strict=True):
@@ -118,7 +120,7 @@ def _page_data(result: Findings, order: np.ndarray) -> dict[str, Any]:
 def shown_picture(result: Findings, index: int) -> Image.Image:
     """The image from its file, or else what its thumbnail shows."""
     try:
-        return decode(result.paths[index], PREVIEW_SIDE)
+        return decode(result.paths[index], PREVIEW_SIDE, True).picture
     except InputError:
         return as_picture(result.thumbnails[index])
 

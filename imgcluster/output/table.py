@@ -5,7 +5,7 @@ import io
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,6 +73,36 @@ def cluster_sizes(result: Findings) -> list[int]:
     return np.bincount(result.labels[result.labels >= 0], minlength=result.n_clusters).tolist()
 
 
+class Copy(NamedTuple):
+    """One image of a duplicate group. A result of format 1 has zeros for the sizes."""
+
+    image: int
+    width: int
+    height: int
+    n_bytes: int
+    kind: str
+    """The word best; identical, to the best and byte for byte; or near."""
+
+
+def copies_of(result: Findings) -> list[list[Copy]]:
+    """Each duplicate group, with the best to keep first."""
+    groups = []
+    for members in result.duplicates:
+        members = members[np.argsort(result.require_model().spare[members], kind="stable")]
+        sources = result.sources[members].tolist()
+        best = sources[0][-1]
+        kinds = ["identical" if best and source[-1] == best else "near" for source in sources]
+        kinds[0] = "best" if best else "near"
+        rows = zip(members.tolist(), sources, kinds, strict=True)
+        groups.append([Copy(image, w, h, n, kind) for image, (w, h, n, _), kind in rows])
+    return groups
+
+
+def clusters_used(result: Findings) -> int:
+    """Assigned images need not reach every cluster."""
+    return int(np.count_nonzero(cluster_sizes(result)))
+
+
 def basis(result: Findings) -> str:
     """What the groups rest on, in plain words."""
     if result.model is None:
@@ -98,7 +128,7 @@ def summary(result: Findings) -> dict[str, Any]:
         "version": __version__,
         "format_version": SUMMARY_VERSION,
         "n_images": len(result.paths),
-        "n_clusters": result.n_clusters,
+        "n_clusters": clusters_used(result),
         "n_outliers": int((result.labels < 0).sum()),
         "n_skipped": len(result.skipped),
         "n_duplicate_groups": len(result.duplicates),
@@ -119,7 +149,22 @@ def summary(result: Findings) -> dict[str, Any]:
                 "mixed": mixed,
             }
             for number, (size, medoid, apart, mixed) in enumerate(clusters)
+            if size
         ],
+        "duplicates": [
+            [
+                {
+                    "path": as_text(result.paths[image]),
+                    "width": w,
+                    "height": h,
+                    "bytes": n,
+                    "kind": kind,
+                }
+                for image, w, h, n, kind in copies
+            ]
+            for copies in copies_of(result)
+        ],
+        "other_files": {as_text(suffix): count for suffix, count in result.others.items()},
         "skipped": [
             {"path": as_text(path), "reason": as_text(cause)}
             for path, cause in result.skipped.items()

@@ -37,6 +37,7 @@ class Seams(NamedTuple):
     """What the new group sends to all others."""
     stake: Array
     """√(ab): how much the join matters."""
+    n_points: int
 
     @classmethod
     def between(cls, edges: Edges, finer: ByPoint, coarser: ByPoint) -> Self:
@@ -58,21 +59,26 @@ class Seams(NamedTuple):
             size / total,
             np.bincount(group[starts], plain * ~same, k)[group[parts]] / whole,
             np.sqrt(product) / total,
+            len(finer),
         )
 
 
 class Rule(NamedTuple):
-    """The bar that a seam must clear: height · size^growth · √(leak + echo · crossing)."""
+    """The bar that a seam must clear: height · size^growth · √(leak + crossing²).
 
-    height: float = 0.7
+    The last two groups have nothing else to leak to, so a seam's own weight counts as noise too.
+    """
+
+    height: float = 0.78
     growth: float = 0.67
-    echo: float = 0.1
-    """The seam's own share in the leak. The last two groups have nothing else to leak to."""
+    caution: float = 0.0
+    """Sizes are shares of a set that has this many points more. A few points show seams by luck."""
 
     def margins(self, seams: Seams) -> Array:
         """From -1, for a seam that surely parts two groups, to 1 for one that surely does not."""
-        noise = np.sqrt(seams.leak + self.echo * seams.crossing)
-        bar = _LEAST_BAR + self.height * seams.size**self.growth * noise
+        noise = np.sqrt(seams.leak + seams.crossing**2)
+        size = seams.size * seams.n_points / (seams.n_points + self.caution)
+        bar = _LEAST_BAR + self.height * size**self.growth * noise
         return np.tanh(np.log((seams.supported + _TINY) / bar))
 
     def choose(self, steps: list[Seams]) -> int:

@@ -11,8 +11,8 @@ from PIL import Image
 
 from imgcluster.errors import InputError
 from imgcluster.indexing import Array
-from imgcluster.reading.decode import decoding
-from imgcluster.reading.images import is_path, picture
+from imgcluster.reading.images import is_path, picture, source_of
+from imgcluster.reading.ranges import Range, shared_range
 from imgcluster.reading.thumbnails import PREVIEW_SIDE, jpeg_preview
 from imgcluster.runtime import parallel
 from imgcluster.runtime.progress import slices
@@ -27,6 +27,10 @@ _one_tiny_batch = threading.Lock()
 
 class Recipe(Protocol):
     """What is computed once for each picture. Its repr tells it from all others."""
+
+    @property
+    def on_white(self) -> bool:
+        """Whether transparent areas become white, and not gray."""
 
     @property
     def dtype(self) -> np.dtype:
@@ -44,7 +48,9 @@ class Reading(NamedTuple):
 
     record: bytes = b""
     preview: bytes = b""
+    source: bytes = b""
     problem: str = ""
+    failure: type[InputError] = InputError
 
 
 def read_all(
@@ -53,25 +59,30 @@ def read_all(
     """A Reading for each image, in order."""
     if not len(images):
         return
+    shared = shared_range(images)
     size = min(_MOST_PER_TASK, max(1, len(images) // _LEAST_TASKS))
-    tasks = [(images[part], recipe, previews) for part in slices(len(images), size)]
+    tasks = [(images[part], recipe, previews, shared) for part in slices(len(images), size)]
     local = not is_path(images[0])  # Pixels already in memory are not worth sending away.
     for readings in parallel.run(_read_batch, tasks, "Reading", n_jobs, local=local):
         yield from readings
 
 
-def read_one(image: Any, recipe: Recipe, preview: bool) -> tuple[Reading, Any]:
+def read_one(
+    image: Any, recipe: Recipe, preview: bool, shared: Range | None
+) -> tuple[Reading, Any]:
     """A Reading that still lacks its record, and what the recipe makes that from."""
     try:
-        decoded = picture(image, PREVIEW_SIDE)
+        decoded = picture(image, PREVIEW_SIDE, recipe.on_white, shared)
+        source = source_of(image, decoded)
     except InputError as error:
-        return Reading(problem=str(error)), None
-    return Reading(preview=jpeg_preview(decoded) if preview else b""), recipe.prepare(decoded)
+        return Reading(problem=str(error), failure=type(error)), None
+    jpeg = jpeg_preview(decoded.picture) if preview else b""
+    return Reading(preview=jpeg, source=source), recipe.prepare(decoded.picture)
 
 
-def _read_batch(images: Any, recipe: Recipe, previews: bool) -> list[Reading]:
-    with decoding(), _one_tiny_batch if all(map(_is_tiny, images[::8])) else nullcontext():
-        pairs = [read_one(image, recipe, previews) for image in images]
+def _read_batch(images: Any, recipe: Recipe, previews: bool, shared: Range | None) -> list[Reading]:
+    with _one_tiny_batch if all(map(_is_tiny, images[::8])) else nullcontext():
+        pairs = [read_one(image, recipe, previews, shared) for image in images]
     prepared = [parts for reading, parts in pairs if not reading.problem]
     records = iter(recipe.records(prepared) if prepared else ())
     return [r if r.problem else r._replace(record=next(records).tobytes()) for r, _ in pairs]

@@ -1,25 +1,27 @@
 """One file to an upright 8-bit picture, at no more resolution than is needed."""
 
+import hashlib
+import io
 import os
-import threading
-import warnings
+import struct
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, suppress
 from functools import cache
-from typing import BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from PIL import ExifTags, Image, ImageFile
 
 from imgcluster.errors import InputError
-from imgcluster.reading.pixels import DEEP_MODES, plain
+from imgcluster.reading.formats import HEADER_BYTES, HEIC_BRANDS, TIFF_STARTS, suffix_of
+from imgcluster.reading.limits import MissingError, PassingError, check_pixels, room_for
+from imgcluster.reading.pixels import DEEP_MODES, flattened, from_array, shallow
 from imgcluster.runtime.progress import slices
 
-MAX_PIXELS = 250_000_000
+DIGEST_BYTES = 16
 
 # Pillow goes by content, and some of its other readers start outside programs.
-_FORMATS = ("JPEG", "PNG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "HEIF")
-_HEIC_BRANDS = (b"heic", b"heix", b"heim", b"heis", b"hevc", b"mif1", b"msf1")
+_FORMATS = ("JPEG", "PNG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "JPEG2000")
 
 _UPRIGHT = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
@@ -30,132 +32,175 @@ _UPRIGHT = {
     7: Image.Transpose.TRANSVERSE,
     8: Image.Transpose.ROTATE_90,
 }
+_FIRST_SIDEWAYS = 5
 
-# How the causes start that can go away while the file stays as it is.
-MISSING = "no such file"
-PASSING_CAUSES = ("cannot be read", "HEIC needs", MISSING)
-
-_HUGE_PIXELS = 50_000_000
-_one_huge_image = threading.Lock()
-
-
-class _PillowSettings:
-    """Lifts Pillow's pixel limit and hides its warnings while any thread is decoding.
-
-    Both are process-wide. Pillow's limit would refuse a 200-megapixel photo; MAX_PIXELS stands
-    in for it. Its warnings concern damage that is either harmless or reported as a skip.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-
-    @contextmanager
-    def applied(self) -> Iterator[None]:
-        with self._lock:
-            if not self._users:
-                self._limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-                self._quiet = warnings.catch_warnings()
-                self._quiet.__enter__()
-                warnings.filterwarnings("ignore", module=r"PIL\.")
-            self._users += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._users -= 1
-                if not self._users:
-                    Image.MAX_IMAGE_PIXELS = self._limit
-                    self._quiet.__exit__(None, None, None)
+_JPEG_END = b"\xff\xd9"
+_JPEG_FILLERS = (b"\x55" * 4096, b"\xa3" * 4096)
+_JPEG_BLANK = 128  # What libjpeg puts where it had no data.
+_STRIP_BLOCKS = 16
+_BYTES_PER_PIXEL = 4
+_DIM = 64  # With no top byte above this, a 16-bit picture needs its low bytes too.
 
 
-decoding = _PillowSettings().applied
+class Decoded(NamedTuple):
+    picture: Image.Image
+    """In mode L or RGB."""
+    size: tuple[int, int]
+    """The width and height of the upright image, before it was shrunk."""
 
 
-def decode(path: str, at_least: int | None) -> Image.Image:
-    """The file's first frame in mode L or RGB, or an InputError that gives the cause.
+def digest_of(path: str) -> bytes:
+    """A hash of the file's bytes."""
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()[:DIGEST_BYTES]
+
+
+def decode(path: str, at_least: int | None, on_white: bool) -> Decoded:
+    """The file's first frame, or an InputError that gives the cause.
 
     With `at_least`, a large picture is shrunk, but keeps that many pixels on each side.
     """
     if not os.path.exists(path):
-        raise InputError("a link whose target is missing" if os.path.islink(path) else MISSING)
+        link = os.path.islink(path)
+        raise MissingError("a link whose target is missing" if link else "no such file")
     if not os.path.isfile(path) and not os.path.isdir(path):  # Opening a pipe would never return.
         raise InputError("not a regular file")
+    with failures_explained(), open(path, "rb") as file:
+        start = file.read(HEADER_BYTES)
+        file.seek(0)
+        if start.startswith(TIFF_STARTS):
+            from imgcluster.reading.tiff import read_tiff
+
+            if found := read_tiff(file):
+                return finished(*found, at_least, on_white)
+        return _by_pillow(file, start, suffix_of(path), at_least, on_white)
+
+
+@contextmanager
+def failures_explained() -> Iterator[None]:
     try:
-        with decoding(), open(path, "rb") as file:
-            return _picture(_open(file), at_least)
+        yield
     except InputError:
         raise
+    except MemoryError as error:
+        raise PassingError("it does not fit in the memory that is free") from error
     except Exception as error:  # Decoders raise nearly every kind of error on damaged data.
         if isinstance(error, OSError) and error.strerror:
-            raise InputError(f"cannot be read: {error.strerror}") from error
+            raise PassingError(f"cannot be read: {error.strerror}") from error
         raise InputError(f"damaged or cut off ({error or type(error).__name__})") from error
 
 
-def upright(image: Image.Image, source: Image.Image) -> Image.Image:
-    """`image` turned as the EXIF block of `source` asks."""
+def orientation_of(image: Image.Image) -> int:
+    """Ask only once the image is loaded: Pillow turns a TIFF upright by itself."""
     try:
-        turn = _UPRIGHT.get(source.getexif().get(ExifTags.Base.Orientation, 1))
+        return int(image.getexif().get(ExifTags.Base.Orientation, 1))
     except Exception:  # A damaged EXIF block leaves the pixels usable.
-        return image
-    return image if turn is None else image.transpose(turn)
+        return 1
+
+
+def finished(image: Image.Image, orientation: int, at_least: int | None, on_white: bool) -> Decoded:
+    """A loaded image of any mode, shrunk and turned upright."""
+    picture, size = flattened(_reduced(image, at_least), on_white), image.size
+    if orientation not in _UPRIGHT:
+        return Decoded(picture, size)
+    sideways = orientation >= _FIRST_SIDEWAYS
+    return Decoded(picture.transpose(_UPRIGHT[orientation]), size[::-1] if sideways else size)
+
+
+def _by_pillow(
+    file: BinaryIO, start: bytes, suffix: str, at_least: int | None, on_white: bool
+) -> Decoded:
+    source = _open(file, start, suffix)
+    check_pixels(*source.size)
+    is_jpeg, full, tiles = source.format in ("JPEG", "MPO"), source.size, list(source.tile)
+    if at_least and is_jpeg:
+        source.draft(None, (at_least, at_least))
+    with room_for(source.width * source.height, _BYTES_PER_PIXEL):
+        image: Image.Image = source
+        try:
+            source.load()
+        except OSError:
+            if not is_jpeg or (mended := _with_end_marker(file, start, at_least)) is None:
+                raise
+            image = mended
+        orientation = orientation_of(image)
+        if image.mode in ("RGB", "RGBA") and any(";16" in str(tile.args) for tile in tiles):
+            image = _in_full_depth(image, _open(file, start, suffix))
+        decoded = finished(image, orientation, at_least, on_white)
+    if not is_jpeg:
+        return decoded
+    return decoded._replace(size=full[::-1] if orientation >= _FIRST_SIDEWAYS else full)
 
 
 @cache
-def _readable_formats() -> tuple[str, ...]:
+def _readers() -> list[tuple[Any, Any]]:
     Image.init()
-    try:
-        import pillow_heif
-    except ImportError:
-        pass
-    else:
-        pillow_heif.register_heif_opener()
-    return tuple(name for name in _FORMATS if name in Image.OPEN)
+    return [Image.OPEN[name] for name in _FORMATS if name in Image.OPEN]
 
 
-def _open(file: BinaryIO) -> ImageFile.ImageFile:
-    try:
-        return Image.open(file, formats=_readable_formats())
-    except Image.UnidentifiedImageError:
+def _open(file: BinaryIO, start: bytes, suffix: str) -> ImageFile.ImageFile:
+    """`Image.open`, but for its pixel limit. That is process-wide, so it cannot be lifted."""
+    readers = [reader for reader, accepts in _readers() if accepts(start) is True]
+    if not readers and start[8:12] in HEIC_BRANDS:
+        try:
+            from pillow_heif import HeifImageFile
+        except ImportError:
+            raise PassingError("HEIC needs the heic extra; run: pip install pillow-heif") from None
+        readers = [HeifImageFile]
+    if suffix == ".tga":  # The format has no signature.
+        readers.append(Image.OPEN["TGA"][0])
+    for reader in readers:
         file.seek(0)
-        start = file.read(64)
+        with suppress(SyntaxError, IndexError, TypeError, struct.error):
+            return reader(file, "")
     if not start:
         raise InputError("the file is empty")
     if start.startswith(b"version https://git-lfs"):
         raise InputError("a Git LFS pointer, not the image; run: git lfs pull")
-    if start[8:12] in _HEIC_BRANDS and "HEIF" not in _readable_formats():
-        raise InputError("HEIC needs the heic extra; run: pip install pillow-heif")
     raise InputError("not an image in a supported format, or its header is damaged")
 
 
-def _picture(source: ImageFile.ImageFile, at_least: int | None) -> Image.Image:
-    if source.width * source.height > MAX_PIXELS:
-        raise InputError(
-            f"{source.width}×{source.height} pixels is over the limit of "
-            f"{MAX_PIXELS // 10**6} megapixels; shrink it"
-        )
-    if at_least and source.format in ("JPEG", "MPO"):
-        source.draft(None, (at_least, at_least))
-    huge = source.width * source.height > _HUGE_PIXELS
-    with _one_huge_image if huge else nullcontext():
-        source.load()
-        picture = upright(plain(_reduced(source, at_least)), source)
-        if picture is not source:
-            source.close()
-    return picture
+def _with_end_marker(file: BinaryIO, start: bytes, at_least: int | None) -> Image.Image | None:
+    """The JPEG, if only its end marker is missing: then what follows it changes no pixel."""
+    file.seek(0)
+    data = file.read().removesuffix(_JPEG_END[:1])
+    first, second = (_open(io.BytesIO(data + x + _JPEG_END), start, "") for x in _JPEG_FILLERS)
+    last_line = np.asarray(first.crop((0, first.height - 1, first.width, first.height)))
+    if first.tobytes() != second.tobytes() or (last_line == _JPEG_BLANK).all():
+        return None
+    whole = _open(io.BytesIO(data + _JPEG_END), start, "")
+    if at_least:
+        whole.draft(None, (at_least, at_least))
+    whole.load()
+    return whole
+
+
+def _in_full_depth(top: Image.Image, again: ImageFile.ImageFile) -> Image.Image:
+    """Pillow keeps only the top byte of 16-bit colour. With the byte order swapped, the low one."""
+    darkest, brightest = np.array(top.getextrema())[:3].T
+    if brightest.max() - darkest.min() > _DIM:
+        return top
+
+    def swapped(mode: Any) -> Any:
+        if isinstance(mode, tuple):
+            return (swapped(mode[0]), *mode[1:])
+        return mode[:-1] + ("L" if mode.endswith("B") else "B")
+
+    again.tile = [tile._replace(args=swapped(tile.args)) for tile in again.tile]
+    image = from_array(np.asarray(top).astype(np.uint16) * 256 + np.asarray(again))
+    image.info["icc_profile"] = top.info.get("icc_profile")
+    return image
 
 
 def _reduced(image: Image.Image, at_least: int | None) -> Image.Image:
     """Average blocks of pixels, a strip at a time so that no full-size copy is made."""
     factor = min(image.size) // at_least if at_least else 1
     if factor < 2:
-        return image
+        return shallow(image)
+    if image.mode in DEEP_MODES:  # Its range must be found before no-data values are averaged in.
+        return shallow(image).reduce(factor)
     if image.mode in ("L", "RGB") and not image.has_transparency_data:
-        return image.reduce(factor)
-    strips = []
-    for rows in slices(image.height, factor * 16):
-        strip = image.crop((0, rows.start, image.width, rows.stop))
-        deep = image.mode in DEEP_MODES  # Their range is judged on the whole picture, later.
-        strip = Image.fromarray(np.asarray(strip, np.float32)) if deep else plain(strip)
-        strips.append(np.asarray(strip.reduce(factor)))
-    return Image.fromarray(np.concatenate(strips))
+        return shallow(image.reduce(factor))
+    rows = slices(image.height, factor * _STRIP_BLOCKS)
+    strips = (shallow(image.crop((0, part.start, image.width, part.stop))) for part in rows)
+    return Image.fromarray(np.concatenate([np.asarray(strip.reduce(factor)) for strip in strips]))

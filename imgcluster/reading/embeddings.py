@@ -10,6 +10,8 @@ from imgcluster.reading.images import is_path, picture
 from imgcluster.reading.names import PathMatcher
 from imgcluster.runtime.progress import tracked_slices
 
+_SIDE = 512  # Files are opened at no less than this for an embedding function.
+_BATCH = 64
 _HOW = "Write it with np.savez(file, paths=[str(p) for p in paths], embeddings=vectors)."
 
 
@@ -58,10 +60,12 @@ def embed(source: Any, images: Any) -> np.ndarray:
     if not callable(source):
         return _unit_rows(source, len(images))
     parts = []
-    for part in tracked_slices(len(images), 64, "Embedding"):
+    for part in tracked_slices(len(images), _BATCH, "Embedding"):
         batch = images[part]
         if any(map(is_path, batch)):
-            batch = [picture(x, 512).convert("RGB") if is_path(x) else x for x in batch]
+            batch = [
+                picture(x, _SIDE, False).picture.convert("RGB") if is_path(x) else x for x in batch
+            ]
         parts.append(_unit_rows(source(batch), len(batch)))
     return np.vstack(parts)
 

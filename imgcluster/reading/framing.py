@@ -12,10 +12,13 @@ from imgcluster.runtime.jit import compiled, inlined
 _FLAT_SHARE = 0.98
 _BAR_TOLERANCE = 6
 # A bar ends in a straight edge, where plain sky does not. Of the first line past it, this share
-# must differ from it; two equal bars vouch for each other and need less.
+# must differ from it. With an equal bar on the far side, less will do.
 _LONE_EDGE = 0.99
-_TWIN_EDGE = 0.85
+_TWIN_EDGE = 0.9
 _TWIN_PIXELS = 2
+# JPEG makes up to a block of a bar's lines ring, by less than this share of the step at its edge.
+_RINGING_LINES = 8
+_RINGING = 0.3
 _LEAST_SIDE = 24  # A smaller rectangle on a plain ground is more likely a stroke than a picture.
 _EDGE_BLUR = 64  # Resizing and JPEG smear an edge over about one line in this many.
 
@@ -30,7 +33,7 @@ _SIDES = (32, 128)  # The least and the greatest side of a framed picture.
 
 def without_bars(picture: Image.Image) -> Image.Image:
     """The picture inside any bars or frame, or the same object if it has none."""
-    box = np.array([0, 0, *picture.size])
+    box = np.array([0, 0, *picture.size], np.int64)
     _trim(np.array(picture.convert("L")), box)
     left, top, right, bottom = box.tolist()
     whole = (right - left, bottom - top) == picture.size
@@ -79,20 +82,35 @@ def _differing(line: Array, shade: int) -> float:
 
 
 @compiled
+def _departure(line: Array, shade: int) -> float:
+    total = 0
+    for value in line:
+        total += abs(int(np.int64(value) - shade))
+    return total / len(line)
+
+
+@compiled
 def _flat_lines(lines: Array) -> int:
     shade, count = _median(lines[0]), 0
     while count < len(lines) and _differing(lines[count], shade) <= 1 - _FLAT_SHARE:
         count += 1
+    for at in range(count, min(count + _RINGING_LINES + 1, len(lines) - 1) if count else 0):
+        before, own = _departure(lines[at - 1], shade), _departure(lines[at], shade)
+        after = _departure(lines[at + 1], shade)
+        if before < _RINGING * after and 2 * own >= after > 2 * _BAR_TOLERANCE:
+            return at
     return count
 
 
 @compiled
 def _bars(lines: Array, first: int, last: int, blur: int) -> tuple[int, int]:
-    """Which of the flat runs at the two ends of `lines` are bars."""
+    """How much of the flat runs at the two ends of `lines` is bars."""
     backwards = lines[::-1]
-    before = _differing(lines[first + blur], _median(lines[0]))
-    after = _differing(backwards[last + blur], _median(backwards[0]))
-    if first and last and abs(first - last) <= _TWIN_PIXELS and before + after >= 2 * _TWIN_EDGE:
+    shade, far_shade = _median(lines[0]), _median(backwards[0])
+    before = _differing(lines[first + blur], shade)
+    after = _differing(backwards[last + blur], far_shade)
+    twins = first and last and abs(shade - far_shade) <= _BAR_TOLERANCE
+    if twins and abs(first - last) <= _TWIN_PIXELS and max(before, after) >= _TWIN_EDGE:
         return first, last
     return first * (before >= _LONE_EDGE), last * (after >= _LONE_EDGE)
 

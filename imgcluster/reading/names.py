@@ -28,7 +28,7 @@ def common_folder(paths: list[str]) -> str:
         return ""
 
 
-def _parts(path: str) -> tuple[str, ...]:
+def parts_of(path: str) -> tuple[str, ...]:
     text = unicodedata.normalize("NFC", as_text(path)).replace("\\", "/")
     return tuple(part for part in text.split("/") if part not in ("", "."))
 
@@ -40,10 +40,10 @@ class PathMatcher:
         self._base = base
         self._exact = {path: index for index, path in enumerate(paths)}
         self._by_ending: dict[tuple[str, ...], list[int]] = defaultdict(list)
-        self._depth = max(len(_parts(common_folder(paths))), 1)
+        self._depth = max(len(parts_of(common_folder(paths))), 1)
         self._lengths = []
         for index, path in enumerate(paths):
-            parts = _parts(path)
+            parts = parts_of(path)
             self._lengths.append(len(parts))
             for start in range(len(parts)):
                 self._by_ending[parts[start:]].append(index)
@@ -53,7 +53,7 @@ class PathMatcher:
         for full in (name, os.path.abspath(os.path.join(self._base, name))):
             if full in self._exact:
                 return self._exact[full]
-        parts = _parts(name)
+        parts = parts_of(name)
         for start in range(len(parts)):
             found = self._by_ending.get(parts[start:], [])
             if start:  # The start differs, so all below the images' common folder must agree.

@@ -1,76 +1,100 @@
-"""Any pixel type or colour mode to plain 8-bit gray or RGB."""
+"""Any pixel type or colour mode to plain 8-bit gray or sRGB."""
+
+import io
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
 from imgcluster.errors import InputError
-
-# Transparent areas become mid-gray, against which black and white drawings both show.
-_BACKDROP = 128
+from imgcluster.indexing import Array
+from imgcluster.reading.ranges import Range, eight_bits
 
 DEEP_MODES = ("I", "F", "I;16", "I;16L", "I;16B", "I;16N")
+MOST_CHANNELS = 4
+
+_WHITE, _MID_GRAY = 255, 128
+_VISIBLE = 40  # In gray levels: a picture that differs less from white would vanish on it.
 
 
-def unit_range(values: np.ndarray) -> np.ndarray:
-    """Pixel values as float32 from 0 to 1.
-
-    Deep images rarely say how many bits they use, so white is the top of the smallest usual
-    range that holds the data. Data with negative values, or past 16 bits, is stretched to fit.
-    """
-    if values.dtype == np.uint8:
-        return values / np.float32(255)
-    low, high = float(values.min()), float(values.max())
-    if not np.isfinite(low + high):
-        raise InputError("it holds NaN or infinite values; replace them, say with np.nan_to_num")
-    for white in (1, 255, 1023, 4095, 16383, 65535):
-        slack = white / 4 if values.dtype.kind == "f" else 0  # Filters and noise overshoot.
-        if low >= -slack and high <= white + slack:
-            return np.clip(values.astype(np.float32) / np.float32(white), 0, 1)
-    return ((values.astype(np.float64) - low) / ((high - low) or 1)).astype(np.float32)
-
-
-def checked_array(image: object) -> np.ndarray:
-    """One image as a numeric H×W or H×W×C array."""
+def checked_array(image: object) -> Array:
+    """One image as a finite, numeric H×W or H×W×C array."""
     try:
         values = np.asarray(image)
     except ValueError:
         raise InputError("its rows differ in length; pass an H×W or H×W×C array") from None
     if values.dtype.kind not in "buif":
-        raise InputError(f"it holds {values.dtype} values; pass pixels, a PIL image or a path")
+        raise InputError(
+            f"it is a {type(image).__name__} of {values.dtype}; pass pixels, a PIL image or a path"
+        )
     if values.ndim == 3 and values.shape[2] == 1:
         values = values[..., 0]
-    if not values.size or not (values.ndim == 2 or (values.ndim == 3 and values.shape[2] <= 4)):
+    if not values.size or values.ndim not in (2, 3) or values.shape[2:] > (MOST_CHANNELS,):
         raise InputError(
             f"it has shape {values.shape}; pass H×W, or H×W×C with up to 4 channels last"
         )
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        raise InputError("it holds NaN or infinite values; replace them, say with np.nan_to_num")
     return values
 
 
-def from_array(values: np.ndarray) -> Image.Image:
-    """A checked array as an 8-bit PIL image."""
-    if values.dtype != np.uint8:
-        values = np.rint(unit_range(values) * 255).astype(np.uint8)
-    return Image.fromarray(values)
+def from_array(values: Array, shared: Range | None = None) -> Image.Image:
+    """H×W or H×W×C values as an 8-bit PIL image. The last of 2 or 4 channels is alpha."""
+    if values.dtype == np.uint8 or values.shape[2:] not in ((2,), (4,)):
+        return Image.fromarray(eight_bits(values, shared))
+    alpha = np.nan_to_num(values[..., -1].astype(np.float32)).clip(0, None)
+    opacity = np.rint(alpha / (alpha.max() or 1) * 255).astype(np.uint8)
+    return Image.fromarray(np.dstack([eight_bits(values[..., :-1], shared), opacity]))
 
 
-def plain(image: Image.Image) -> Image.Image:
-    """`image` in mode L or RGB."""
+def shallow(image: Image.Image) -> Image.Image:
+    """`image` in mode L, RGB or RGBA, in sRGB."""
+    profile = image.info.get("icc_profile")
     if image.mode in DEEP_MODES:
         return from_array(np.asarray(image))
     if image.mode == "LAB":
-        return _from_lab(image)
+        return _transform(None, "LAB").apply(image)
     if image.has_transparency_data:
-        layer = image.convert("LA" if image.mode == "La" else "RGBA").convert("RGBA")
-        flat = Image.new("RGB", image.size, (_BACKDROP,) * 3)
-        flat.paste(layer, mask=layer)
-        return flat
-    if image.mode in ("L", "RGB"):
+        image = image.convert("LA" if image.mode == "La" else "RGBA").convert("RGBA")
+    elif image.mode not in ("L", "RGB", "CMYK"):
+        image = image.convert("L" if image.mode == "1" else "RGB")
+    if isinstance(profile, bytes) and (transform := _transform(profile, image.mode)):
+        converted = transform.apply(image)
+        return converted.convert("L") if image.mode == "L" else converted
+    return image.convert("RGB") if image.mode == "CMYK" else image
+
+
+def flattened(image: Image.Image, on_white: bool) -> Image.Image:
+    """A `shallow` image without its transparency.
+
+    On white, a cut-out matches its copy in a format that has none. On mid-gray, black and white
+    drawings both show, so a picture that would vanish on white gets that too.
+    """
+    if image.mode != "RGBA":
         return image
-    return image.convert("L" if image.mode == "1" else "RGB")
+    for shade in (_WHITE, _MID_GRAY)[not on_white :]:
+        flat = Image.new("RGB", image.size, (shade,) * 3)
+        flat.paste(image, mask=image)
+        if np.min(flat.getextrema()) < _WHITE - _VISIBLE:
+            break
+    return flat
 
 
-def _from_lab(image: Image.Image) -> Image.Image:
+@lru_cache(maxsize=16)
+def _transform(profile: bytes | None, mode: str) -> Any:
+    """From a profile, or from CIELAB, to sRGB. None for sRGB itself and for an unusable profile."""
     from PIL import ImageCms
 
-    profiles = ImageCms.createProfile("LAB"), ImageCms.createProfile("sRGB")
-    return ImageCms.buildTransform(*profiles, "LAB", "RGB").apply(image)
+    try:
+        source = ImageCms.createProfile("LAB") if profile is None else io.BytesIO(profile)
+        opened = ImageCms.ImageCmsProfile(source)
+        if "sRGB" in (opened.profile.profile_description or ""):
+            return None
+        # Without the cache of the last pixel, threads can share one transform.
+        out, flags = "RGBA" if mode == "RGBA" else "RGB", ImageCms.Flags.NOCACHE
+        return ImageCms.buildTransform(
+            opened, ImageCms.createProfile("sRGB"), mode, out, flags=flags
+        )
+    except (ImageCms.PyCMSError, OSError, ValueError):
+        return None

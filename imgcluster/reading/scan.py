@@ -1,47 +1,63 @@
 """Folders, files and lists of paths to the image files that they name."""
 
+import fnmatch
 import os
+import re
 import sys
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from imgcluster.errors import InputError
-from imgcluster.reading.tables import listed_paths
+from imgcluster.reading.formats import IMAGE_SUFFIXES, OTHER_SUFFIXES, is_image, suffix_of
+from imgcluster.reading.lists import listed_paths
 
-IMAGE_SUFFIXES = (
-    *(".jpg", ".jpeg", ".jpe", ".jfif", ".mpo", ".png", ".apng", ".webp", ".avif", ".gif"),
-    *(".tif", ".tiff", ".bmp", ".pbm", ".pgm", ".ppm", ".pnm", ".heic", ".heif"),
-)
 _LIST_SUFFIXES = (".txt", ".lst", ".list", ".csv", ".tsv")
+
+# Where a NAS keeps its thumbnails and snapshots, and a system its bin.
+_SYSTEM_FOLDERS = frozenset(
+    [
+        *"@eadir @__thumb @recycle @recently-snapshot #recycle #snapshot $recycle.bin".split(),
+        *("recycler", "__macosx", "system volume information", "network trash folder"),
+    ]
+)
 
 # Names the subfolders that imgcluster made and that are therefore not input, one a line.
 # The name "." stands for the whole folder, unless the user asks for that folder itself.
 MARKER = ".imgcluster-ignore"
+NO_SUFFIX = "(no suffix)"
 
 
-def scan(inputs: Iterable[str | os.PathLike[str]]) -> list[str]:
+class Scan(NamedTuple):
+    files: list[str]
     """Sorted absolute paths, with each file once however many ways lead to it."""
+    others: dict[str, int]
+    """How many files of each suffix are not images, the commonest first."""
+
+
+def scan(inputs: Iterable[str | os.PathLike[str]], exclude: Iterable[str] = ()) -> Scan:
     given = [os.fsdecode(path) for path in inputs]
-    entries = _expand_lists(given)
-    found: dict[str, str] = {}  # From the resolved path to the first path that led there.
-    seen: set[str] = set()
+    walk = _Walk(exclude)
     # Links wait until last, so that a file is listed under its own name where it has one.
-    pending = deque(sorted((os.path.abspath(path) for path in entries), key=os.path.islink))
-    while pending:
-        path = pending.popleft()
-        real = os.path.realpath(path)
-        if os.path.isdir(path):
-            _walk(path, real, found, seen, pending)
-        elif os.path.isfile(path) or not os.path.exists(path):
-            found.setdefault(real, path)
-    if not found:
+    entries = (os.path.abspath(path) for path in _expand_lists(given))
+    walk.pending.extend((path, True) for path in sorted(entries, key=os.path.islink))
+    while walk.pending:
+        walk.visit(*walk.pending.popleft())
+    others = Counter(sorted(suffix_of(path) or NO_SUFFIX for path in walk.others))
+    if not walk.found:
+        seen = f" It holds {described(dict(others.most_common()))}." if others else ""
         raise InputError(
-            f"No images found in {', '.join(given[:3]) or 'an empty list'}. imgcluster reads JPEG, "
-            "PNG, WebP, AVIF, TIFF, BMP, GIF, PGM/PPM and HEIC files, and passes over hidden ones."
+            f"No images found in {', '.join(given[:3]) or 'an empty list'}.{seen} imgcluster reads "
+            "JPEG, PNG, WebP, AVIF, TIFF, BMP, GIF, PGM/PPM, JPEG 2000, TGA and HEIC files, and "
+            "passes over hidden and excluded ones."
         )
-    return sorted(found.values())
+    return Scan(sorted(walk.found.values()), dict(others.most_common()))
+
+
+def described(others: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {suffix}" for suffix, count in others.items())
 
 
 def _expand_lists(given: list[str]) -> list[str]:
@@ -50,44 +66,75 @@ def _expand_lists(given: list[str]) -> list[str]:
     entries = []
     for path in given:
         if path == "-":
-            entries += listed_paths(sys.stdin.buffer.read(), "standard input", "", IMAGE_SUFFIXES)
+            entries += listed_paths(sys.stdin.buffer.read(), "standard input", "")
         elif not os.path.lexists(path):
             raise InputError(f"{path} does not exist. Check the path.")
-        elif not (path.lower().endswith(_LIST_SUFFIXES) and os.path.isfile(path)):
+        elif path.lower().endswith(_LIST_SUFFIXES) and os.path.isfile(path) and not sidecars:
+            entries += listed_paths(Path(path).read_bytes(), path, os.path.dirname(path))
+        else:
             entries.append(path)
-        elif not sidecars:
-            data = Path(path).read_bytes()
-            entries += listed_paths(data, path, os.path.dirname(path), IMAGE_SUFFIXES)
     return entries
 
 
-def _walk(
-    top: str, real_top: str, found: dict[str, str], seen: set[str], links: deque[str]
-) -> None:
-    folders = [(top, real_top)]
-    while folders:
-        folder, real = folders.pop()
-        if real in seen:
-            continue
-        seen.add(real)
-        try:
-            entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
-        except OSError:
-            found.setdefault(real, folder)  # Reading it then names the cause.
-            continue
-        made = made_here(folder)
-        for entry in entries:
-            if entry.name.startswith(".") or entry.name in made:
+class _Walk:
+    def __init__(self, exclude: Iterable[str]) -> None:
+        self.found: dict[str, str] = {}  # From the resolved path to the first path that led there.
+        self.others: set[str] = set()
+        self.pending: deque[tuple[str, bool]] = deque()  # And whether the user named the path.
+        self._seen: set[str] = set()
+        # A pattern fits the end of a path, from the start of a name on.
+        ends = (text.replace(os.sep, "/").removeprefix("./").strip("/") for text in exclude)
+        patterns = [fnmatch.translate(f"*/{end}") for end in ends]
+        self._excluded = re.compile("|".join(patterns), re.IGNORECASE) if patterns else None
+
+    def _is_excluded(self, path: str) -> bool:
+        return bool(self._excluded and self._excluded.match(path.replace(os.sep, "/")))
+
+    def visit(self, path: str, named: bool) -> None:
+        if named and not os.path.isdir(path) and self._is_excluded(path):
+            return
+        real = os.path.realpath(path) if os.path.lexists(path) else path
+        if os.path.isdir(path):
+            self._folder(path, real)
+        elif named:  # Reading it names any cause, unless its suffix already does.
+            other = suffix_of(path) in OTHER_SUFFIXES and os.path.exists(path)
+            self._file(path, real, not other)
+        else:
+            gone = not os.path.exists(path) and suffix_of(path) in IMAGE_SUFFIXES
+            self._file(path, real, gone or (os.path.isfile(path) and is_image(path)))
+
+    def _file(self, path: str, real: str, wanted: bool) -> None:
+        if wanted:
+            self.found.setdefault(real, path)
+        else:
+            self.others.add(real)
+
+    def _folder(self, top: str, real_top: str) -> None:
+        folders = [(top, real_top)]
+        while folders:
+            folder, real = folders.pop()
+            if real in self._seen:
                 continue
-            is_image = entry.name.lower().endswith(IMAGE_SUFFIXES)
-            if entry.is_symlink():
-                if "." not in made_here(entry.path) and (is_image or os.path.isdir(entry.path)):
-                    links.append(entry.path)
-            elif entry.is_dir():
-                if "." not in made_here(entry.path):
-                    folders.append((entry.path, os.path.join(real, entry.name)))
-            elif is_image and entry.is_file():
-                found.setdefault(os.path.join(real, entry.name), entry.path)
+            self._seen.add(real)
+            try:
+                entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+            except OSError:
+                self._file(folder, real, True)  # Reading it then names the cause.
+                continue
+            made = made_here(folder)
+            for entry in entries:
+                name, path = entry.name, entry.path
+                passed = name.startswith(".") or name in made or name.lower() in _SYSTEM_FOLDERS
+                if passed or self._is_excluded(path):
+                    continue
+                if not entry.is_symlink() and not entry.is_dir():
+                    self._file(path, os.path.join(real, name), entry.is_file() and is_image(path))
+                elif "." in made_here(path):
+                    continue
+                elif entry.is_symlink():
+                    self.pending.append((path, False))
+                else:
+                    folders.append((path, os.path.join(real, name)))
 
 
 def made_here(folder: str | Path) -> set[str]:

@@ -1,15 +1,18 @@
-"""Path lists and truth tables, as editors and spreadsheets save them."""
+"""Tables as editors and spreadsheets save them, and the labels that one gives to images."""
 
 import codecs
 import csv
 import io
 import os
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from imgcluster.errors import InputError
-from imgcluster.reading.names import PathMatcher, as_text
+from imgcluster.reading.formats import IMAGE_SUFFIXES
+from imgcluster.reading.names import PathMatcher, as_text, parts_of
+
+DELIMITERS = ",;\t|"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,13 +20,23 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_DELIMITERS = ",;\t|"
-_LABEL_HEADERS = ("label", "class", "truth", "category", "group", "cluster")
+_LABEL_HEADERS = ("label", "class", "truth", "category", "group", "name", "cluster")
+_TRIAL_ROWS = 1000
 
 
-class Truth(NamedTuple):
-    classes: dict[int, str]
-    """By position among the images."""
+class Row(NamedTuple):
+    image: int
+    """Its position among the paths."""
+    name: str
+    """The image as the table writes it."""
+    label: str
+    cells: dict[str, str]
+    """By heading, in lower case."""
+
+
+class Table(NamedTuple):
+    rows: list[Row]
+    """Those that fit an image and have a label."""
     unmatched: list[str]
     """Names in the table that fit no image."""
 
@@ -42,7 +55,8 @@ def decode_text(data: bytes, source: str) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def _rows(text: str, delimiter: str) -> list[list[str]]:
+def rows_of(text: str, delimiter: str) -> list[list[str]]:
+    """The rows that are not blank, with their cells trimmed."""
     lines = io.StringIO(text.replace("\0", ""), newline="")
     try:
         rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
@@ -51,84 +65,83 @@ def _rows(text: str, delimiter: str) -> list[list[str]]:
     return [[cell.strip() for cell in row] for row in rows if any(map(str.strip, row))]
 
 
-def _require_utf8(name: str, source: str) -> None:
+def require_utf8(name: str, source: str) -> None:
     if as_text(name) != name:
         raise InputError(
             f"{source} is not UTF-8, and {name} in it names no file. Save it as CSV UTF-8."
         )
 
 
-def listed_paths(data: bytes, source: str, base: str, suffixes: tuple[str, ...]) -> list[str]:
-    """The paths in a list: one a line, NUL-separated, or in one column of a table.
-
-    A relative path is looked for under the current folder and then under `base`. A missing one
-    is kept if it has an image suffix, so that it gets reported; titles and headers are dropped.
-    """
-    text = decode_text(data, source)
-    lines = text.split("\0") if "\0" in text else text.replace("\r", "\n").split("\n")
-    paths = []
-    for line in filter(str.strip, lines):
-        cells = [line]
-        if not os.path.lexists(line):
-            cells += [cell for mark in _DELIMITERS for row in _rows(line, mark) for cell in row]
-        names = [name for cell in cells if cell for name in (cell, cell.replace("\\", "/"))]
-        names += [unicodedata.normalize(form, name) for name in names for form in ("NFC", "NFD")]
-        images = [name for name in names if name.lower().endswith(suffixes)]
-        # In a row of several cells, a label may happen to be the name of a folder.
-        places = (os.path.join(root, name) for name in images or names for root in ("", base))
-        if found := next(filter(os.path.lexists, places), None):
-            paths.append(found)
-        elif images:
-            _require_utf8(images[0], source)
-            paths.append(min(images, key=len))
-    return paths
-
-
-def read_truth(file: str, paths: list[str], suffixes: tuple[str, ...]) -> Truth:
-    """The classes that a table gives to `paths`. Its columns are told apart by their content."""
-    if not os.path.isfile(file):
-        raise InputError(f'--truth must be "folders" or a table, and {file} does not exist.')
+def read_table(file: str, paths: list[str]) -> Table:
+    """The labels that a table gives to `paths`. Its columns are told apart by their content."""
     with open(file, "rb") as stream:
         text = decode_text(stream.read(), file)
-    matcher = PathMatcher(paths, os.path.dirname(file))
+    matcher, file_names = (
+        PathMatcher(paths, os.path.dirname(file)),
+        {parts_of(p)[-1] for p in paths},
+    )
+
+    def is_name(cell: str) -> bool:
+        return cell.lower().endswith(IMAGE_SUFFIXES) or not file_names.isdisjoint(
+            parts_of(cell)[-1:]
+        )
 
     def name_columns(rows: list[list[str]]) -> Counter[int]:
-        wide = (row for row in rows[:1000] if len(row) > 1)
-        return Counter(i for r in wide for i, c in enumerate(r) if c.lower().endswith(suffixes))
+        wide = (row for row in rows[:_TRIAL_ROWS] if len(row) > 1)
+        return Counter(at for row in wide for at, cell in enumerate(row) if is_name(cell))
 
-    rows = max((_rows(text, mark) for mark in _DELIMITERS), key=lambda r: name_columns(r).total())
+    rows = max((rows_of(text, mark) for mark in DELIMITERS), key=lambda r: name_columns(r).total())
     if not name_columns(rows):
         raise InputError(
             f"{file} needs a column of image file names, with their suffixes, and a column of "
             "labels, separated by commas, semicolons or tabs."
         )
-    column = name_columns(rows).most_common(1)[0][0]
-    rows = [row + [""] * (column + 1 - len(row)) for row in rows]
-    start = next(i for i, row in enumerate(rows) if row[column].lower().endswith(suffixes))
-    body = [row for row in rows[start:] if row[column].lower().endswith(suffixes)]
-    label_column = _label_column(rows[start - 1] if start else [], body, column, file)
-    truth = Truth({}, [])
+    column, width = name_columns(rows).most_common(1)[0][0], max(map(len, rows))
+    rows = [row + [""] * (width - len(row)) for row in rows]
+    start = next(at for at, row in enumerate(rows) if is_name(row[column]))
+    header = [title.lower() for title in rows[start - 1]] if start else []
+    body = [row for row in rows[start:] if row[column]]
+    label_column = _label_column(
+        header, [row for row in body if is_name(row[column])], column, file
+    )
+    table = Table([], [])
     for row in body:
-        name, label = row[column], "".join(row[label_column : label_column + 1])
-        label = unicodedata.normalize("NFC", label)
+        name, label = row[column], unicodedata.normalize("NFC", row[label_column])
         if (index := matcher.find(name, file)) is None:
-            _require_utf8(name, file)
-            truth.unmatched.append(name)
-        elif label and truth.classes.setdefault(index, label) != label:
-            raise InputError(
-                f"{file} gives {name} two labels, {truth.classes[index]!r} and {label!r}. Keep one."
-            )
-    if not truth.classes:
+            require_utf8(name, file)
+            table.unmatched.append(name)
+        elif label:
+            table.rows.append(Row(index, name, label, dict(zip(header, row, strict=False))))
+    if len(table.unmatched) == len(body):
         raise InputError(
-            f"No name in {file} fits an image of the result: {body[0][column]} does not look like "
+            f"No name in {file} fits an image: {body[0][column]} does not look like "
             f"{paths[0]}. Give full paths, or paths that these end with."
         )
-    return truth
+    return table
+
+
+def one_label_each(rows: list[Row], file: str) -> dict[int, str]:
+    labels: dict[int, str] = {}
+    for row in rows:
+        if labels.setdefault(row.image, row.label) != row.label:
+            raise InputError(
+                f"{file} gives {row.name} two labels, {labels[row.image]!r} and {row.label!r}. "
+                "Keep one."
+            )
+    return labels
+
+
+def look_alikes(labels: set[str]) -> list[str]:
+    """Two or more labels that differ only in case or spaces, if there are any."""
+    by_key = defaultdict(list)
+    for label in sorted(labels):
+        by_key["".join(label.casefold().split())].append(label)
+    return next((alike for alike in by_key.values() if len(alike) > 1), [])
 
 
 def _label_column(header: list[str], body: list[list[str]], names: int, file: str) -> int:
-    others = {i for row in body for i, cell in enumerate(row) if cell and i != names}
-    titles = {title.lower(): i for i, title in enumerate(header) if i in others}
+    others = {at for row in body for at, cell in enumerate(row) if cell and at != names}
+    titles = {title: at for at, title in enumerate(header) if at in others}
     for title in _LABEL_HEADERS:
         if title in titles:
             return titles[title]

@@ -1,6 +1,8 @@
 """Refuse work that cannot fit in memory, before any time is spent on it."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import psutil
@@ -10,12 +12,34 @@ from imgcluster.errors import InputError
 _BYTES_PER_IMAGE = 8000  # What the peak of a whole run grows by; see docs/scaling.md.
 
 
+CGROUPS = Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+# For version 2 and version 1: the folder, the limit, the use, and the cache that can be given back.
+_LAYOUTS = (
+    ("", "memory.max", "memory.current", "inactive_file"),
+    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
+
+
 def available_bytes() -> int:
-    """Free memory, capped by the container's limit where there is one."""
-    free = int(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError):
-        return min(free, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return free
+    """Free memory, capped by what a container's or a job's limit has left."""
+    return max(0, min([int(psutil.virtual_memory().available), *_left_in_groups()]))
+
+
+def _left_in_groups() -> Iterator[int]:
+    groups = {Path()}
+    with suppress(OSError):
+        for line in _MEMBERSHIP.read_text().splitlines():
+            own = Path(line.split(":", 2)[-1].lstrip("/"))
+            groups |= {own, *own.parents}
+    for (root, limit, use, cache), group in product(_LAYOUTS, groups):
+        folder, used = CGROUPS / root / group, 0
+        with suppress(OSError, ValueError, KeyError):
+            used = int((folder / use).read_text())
+            lines = (folder / "memory.stat").read_text().splitlines()
+            used -= int(dict(line.split() for line in lines)[cache])
+        with suppress(OSError, ValueError):
+            yield int((folder / limit).read_text()) - used
 
 
 def require_dense(n: int, itemsize: int, alternative: str, extra_bytes: int = 0) -> None:

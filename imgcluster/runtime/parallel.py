@@ -2,17 +2,15 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
+from imgcluster.errors import InputError
 from imgcluster.runtime.progress import track
 
 T = TypeVar("T")
-
-_RETRIES = 3
 
 
 def shares_memory() -> bool:
@@ -34,29 +32,37 @@ def run(
     is a direct member of many tasks is sent to a Dask cluster once. `local` tasks always run on
     threads of this process.
     """
+    backend = get_active_backend(prefer="threads")[0]
     if n_jobs is None:
         n_jobs = get_active_backend()[1] or -1
-    options = {"backend": "threading"} if local else {"prefer": "threads"}
-    yield from track(_results(function, tasks, n_jobs, options), stage, len(tasks))
+    if local:
+        results = _by_joblib(function, tasks, n_jobs, backend="threading")
+    elif type(backend).__name__ == "DaskDistributedBackend":
+        from imgcluster.runtime.scheduler import on_cluster
+
+        results = on_cluster(backend.client, function, tasks)
+    elif getattr(backend, "supports_return_generator", False):
+        results = _by_joblib(function, tasks, n_jobs, prefer="threads")
+    else:
+        name = type(backend).__name__.removesuffix("Backend").lower()
+        raise InputError(
+            f"joblib's {name} backend cannot stream results. Use threading, loky or dask."
+        )
+    yield from track(results, stage, len(tasks))
 
 
-def _results(
-    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int, options: dict
+def _by_joblib(
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int, **options: str
 ) -> Iterator[T]:
-    done = failures = 0
-    while done < len(tasks):
-        pool = Parallel(n_jobs, batch_size=1, return_as="generator", **options)
-        results = pool(delayed(function)(*task) for task in tasks[done:])
-        try:
-            for result in results:
-                yield result
-                done += 1
-        except CancelledError:
-            # Dask cancels the tasks whose arrays sat on a worker that died. A new call sends
-            # the arrays again.
-            failures += 1
-            if failures > _RETRIES:
-                raise
-        finally:
-            with warnings.catch_warnings(action="ignore"):  # joblib warns of abandoned tasks.
-                results.close()
+    if len(tasks) < 2:  # joblib would spend a hundredth of a second on waiting.
+        yield from (function(*task) for task in tasks)
+        return
+    pool = Parallel(n_jobs, batch_size=1, return_as="generator", **options)
+    results = pool(delayed(function)(*task) for task in tasks)
+    try:
+        for result in results:  # noqa: UP028  `yield from` would close it before we can.
+            yield result
+    except BaseException:
+        with warnings.catch_warnings(action="ignore"):  # joblib warns of abandoned tasks.
+            results.close()
+        raise

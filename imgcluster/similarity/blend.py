@@ -19,6 +19,8 @@ from imgcluster.similarity.structure import Structure
 
 # Structure is blind to colour, so this share of Hellinger's distance parts a burst too.
 _BURST_COLOR = 0.1
+# The other cues cannot tell a burst from a tight group, so alone they must be this much nearer.
+_BURST_WITHOUT_STRUCTURE = 100
 _CHUNK = 4096
 
 
@@ -122,7 +124,7 @@ class Blend(OnPictures):
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
         """Structure and a little colour. Noise is texture, so that cue would part a burst."""
         if not self.structure_scale:
-            return distances
+            return distances * _BURST_WITHOUT_STRUCTURE
         rest, tint, vectors = distances.copy(), np.zeros_like(distances), items["vector"]
         for part in slices(len(starts), _CHUNK):
             steps = np.subtract(vectors[starts[part]], vectors[ends[part]], dtype=np.float32)

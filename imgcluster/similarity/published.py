@@ -9,6 +9,7 @@ import numpy as np
 from imgcluster.errors import InputError, check_choice, check_count
 from imgcluster.options import WAVELETS
 from imgcluster.reading.images import as_sequence, full_size_gray
+from imgcluster.reading.ranges import shared_range
 from imgcluster.runtime import parallel
 from imgcluster.runtime.lanes import LANES
 from imgcluster.runtime.memory import require_dense
@@ -131,11 +132,12 @@ def cw_ssim_matrix(
         "ImageClusterer groups images without one, and its result holds their nearest neighbours.",
         extra_bytes=(n + LANES) * index.row_length * 4,
     )
+    shared = shared_range(images)
     rows = np.empty((n, index.row_length), np.float32)
     scores = np.empty((n, n), np.float32)
 
     def transform_part(part: slice) -> None:
-        pixels = [full_size_gray(image) for image in images[part]]
+        pixels = [full_size_gray(image, shared) for image in images[part]]
         for image in pixels:
             if image.shape != index.shape:
                 raise InputError(

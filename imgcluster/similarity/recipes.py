@@ -21,6 +21,7 @@ _CUES = [_THUMBNAIL, ("texture", np.float16, texture.LENGTH), ("color", np.uint8
 class Thumbnails:
     """Only a thumbnail of the whole picture."""
 
+    on_white = False
     dtype = np.dtype([("whole", [_THUMBNAIL])])
 
     def prepare(self, picture: Image.Image) -> Array:
@@ -39,6 +40,7 @@ class Cues:
 
     any_orientation: bool
 
+    on_white = True
     dtype = np.dtype([("whole", _CUES), ("framed", _CUES)])
 
     def prepare(self, picture: Image.Image) -> list[tuple[Array, Array, bytes]]:

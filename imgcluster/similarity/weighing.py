@@ -32,7 +32,11 @@ _LEAST_COHERENCE = 0.02
 _LEAST_SHARE = 0.02
 
 # Framing or evening the light loses something too, so it must raise coherence by this factor.
-_CLEAR_GAIN = 1.1
+_CLEAR_GAIN = 1.2
+_LEAST_FRAMABLE = 0.1
+# Objects at random places are coherent too, by place. If framing finds quite other neighbours,
+# place was what had counted, and framing need not gain.
+_OTHER_NEIGHBORS = 0.5
 # Items this much nearer than usual are copies, on which all cues would agree.
 _COPY = 0.1
 _FLAT = 1e-6
@@ -77,16 +81,17 @@ def _best_treatment(sample: Array, settings: Settings, n_jobs: int | None) -> tu
     framable = (sample["whole"]["thumbnail"] != sample["framed"]["thumbnail"]).any(1).mean()
     blends = [
         Blend(settings.wavelet, settings.any_orientation, framed, relit)
-        for framed in ([False, True] if framable > _CLEAR_GAIN - 1 else [False])
+        for framed in ([False, True] if framable > _LEAST_FRAMABLE else [False])
         for relit in (False, True)
     ]
     tasks = [(blend, blend.items(sample, sample[:0])) for blend in blends]
     tables = list(parallel.run(Blend.table, tasks, "Weighing cues", n_jobs, local=True))
     kept = _without_copies(tables[0])
-    merits = [
-        _coherence(table[np.ix_(kept, kept)]) / _CLEAR_GAIN ** len(blend.treatments)
-        for blend, table in zip(blends, tables, strict=True)
-    ]
+    plain, *_ = trimmed = [table[np.ix_(kept, kept)] for table in tables]
+    merits = []
+    for blend, table in zip(blends, trimmed, strict=True):
+        placed = blend.framed and _agreement(trimmed[2], plain) < _OTHER_NEIGHBORS
+        merits.append(_coherence(table) / _CLEAR_GAIN ** (len(blend.treatments) - 2 * placed))
     best = int(np.argmax(merits))
     return blends[best], tables[best]
 
@@ -144,13 +149,21 @@ def _separation(table: Array, near: Array) -> float:
     return float(np.mean(gains / np.maximum(others.std(1), _FLAT)))
 
 
+def _agreement(table: Array, judge: Array) -> float:
+    """How far `table` sets the judge's neighbours apart, over how far the judge itself does."""
+    if len(judge) < 3:
+        return 1.0
+    near = _neighbors(judge)
+    return _separation(table, near) / max(_separation(judge, near), _FLAT)
+
+
 def _shares(tables: dict[str, Array]) -> dict[str, float]:
     """The first cue, which is structure unless that is left out, judges the others."""
     (first, judge), *others = tables.items()
-    near, weights = _neighbors(judge), {first: 1.0}
-    sameness = max(1.0, _DIFFERENT / _others(judge).mean()) if first == "structure" else 1.0
+    weights = {first: 1.0}
+    sameness = max(1.0, _DIFFERENT / float(_others(judge).mean())) if first == "structure" else 1.0
     for name, table in others:
-        agreement = _separation(table, near) / max(_separation(judge, near), _FLAT)
+        agreement = _agreement(table, judge)
         benefit = _LEAST_AGREEMENT * (sameness**2 if name == "color" else 1)
         weights[name] = TRUST[name] * (max(agreement, benefit) / _coherence(judge)) ** 2
     least = _LEAST_SHARE * sum(weights.values())

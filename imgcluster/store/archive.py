@@ -3,6 +3,7 @@
 import json
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -13,18 +14,33 @@ import numpy as np
 from imgcluster.errors import InputError
 
 FORMAT_VERSION = 2
+PARTIAL_PATTERN = ".imgcluster-*.partial"
 
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole and on disk."""
-    partial = path.with_name(f".imgcluster-{secrets.token_hex(6)}.partial")
+    """A file that takes the place of `path` only once it is whole and on disk.
+
+    A link stays a link, a pipe or a device is written to, and a file keeps its permissions.
+    """
+    real = Path(os.path.realpath(path))
+    partial = real.with_name(PARTIAL_PATTERN.replace("*", secrets.token_hex(6)))
     try:
+        if path.exists() and not path.is_file():
+            with open(path, "wb") as file:
+                yield file
+            return
         with open(partial, "xb") as file:
+            with suppress(FileNotFoundError):
+                shutil.copymode(real, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        os.replace(partial, path)
+        os.replace(partial, real)
+    except OSError as error:
+        if error.strerror is None or error.filename not in (None, str(partial)):
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from error
     finally:
         with suppress(OSError):
             partial.unlink()

@@ -8,6 +8,7 @@ from pathlib import Path
 from imgcluster import __version__
 from imgcluster.errors import InputError
 from imgcluster.indexing import ByItem
+from imgcluster.neighbors.duplicates import Verdicts
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.similarity.measures import Measure
@@ -19,6 +20,7 @@ class Comparisons:
 
     def __init__(self, folder: Path) -> None:
         self._file = folder / "neighbors.npz"
+        self._verdicts = folder / "duplicates.npz"
         self.reused = False
 
     def load(
@@ -37,6 +39,15 @@ class Comparisons:
         described, arrays = formats.stored_measure(measure)
         header = {"key": _key(settings, hashes), "measure": described}
         archive.write(self._file, "cache", header, vars(near) | arrays)
+
+    def load_verdicts(self) -> Verdicts:
+        """Which files were found to be the same picture."""
+        with suppress(InputError), archive.reading(self._verdicts, "cache") as (header, _):
+            return dict(header[__version__])
+        return {}
+
+    def save_verdicts(self, verdicts: Verdicts) -> None:
+        archive.write(self._verdicts, "cache", {__version__: verdicts}, {})
 
 
 def _key(settings: Settings, hashes: ByItem) -> str:

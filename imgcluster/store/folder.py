@@ -1,4 +1,4 @@
-"""An output folder: one writer at a time, and all of a result's files change together."""
+"""An output folder: one writer at a time, whole files, and no unnoticed mix of two runs."""
 
 import json
 import os
@@ -11,26 +11,27 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from imgcluster.errors import InputError
+from imgcluster.findings import Findings
+from imgcluster.reading.decode import digest_of
 from imgcluster.reading.scan import MARKER
 from imgcluster.store import formats
-from imgcluster.store.archive import atomic_file
+from imgcluster.store.archive import PARTIAL_PATTERN, atomic_file
 from imgcluster.store.cache import Cache
 from imgcluster.store.comparisons import Comparisons
 
-FILES = ("clusters.csv", "summary.json", "report.html", formats.FILE_NAME)
+TABLE, SUMMARY, REPORT = VIEWS = ("clusters.csv", "summary.json", "report.html")
+FILES = (formats.FILE_NAME, *VIEWS)
 ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
 
 _PRIVATE = ".imgcluster"
 
 
 class OutputFolder:
-    """A context manager that holds the folder's lock and offers its cache."""
+    """A context manager that holds the folder's lock and offers its caches."""
 
     def __init__(self, path: Path) -> None:
         self.path, self._private = path, path / _PRIVATE
-        self._staging = self._private / "staging"
-        self._owned = self._private / "owned"  # Exists once FILES are imgcluster's to replace.
-        self._inputs = self._private / "inputs"
+        self._staging, self._inputs = self._private / "new", self._private / "inputs"
         self.cache, self.comparisons = Cache(self._private), Comparisons(self._private)
 
     def __enter__(self) -> Self:
@@ -47,19 +48,19 @@ class OutputFolder:
                 ) from None
             if was_empty:
                 (self.path / MARKER).write_text(".\n")
-            self._settle()
+            self._clear_up()
+            stack.callback(self._clear_up)
             self._cleanup = stack.pop_all()
         return self
 
     def __exit__(self, *error: object) -> None:
-        with self._cleanup:
-            self._settle()
+        self._cleanup.close()
 
     def _check_usable(self) -> None:
         existing = next(path for path in (self.path, *self.path.parents) if path.exists())
         if not existing.is_dir():
             raise InputError(f"{existing} is a file. Give a folder for the output.")
-        if self._owned.exists() or _is_summary(self.path / "summary.json"):
+        if (self._private / "owned").exists() or _is_ours(self.path):
             return
         for name in FILES:
             if os.path.lexists(self.path / name):
@@ -79,63 +80,65 @@ class OutputFolder:
             file.write(self._state(fingerprint))
 
     def _state(self, fingerprint: str) -> bytes:
-        files = [(self.path / name).stat() for name in FILES]
+        paths = [*(self.path / name for name in FILES), *self.path.glob(f"{ASSETS_PATTERN}/*")]
+        files = [path.stat() for path in sorted(paths)]
         return repr((fingerprint, [(file.st_size, file.st_mtime_ns) for file in files])).encode()
 
-    def publish(self, write: Callable[[Path], str]) -> None:
-        """Have `write` make FILES aside and name any folder of assets, then put them in place."""
-        new = self._staging / "new"
-        new.mkdir(parents=True)
-        assets = write(new)
-        self._owned.touch()
-        if assets and not (self.path / assets).exists():  # Named by content, so it can go first.
-            os.replace(new / assets, self.path / assets)
-        self._switch()
-        self._settle()
+    def publish(self, findings: Findings, write_views: Callable[[Path], str]) -> None:
+        """Have VIEWS written aside, with any folder of assets named, and put all in place.
+
+        No file system renames several files at once. So result.npz goes first, and holds hashes of
+        the other files as they were and as they should be. `stale_views` reads those.
+        """
+        new = self._staging
+        new.mkdir()
+        assets = write_views(new)
+        views = {name: [_hash(folder / name) for folder in (self.path, new)] for name in VIEWS}
+        formats.save(findings, new / formats.FILE_NAME, views)
+        (self._private / "owned").touch()
+        if assets:  # Named by content, so it can go first and spoils no earlier report.
+            (self.path / assets).mkdir(exist_ok=True)
+            for file in (new / assets).iterdir():
+                os.replace(file, self.path / assets / file.name)
+        for name in FILES:
+            _put(new / name, self.path / name)
         for old in self.path.glob(ASSETS_PATTERN):
             if old.name != assets:
                 shutil.rmtree(old)
 
-    def _switch(self) -> None:
-        """Make every file show its new content at the same instant.
-
-        No file system renames several files at once. So each file becomes a link through one
-        pointer, which still leads to the old content, and the pointer is then replaced.
-        """
-        old, pointer, link = (self._staging / name for name in ("old", "current", "link"))
-        old.mkdir()
-        try:
-            for name in FILES:
-                with suppress(FileNotFoundError):
-                    os.link(self.path / name, old / name)
-            pointer.symlink_to("old", target_is_directory=True)
-        except OSError:  # This file system has no links, so the files change one by one.
-            for name in FILES:
-                os.replace(self._staging / "new" / name, self.path / name)
-            return
-        for name in FILES:
-            link.symlink_to(pointer.relative_to(self.path) / name)
-            os.replace(link, self.path / name)
-        link.symlink_to("new", target_is_directory=True)
-        os.replace(link, pointer)
-
-    def _settle(self) -> None:
-        """Turn the links of a switch, finished or not, into plain files, and clear up."""
-        through = (self._staging / "current").relative_to(self.path)
-        for name in FILES:
+    def _clear_up(self) -> None:
+        for name in FILES:  # Format 1's writer, if it was killed, left links into this folder.
             file = self.path / name
-            if file.is_symlink() and file.readlink() == through / name:
-                if file.exists():
-                    os.replace(file.resolve(), file)
-                else:
-                    file.unlink()
-        shutil.rmtree(self._staging, ignore_errors=True)
-        for partial in self._private.glob(".imgcluster-*.partial"):
+            if file.is_symlink() and file.readlink().parts[0] == _PRIVATE:
+                os.replace(file.resolve(), file) if file.exists() else file.unlink()
+        for staging in (self._staging, self._private / "staging"):
+            shutil.rmtree(staging, ignore_errors=True)
+        for partial in self._private.glob(PARTIAL_PATTERN):
             partial.unlink()
 
 
-def _is_summary(path: Path) -> bool:
-    """Whether imgcluster wrote this file."""
+def stale_views(folder: Path) -> list[str]:
+    """The files that still show the result before the stored one, since a run was cut short."""
+    views = formats.view_hashes(folder / formats.FILE_NAME)
+    return [name for name, (old, new) in views.items() if "" != _hash(folder / name) == old != new]
+
+
+def _hash(path: Path) -> str:
+    return digest_of(str(path)).hex() if path.is_file() else ""
+
+
+def _put(new: Path, target: Path) -> None:
+    if target.is_symlink():  # The user's own link, perhaps to another disk.
+        with open(new, "rb") as source, atomic_file(target) as file:
+            shutil.copyfileobj(source, file)
+        return
+    with suppress(FileNotFoundError):
+        shutil.copymode(target, new)
+    os.replace(new, target)
+
+
+def _is_ours(folder: Path) -> bool:
     with suppress(OSError, ValueError, KeyError, TypeError):
-        return path.is_file() and json.loads(path.read_bytes())["generator"] == "imgcluster"
-    return False
+        if json.loads((folder / SUMMARY).read_bytes())["generator"] == "imgcluster":
+            return True
+    return bool(formats.view_hashes(folder / formats.FILE_NAME))

@@ -1,10 +1,12 @@
 """The layout of result.npz. Stored names stand here alone, so the code can rename its own."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from imgcluster.errors import InputError
 from imgcluster.findings import Centers, Findings, Level, Model
 from imgcluster.options import Settings
 from imgcluster.similarity.blend import Blend, VectorCue
@@ -22,10 +24,11 @@ def _names(same: str, **different: str) -> Names:
 
 
 SETTINGS = _names("n_clusters preset gray any_orientation search cues", transform="wavelet")
-_HEADER = _names("paths skipped warning chosen")
-_ARRAYS = _names("thumbnails")
+_HEADER = _names("paths skipped warning others chosen")
+_ARRAYS = _names("thumbnails sources")
 _MODEL = _names(
-    "duplicates neighbors neighbor_distances density distinctiveness reach", embeddings="vectors"
+    "duplicates spare neighbors neighbor_distances density distinctiveness reach",
+    embeddings="vectors",
 )
 _LEVEL = _names("labels distances confidence separation mixed")
 _CENTERS = _names("medoids", summits="peaks")
@@ -71,10 +74,12 @@ def restored_measure(described: dict[str, Any], arrays: Any) -> Measure:
     return cls(**values)
 
 
-def save(findings: Findings, path: Path) -> None:
+def save(findings: Findings, path: Path, views: dict[str, list[str]] | None = None) -> None:
+    """`views` has the old and the new hash of each other file in an output folder."""
     header = stored(findings, _HEADER) | {
         "settings": stored(findings.settings, SETTINGS),
         "measure": None,
+        "views": views or {},
         "n_levels": len(findings.groupings),
     }
     arrays = stored(findings, _ARRAYS)
@@ -86,6 +91,13 @@ def save(findings: Findings, path: Path) -> None:
         for number, centers in enumerate(model.centers):
             arrays |= stored(centers, _CENTERS, f"_{number}")
     archive.write(path, "result", header, arrays)
+
+
+def view_hashes(path: Path) -> dict[str, list[str]]:
+    """What `save` was given as `views`; nothing if the file is no result."""
+    with suppress(InputError), archive.reading(path, "result") as (header, _):
+        return dict(header.get("views", {}))
+    return {}
 
 
 def load(path: Path) -> Findings:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from imgcluster.reading.images import SOURCE
+
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
 
@@ -16,9 +18,10 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
 
 
 def _from_format_1(header: Header, arrays: Arrays) -> None:
-    """Format 1 had one fixed measure for each preset, and no confidence."""
+    """Format 1 had one fixed measure for each preset, no confidence and no facts about files."""
     settings, model = header["settings"], header["model"]
-    settings["cues"] = None
+    settings["cues"], header["others"], n = None, {}, len(header["paths"])
+    arrays["sources"], arrays["spare"] = np.zeros(n, SOURCE), np.zeros(n, bool)
     header["measure"] = model and {
         "kind": "paper" if settings["preset"] == "paper" else "chroma",
         "wavelet": settings["transform"],
@@ -28,5 +31,5 @@ def _from_format_1(header: Header, arrays: Arrays) -> None:
     if length := arrays["embeddings"].shape[1]:
         header["measure"] = {"kind": "cosine", "length": length}
     for number in range(header["n_levels"]):
-        arrays[f"confidence_{number}"] = np.full(len(header["paths"]), np.nan, np.float32)
+        arrays[f"confidence_{number}"] = np.full(n, np.nan, np.float32)
         arrays[f"mixed_{number}"] = np.zeros(len(arrays[f"separation_{number}"]), bool)

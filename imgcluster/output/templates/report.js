@@ -103,6 +103,18 @@ function separation(thousandths, mixed) {
   return make("span", { className: "separation" }, `${mixed ? "May hold several kinds · " : ""}${percent}% separation`, bar);
 }
 
+function duplicateGroup([number, copies]) {
+  const kinds = { best: "Best to keep", identical: "Identical file", near: "Near-copy" };
+  const members = copies.map(([index]) => index);
+  const list = make("div");
+  const more = paged(list, copies, 6, 100, "images", ([index, width, height, bytes, kind]) =>
+    make("div", { className: `copy ${kind}` }, tile(index, members), make("div", {},
+      make("b", {}, kinds[kind]), make("div", {}, data.names[index]),
+      make("small", {}, bytes ? `${width}×${height} pixels · ${count(bytes)} bytes` : ""))));
+  const heading = [make("h3", {}, `Group ${number}`), make("span", {}, images(copies.length))];
+  return make("article", { className: "card" }, make("div", { className: "heading" }, ...heading), list, more);
+}
+
 function fill(section, items, first, noun, render) {
   const list = $(`${section} .list`);
   list.replaceChildren();
@@ -123,9 +135,8 @@ function render() {
   const shownOutliers = outliers.filter(matches);
   fill("#outliers", shownOutliers.length ? [shownOutliers] : [], 1, "", (shown) =>
     card([size(shown.length, outliers.length)], shown));
-  const groups = [...data.duplicates.entries()].filter(([, members]) => members.some(matches));
-  fill("#duplicates", groups, 24, "groups", ([number, members]) =>
-    card([make("h3", {}, `Group ${number}`), make("span", {}, images(members.length))], members));
+  const groups = [...data.duplicates.entries()].filter(([, copies]) => copies.some(([index]) => matches(index)));
+  fill("#duplicates", groups, 24, "groups", duplicateGroup);
   const skipped = data.skipped.filter(([name]) => name.toLowerCase().includes(query));
   fill("#skipped", skipped, 100, "files", ([name, cause]) =>
     make("div", { className: "card file", tabIndex: -1 }, make("span", {}, name), make("span", {}, cause)));

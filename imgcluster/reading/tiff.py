@@ -1,0 +1,105 @@
+"""TIFF as instruments write it. Pillow garbles several of these layouts without an error."""
+
+import logging
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from PIL import Image
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
+
+from imgcluster.errors import InputError
+from imgcluster.indexing import Array
+from imgcluster.reading.limits import PassingError, check_pixels, room_for
+from imgcluster.reading.pixels import from_array
+from imgcluster.reading.ranges import eight_bits
+
+_GRAY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
+_ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+_ORIENTATION, _PROFILE, _NO_DATA = 274, 34675, 42113
+_PILLOW_PIXELS = 80_000_000  # Past about this, Pillow's own limit stops its TIFF reader.
+_BAND_COLORS = 3
+
+logging.getLogger("tifffile").addHandler(logging.NullHandler())  # It would print what it finds odd.
+
+
+def read_tiff(file: BinaryIO) -> tuple[Image.Image, int] | None:
+    """The first page and its EXIF orientation, or None where Pillow is the one to read it."""
+    with tifffile.TiffFile(file) as tiff:
+        page = tiff.pages.first
+        check_pixels(page.imagewidth, page.imagelength)
+        if _suits_pillow(page) and page.size // page.samplesperpixel < _PILLOW_PIXELS:
+            return None
+        if page.dtype is None or page.dtype.kind not in "buif":
+            raise InputError("a TIFF whose samples are not real numbers")
+        with room_for(
+            page.size // page.samplesperpixel, page.samplesperpixel * page.dtype.itemsize
+        ):
+            values = _values(page)
+            if values is None:
+                return None
+            image = _picture(page, values)
+        image.info["icc_profile"] = page.tags.valueof(_PROFILE)
+        return image, int(page.tags.valueof(_ORIENTATION, 1))
+
+
+def _has_alpha(page: Any) -> bool:
+    return bool(page.extrasamples) and page.extrasamples[0] in _ALPHAS
+
+
+def _suits_pillow(page: Any) -> bool:
+    """Ordinary pictures, for which Pillow has every codec and colour space."""
+    one_plane = page.planarconfig == PLANARCONFIG.CONTIG or page.samplesperpixel == 1
+    extras = len(page.extrasamples) - _has_alpha(page)
+    bands = page.photometric in _GRAY and page.samplesperpixel > 1 + _has_alpha(page)
+    ordinary = page.bitspersample in (1, 2, 4, 8) and page.sampleformat == 1
+    return bool(ordinary and one_plane and not (extras or bands) and _NO_DATA not in page.tags)
+
+
+def _values(page: Any) -> Array | None:
+    """H×W×samples."""
+    try:
+        return np.dstack(list(page.asarray(squeeze=False, maxworkers=1)[:, 0]))
+    except (ValueError, NotImplementedError, ImportError) as error:
+        if not _lacks_codec(page):
+            raise
+        # Pillow has LZW, and is right about these: what cameras and microscopes mostly write.
+        little_gray = page.photometric == PHOTOMETRIC.MINISBLACK and page.samplesperpixel == 1
+        little_gray &= page.parent.byteorder == "<" and page.dtype in (np.int16, np.float32)
+        photo = page.planarconfig == PLANARCONFIG.CONTIG and page.dtype == np.uint16
+        photo &= (page.photometric, page.samplesperpixel) in ((1, 1), (2, 3), (2, 4))
+        if page.bitspersample in (16, 32) and (little_gray or photo):
+            return None
+        message = "this TIFF needs a codec from the tiff extra; run: pip install imagecodecs"
+        raise PassingError(message) from error
+
+
+def _lacks_codec(page: Any) -> bool:
+    try:
+        import imagecodecs  # noqa: F401
+    except ImportError:
+        packed = page.bitspersample not in (1, 8, 16, 32, 64)
+        return packed or page.predictor > 2 or page.compression not in (1, 8, 32773, 32946, 34925)
+    return False
+
+
+def _picture(page: Any, values: Array) -> Image.Image:
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        return from_array(page.colormap.T[values[..., 0].astype(np.intp)])
+    if page.photometric == PHOTOMETRIC.SEPARATED and values.shape[2] >= 4:
+        inks = eight_bits(values[..., :4])
+        return Image.frombytes("CMYK", inks.shape[1::-1], inks.tobytes())
+    if page.photometric not in (*_GRAY, PHOTOMETRIC.RGB):
+        raise InputError(f"a TIFF in colour space {page.photometric}; save it as RGB or gray")
+    if _NO_DATA in page.tags:
+        values = np.where(values == page.nodata, np.float32(np.nan), values)
+    own = values.shape[2] - len(page.extrasamples) if _has_alpha(page) else values.shape[2]
+    # Three bands or more are shown as colours, and two as their mean.
+    shown = values[..., :_BAND_COLORS] if own >= _BAND_COLORS else values[..., 0]
+    pixels = eight_bits(values[..., :2].mean(2) if own == 2 else shown)
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        pixels = 255 - pixels
+    image = Image.fromarray(pixels)
+    if _has_alpha(page):
+        image.putalpha(from_array(values[..., [own, own]]).getchannel("A"))
+    return image

@@ -1,0 +1,90 @@
+"""Whether two pictures are the same picture, but for size, compression, exposure and tint.
+
+People delete what is called a duplicate, so a false pair is far worse than a missed one. One
+picture must explain the other everywhere, and not only on average.
+"""
+
+import numpy as np
+from PIL import Image
+
+from imgcluster.indexing import Array
+from imgcluster.reading.thumbnails import gray_part
+
+DETAIL_SIDE = 160
+
+# Recompression and resizing leave errors up to this many gray levels, averaged over a few pixels,
+# and a share of the local contrast. Compression blurs colour further than brightness.
+_NOISE = 5.0
+_EDGE_SHARE = 0.1
+_COLOR_SLACK = 2.0
+_GRAY_WINDOW = 3
+_COLOR_WINDOW = 8
+_FAINT = 0.25  # In a faint picture, an error must also stay under this share of its deviation.
+_FLAT = 1.0
+
+_MOST_GAIN = 2.5
+_MOST_TINT = 1.35  # One channel's gain over another's.
+_CLIPPED = (2, 253)
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+_THUMBNAIL_ERROR = 24.0
+_THUMBNAIL_CORRELATION = 0.98
+
+
+def look_alike(a: Array, b: Array) -> Array:
+    """For pairs of thumbnails: whether they are worth a closer look."""
+    x, y = (gray_part(each).reshape(len(a), -1).astype(np.float32) for each in (a, b))
+    x, y = x - x.mean(1, keepdims=True), y - y.mean(1, keepdims=True)
+    xx, xy, yy = (np.einsum("ij,ij->i", *pair) / x.shape[1] for pair in ((x, x), (x, y), (y, y)))
+    errors = np.abs(y - x * (xy / np.maximum(xx, _FLAT))[:, None]).max(1)
+    alike = xy + _FLAT >= _THUMBNAIL_CORRELATION * np.sqrt((xx + _FLAT) * (yy + _FLAT))
+    return alike & (errors <= _THUMBNAIL_ERROR)
+
+
+def same_picture(a: Image.Image, b: Image.Image) -> bool:
+    """Compared at the smaller one's size, and at most at DETAIL_SIDE."""
+    size = min(a.width, b.width, DETAIL_SIDE), min(a.height, b.height, DETAIL_SIDE)
+    x, y = (
+        np.asarray(each.resize(size, Image.Resampling.BILINEAR).convert("RGB"), np.float32)
+        for each in (a, b)
+    )
+    return _explains(x, y) or _explains(y, x)
+
+
+def _explains(source: Array, target: Array) -> bool:
+    """Whether a gain and an offset for each channel turn `source` into `target`."""
+    gray = target @ _LUMA
+    if gray.std() < _FLAT:  # An offset would turn any card into any other.
+        return bool(np.abs(_blurred(target - source, _GRAY_WINDOW)).max() <= _NOISE / 2)
+    gains, offsets = np.transpose([_line(source[..., c], target[..., c]) for c in range(3)])
+    if gains.min() < 1 / _MOST_GAIN or gains.max() > min(_MOST_GAIN, _MOST_TINT * gains.min()):
+        return False
+    if np.ptp(offsets) > (_MOST_TINT - 1) * max(source.mean(), _NOISE):
+        return False
+    errors = target - np.clip(source * gains + offsets, 0, 255).astype(np.float32)
+    allowed = min(_NOISE, _FAINT * gray.std()) + _EDGE_SHARE * _local_range(gray)
+    if (np.abs(_blurred(errors @ _LUMA, _GRAY_WINDOW)) > allowed).any():
+        return False
+    color = np.abs(_blurred(errors, _COLOR_WINDOW)).max(2)
+    return bool((color <= _COLOR_SLACK * _blurred(allowed, _COLOR_WINDOW)).all())
+
+
+def _line(x: Array, y: Array) -> tuple[float, float]:
+    """Least squares, over the pixels that were not clipped unless those are most."""
+    usable = (y > _CLIPPED[0]) & (y < _CLIPPED[1])
+    if usable.mean() > 0.5:
+        x, y = x[usable], y[usable]
+    gain = (np.mean((x - x.mean()) * y) + _FLAT) / (x.var() + _FLAT)
+    return float(gain), float(y.mean() - gain * x.mean())
+
+
+def _blurred(values: Array, window: int) -> Array:
+    from scipy.ndimage import uniform_filter
+
+    return uniform_filter(values, window, axes=(0, 1))
+
+
+def _local_range(gray: Array) -> Array:
+    from scipy.ndimage import morphological_gradient
+
+    return morphological_gradient(gray, _GRAY_WINDOW + 2)

@@ -1,0 +1,119 @@
+"""imgcluster as a guest in someone else's process."""
+
+import os
+import threading
+import warnings
+
+import joblib
+import numpy as np
+import pytest
+from PIL import Image
+from support import run_python
+from threadpoolctl import threadpool_info
+
+import imgcluster as ic
+from imgcluster.reading import batches
+from imgcluster.runtime import memory, progress
+
+
+def test_no_process_wide_state_changes_during_a_call(folder, monkeypatch):
+    def state():
+        threads = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+        return Image.MAX_IMAGE_PIXELS, list(warnings.filters), threads
+
+    def watching(steps, stage, total):
+        for step in steps:
+            seen.append(state())
+            yield step
+
+    def work():
+        images = np.random.default_rng(0).random((300, 8, 8))
+        ic.ImageClusterer(1, search="approximate").fit(images)
+        ic.cluster_folder(folder)
+
+    warnings.simplefilter("ignore", ic.WeakStructureWarning)
+    work()  # Importing a library may add its filters and its BLAS.
+    before, seen, read_one = state(), [], batches.read_one
+    monkeypatch.setattr(batches, "read_one", lambda *a: seen.append(state()) or read_one(*a))
+    token = progress.display.set(watching)
+    work()
+    progress.display.reset(token)
+    assert len(seen) > 386
+    assert all(each == before for each in [*seen, state()])
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_numba_cache_is_rebuilt(tmp_path, suffix):
+    code = (
+        "import numpy; from imgcluster.similarity.pairs import make_block\n"
+        "print(make_block(numpy.ones((1, 2), 'f4')).sum())"
+    )
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    run_python(code, env=environment)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(b"")
+    assert run_python(code, env=environment) == (0, "32.0\n", "")
+    assert file.stat().st_size
+
+
+def test_other_joblib_backends(folder):
+    with joblib.parallel_config(backend="loky", n_jobs=2):
+        labels = ic.cluster_folder(folder).labels
+    assert np.array_equal(labels, ic.cluster_folder(folder).labels)
+    with (
+        joblib.parallel_config("multiprocessing"),
+        pytest.raises(ValueError, match="multiprocessing"),
+    ):
+        ic.cluster_folder(folder)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"memory.max": "1000", "memory.current": "700", "memory.stat": "inactive_file 100"},
+        {
+            "memory/memory.limit_in_bytes": "1000",
+            "memory/memory.usage_in_bytes": "700",
+            "memory/memory.stat": "cache 5\ntotal_inactive_file 100",
+        },
+    ],
+)
+def test_memory_in_use_counts_against_a_containers_limit(tmp_path, monkeypatch, files):
+    (tmp_path / "memory").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(memory, "CGROUPS", tmp_path)
+    assert memory.available_bytes() == 400
+
+
+@pytest.fixture(scope="module")
+def result(views):
+    return ic.ImageClusterer().fit(views).result_
+
+
+def test_figures_show_without_pyplot(result):
+    assert result.decision_graph()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_saving_keeps_a_link_and_permissions(result, tmp_path):
+    (tmp_path / "real").touch(0o600)
+    (tmp_path / "link").symlink_to("real")
+    result.save(tmp_path / "link")
+    assert (tmp_path / "link").is_symlink()
+    assert (tmp_path / "real").stat().st_mode & 0o777 == 0o600
+    assert ic.Result.load(tmp_path / "real").n_clusters == 6
+
+
+def test_graphml_to_a_pipe_has_xml_booleans(result, tmp_path):
+    os.mkfifo(pipe := tmp_path / "pipe")
+    writer = threading.Thread(target=result.write_graphml, args=[pipe])
+    writer.start()
+    text = pipe.read_text()
+    writer.join()
+    assert (text.count(">true<"), text.count(">false<"), pipe.is_fifo()) == (6, 78, True)
+
+
+def test_a_write_error_names_the_callers_path(result, tmp_path):
+    with pytest.raises(FileNotFoundError) as caught:
+        result.save(tmp_path / "nowhere" / "model.npz")
+    assert caught.value.filename == str(tmp_path / "nowhere" / "model.npz")
