@@ -13,16 +13,24 @@ _WEAK_SEPARATION = 0.8
 
 def warning_for(findings: Findings, near: Neighborhood, clear: bool) -> str:
     weakness = _weakness(findings, near) if clear else NO_PEAKS
-    if findings.require_model().measure.embedding_length:
-        return weakness and f"{weakness} Try another level, or embeddings from another model."
-    return weakness and (
-        f"{weakness} Structure, texture and colour say how an image looks, not what it shows. "
-        "Try another level, or for ordinary photos supply embeddings (--embeddings)."
+    return weakness and f"{weakness} {_remedy(findings)}"
+
+
+def _remedy(findings: Findings) -> str:
+    if "embeddings" in findings.cues:
+        return "Try another level, or embeddings from another model."
+    if findings.settings.photos:
+        return "Try another level, --faces for people, or a larger model with --network."
+    return (
+        "Shape, texture and colour say how an image looks, not what it shows. Try --photos for "
+        "ordinary photos, --faces for people, your own --embeddings, or another level."
     )
 
 
 def _weakness(findings: Findings, near: Neighborhood) -> str:
     members = findings.labels[findings.labels >= 0]
+    if findings.settings.faces:  # A known distance decides there, so nothing is a guess.
+        return ""
     if np.isfinite(near.one_off_distance) and len(members) < len(findings.labels):
         return "Many images match no other closely, and are outliers. Other levels group them too."
     if near.unrelated and findings.n_clusters < len(near.points):

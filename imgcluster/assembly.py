@@ -1,5 +1,7 @@
 """Groups of points to findings about images: all the bookkeeping between the index spaces."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from imgcluster.findings import Centers, Findings, Level, Model
@@ -31,6 +33,7 @@ def findings_of(
     )
     repeated = np.bincount(keepers) > 1
     reach = _onto(chosen.points, to_items, leaders).spread(_reach(near, chosen), 0)
+    same = measure.same_distance
     model = Model(
         measure,
         items["vector"][to_items.down],
@@ -40,23 +43,32 @@ def findings_of(
         # An outlier has no neighbours, so it has the least density and no denser point in reach.
         to_points.spread(grouping.decision.density.astype(np.float32), 0),
         to_points.spread(grouping.decision.distinctiveness.astype(np.float32), 1),
-        np.maximum(reach, measure.burst_distance),
+        np.maximum(reach, measure.burst_distance) if same is None else np.full_like(reach, same),
         list(centers),
     )
-    thumbnails = data.records["whole"]["thumbnail"]
-    if not measure.embedding_length:
-        thumbnails = items["thumbnail"][to_items.down]
+    findings = _findings(data, settings, list(levels), grouping.chosen, model)
+    if measure.embedding_length:  # Its items are distinct in their embeddings alone.
+        return findings
+    return replace(findings, thumbnails=items["thumbnail"][to_items.down])
+
+
+def _findings(
+    data: Dataset, settings: Settings, levels: list[Level], chosen: int, model: Model | None
+) -> Findings:
     return Findings(
-        data.paths,
-        data.skipped,
-        "",
-        settings,
-        data.others,
-        thumbnails,
-        data.sources,
-        list(levels),
-        grouping.chosen,
-        model,
+        paths=data.paths,
+        skipped=data.skipped,
+        warning="",
+        settings=settings,
+        others=data.others,
+        thumbnails=data.records["whole"]["thumbnail"].copy(),
+        sources=data.sources,
+        inputs=data.inputs,
+        n_inputs=len(data.originals),
+        boxes=data.boxes,
+        groupings=levels,
+        chosen=chosen,
+        model=model,
     )
 
 
@@ -71,19 +83,7 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
         )
         for level in fitted.groupings
     ]
-    thumbnails = data.records["whole"]["thumbnail"].copy()
-    return Findings(
-        data.paths,
-        data.skipped,
-        "",
-        fitted.settings,
-        data.others,
-        thumbnails,
-        data.sources,
-        levels,
-        fitted.chosen,
-        None,
-    )
+    return _findings(data, fitted.settings, levels, fitted.chosen, None)
 
 
 def _onto(points: Array, to_items: Reduction, leaders: ByImage) -> Reduction:

@@ -32,6 +32,13 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         Ignore colour.
     cues : list of {"structure", "texture", "color"}, optional
         Use only these. Each gets the weight that it earns on the images.
+    photos : bool
+        Add what a small ImageNet network sees, for ordinary photos. Needs the extra `photos`.
+    network : path, optional
+        The same, with your own image network in an ONNX file.
+    faces : bool
+        Group the faces by person. Needs the extra `faces`. `labels_` and `predict` go by each
+        photo's main face, and give -1 without one; `result_` has a row for every face.
     any_orientation : bool
         Treat mirrored and quarter-turned images as the same. Compares 8 times as many pairs.
     embeddings : array or callable, optional
@@ -100,9 +107,12 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         check_is_fitted(self)
         if embeddings is None and callable(self.embeddings):
             embeddings = self.embeddings
-        recipe = self.result_.require_model().measure.recipe
+        recipe = pipeline.recipe_of(self.result_, self.settings)
         data = from_images(_given(X, images), recipe, embeddings, self.resources.n_jobs)
-        return pipeline.assign(self.result_, data, self.resources).labels
+        if not data.paths:
+            return np.full(len(data.originals), -1)
+        assigned = pipeline.assign(self.result_, data, self.resources)
+        return assigned.by_input(assigned.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to one file. An embedding function is not stored."""
@@ -119,8 +129,9 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         return model
 
     def _adopt(self, result: Result) -> None:
-        self.result_, self.labels_ = result, result.labels
-        self.medoid_indices_, self.n_clusters_ = result.medoid_indices, result.n_clusters
+        self.result_, self.labels_ = result, result.by_input(result.labels)
+        self.medoid_indices_ = result.inputs[result.medoid_indices]
+        self.n_clusters_ = result.n_clusters
 
 
 def _given(X: Any, images: Any) -> Any:

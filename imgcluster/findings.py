@@ -1,12 +1,12 @@
 """What a run found, as plain data. `Result` adds the ways to show and store it."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array, ByImage, members_of
+from imgcluster.indexing import Array, ByImage, look_up, members_of
 from imgcluster.options import Settings
 from imgcluster.similarity.measures import Measure
 
@@ -68,6 +68,11 @@ class Findings:
     thumbnails: ByImage
     sources: ByImage
     """The size, length and hash of each file."""
+    inputs: ByImage
+    """Its position in the input. With faces, a photo is an image for each, its main face first."""
+    n_inputs: int
+    boxes: ByImage
+    """With faces, the left, top, right and bottom of each; else of width 0."""
     groupings: list[Level]
     chosen: int
     model: Model | None
@@ -125,6 +130,17 @@ class Findings:
     def levels(self) -> list[int]:
         """The numbers of clusters that `at_level` offers, from coarse to fine."""
         return [len(level.separation) for level in self.groupings]
+
+    @property
+    def main_rows(self) -> Array:
+        """The first image of each input that has any. Without faces, that is all of them."""
+        return np.unique(self.inputs, return_index=True)[1]
+
+    def by_input(self, values: ByImage, missing: Any = -1) -> Array:
+        """The value of each input's main face, or `missing` where it has no face."""
+        rows = np.full(self.n_inputs, -1)
+        rows[self.inputs[self.main_rows]] = self.main_rows
+        return look_up(values, rows, missing)
 
     def at_level(self, n_clusters: int) -> Self:
         """The same images in one of the coarser or finer groupings. Nothing is recomputed."""

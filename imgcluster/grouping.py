@@ -1,9 +1,11 @@
 """The cheap half of a fit: from a Neighborhood to levels of groups, with no further similarity."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from imgcluster.estimators.medoids import LDPSMedoids
 from imgcluster.graph import knn
@@ -12,6 +14,7 @@ from imgcluster.graph.medoids import medoids_within
 from imgcluster.graph.weights import Edges
 from imgcluster.indexing import Array, ByItem, ByPoint
 from imgcluster.neighbors.neighborhood import Neighborhood
+from imgcluster.peaks.averages import joined_within
 from imgcluster.peaks.confidence import Assessment, assess
 from imgcluster.peaks.core import OUTLIER_THRESHOLD, Peaks
 from imgcluster.peaks.ladder import Ladder
@@ -22,6 +25,8 @@ from imgcluster.runtime import parallel
 
 _PAPER_NEIGHBORS = 3
 _PAPER_ROUNDS = 100
+# Two parts of one kind are further apart on average than their nearest members are.
+_ACROSS = 1.07
 
 
 class Groups(NamedTuple):
@@ -49,6 +54,15 @@ class Grouping(NamedTuple):
     decision: Peaks
     clear: bool = True
     """False where the paper's rule found no clear peaks."""
+    described: Callable[[ByPoint, Array], Groups] | None = None
+    """Makes a level of any other labels for the same points."""
+
+    def with_levels(self, others: list[Groups], chosen: Groups) -> "Grouping":
+        """With more levels, one of which is now the chosen one."""
+        levels = {level.n_clusters: level for level in (*others, *self.levels, chosen)}
+        ordered = sorted(levels)
+        at = ordered.index(chosen.n_clusters)
+        return self._replace(levels=[levels[k] for k in ordered], chosen=at)
 
 
 def group(
@@ -62,23 +76,28 @@ def group(
     grouping = _ladder_of(near, repeated, n_clusters, n_jobs)
     if np.isinf(near.one_off_distance):
         return grouping
-    members = near.without_one_offs()
+    members = near.within(near.one_off_distance)
     if (n_clusters or 0) > len(members.points) / 2:
         return grouping
     # The levels that group the one-offs too stay on offer, since they may be loose groups.
     strict = _ladder_of(members, repeated, n_clusters, n_jobs)
-    chosen = strict.levels[strict.chosen]
-    levels = {level.n_clusters: level for level in (*strict.levels, *grouping.levels, chosen)}
-    ordered = sorted(levels)
-    return Grouping(
-        [levels[k] for k in ordered], ordered.index(chosen.n_clusters), grouping.decision
-    )
+    return grouping.with_levels(strict.levels, strict.levels[strict.chosen])
+
+
+def with_same_joined(grouping: Grouping, vectors: ByItem, same: float) -> Grouping:
+    """Where it is known how near one kind is, that and not the rule for k joins the finest level."""
+    finest = grouping.levels[-1]
+    assert grouping.described is not None
+    labels = joined_within(vectors[finest.points], finest.labels, _ACROSS * same)
+    return grouping.with_levels([], grouping.described(labels, finest.alone))
 
 
 def _ladder_of(
     near: Neighborhood, repeated: ByItem, n_clusters: int | None, n_jobs: int | None
 ) -> Grouping:
-    graph = neighbor_graph(near)
+    graph = knn.from_lists(near.links, near.link_distances)
+    if n_clusters and n_clusters < connected_components(graph, return_labels=False):
+        graph = bridged_graph(near)
     model = LDPSMedoids(
         n_clusters and min(n_clusters, len(near.points)),
         metric="precomputed",
@@ -88,7 +107,11 @@ def _ladder_of(
     ladder, found = model._ladder, model._n_found
 
     def level(n_groups: int, alone: Array) -> Groups:
-        labels = model.labels_ if n_groups == model.n_clusters_ else ladder.cut(n_groups)
+        return described(
+            model.labels_ if n_groups == model.n_clusters_ else ladder.cut(n_groups), alone
+        )
+
+    def described(labels: ByPoint, alone: Array) -> Groups:
         peaks = ladder.peaks_of(labels)
         medoids, distances = medoids_within(graph, labels, peaks)
         assessment = assess(ladder, labels, found)
@@ -106,7 +129,12 @@ def _ladder_of(
         tasks[n_clusters] = model.n_clusters_, _set_aside(near)[: n_clusters - model.n_clusters_]
     ordered = [tasks[k] for k in sorted(tasks)]
     levels = list(parallel.run(level, ordered, "Choosing medoids", n_jobs, local=True))
-    return Grouping(levels, sorted(tasks).index(n_clusters), ladder.overview(model.n_clusters_))
+    return Grouping(
+        levels,
+        sorted(tasks).index(n_clusters),
+        ladder.overview(model.n_clusters_),
+        described=described,
+    )
 
 
 def group_as_published(near: Neighborhood, n_clusters: int | None) -> Grouping:
@@ -117,7 +145,7 @@ def group_as_published(near: Neighborhood, n_clusters: int | None) -> Grouping:
     seeds = found.peaks if n_clusters is None else found.seeds(n_clusters)
     outliers = np.setdiff1d(found.outliers(OUTLIER_THRESHOLD), seeds)
     labels, medoids, _ = k_medoids(space, seeds, outliers, _PAPER_ROUNDS)
-    graph = neighbor_graph(near)
+    graph = bridged_graph(near)
     attach_unreached(GraphSpace(graph), labels)
     ladder = Ladder(Edges.from_lists(near.links, near.link_distances), graph)
     assessment, distances = assess(ladder, labels, len(seeds)), space.assign(medoids, 1)[1][:, 0]
@@ -126,7 +154,7 @@ def group_as_published(near: Neighborhood, n_clusters: int | None) -> Grouping:
     return Grouping([groups], 0, found, found.clear or bool(n_clusters))
 
 
-def neighbor_graph(near: Neighborhood) -> sparse.csr_array:
+def bridged_graph(near: Neighborhood) -> sparse.csr_array:
     """The t-nn graph, and bridges between its parts. Those are longer than any link."""
     n, width = near.links.shape
     longest = near.link_distances.max(initial=0, where=near.links >= 0)

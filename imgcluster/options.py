@@ -4,6 +4,7 @@ The command line, batch jobs, `cluster_folder` and `ImageClusterer` are all buil
 `Options`. Nothing heavy is imported here, so that --help is instant.
 """
 
+import os
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, NamedTuple, Self
@@ -14,6 +15,12 @@ PRESETS = ("default", "paper")
 WAVELETS = ("steerable", "morlet")
 CUES = ("structure", "texture", "color")
 SEARCHES = ("auto", "exact", "approximate")
+
+_EXCLUSIVE = {
+    "faces": ("the paper preset", "embeddings", "photos", "cues", "any_orientation"),
+    "the paper preset": ("photos", "cues"),
+    "embeddings": ("photos", "cues"),
+}
 
 
 class Spec(NamedTuple):
@@ -48,6 +55,9 @@ class Settings:
     _: KW_ONLY
     gray: bool = _option(False, "--gray", bool, "Ignore colour.")
     cues: Any = _option(None, "--cues", WORDS, f"Use only these of {', '.join(CUES)}.", "CUE,...")
+    photos: bool = _option(False, "--photos", bool, "Add what an image network sees (an extra).")
+    network: Any = _option(None, "--network", FILE, "The same, with your own network.", "FILE.onnx")
+    faces: bool = _option(False, "--faces", bool, "Group the faces by person (an extra).")
     any_orientation: bool = _option(
         False, "--any-orientation", bool, "Match mirrored and quarter-turned images."
     )
@@ -79,8 +89,19 @@ class Options(Resources, Settings):
     @property
     def settings(self) -> Settings:
         settings = Settings(**self._checked(Settings))
-        if settings.cues and (settings.preset == "paper" or self.embeddings is not None):
-            raise InputError("The paper preset and embeddings have no cues. Leave `cues` out.")
+        settings.photos |= settings.network is not None
+        given = {
+            "faces": settings.faces,
+            "the paper preset": settings.preset == "paper",
+            "embeddings": self.embeddings is not None,
+            "photos": settings.photos,
+            "cues": settings.cues,
+            "any_orientation": settings.any_orientation,
+        }
+        for first, others in _EXCLUSIVE.items():
+            for other in others:
+                if given[first] and given[other]:
+                    raise InputError(f"Cannot use {first} together with {other}. Leave one out.")
         return settings
 
     @property
@@ -125,6 +146,10 @@ def _checked(name: str, value: Any, spec: Spec) -> Any:
         if value == 0:
             raise InputError("The number of jobs cannot be 0. Leave it out to use every core.")
         return value
+    if spec.kind == FILE:
+        if not isinstance(value, str | os.PathLike):
+            raise InputError(f"{name} must be the path of a file, not {type(value).__name__}.")
+        return os.path.abspath(value)
     if spec.kind == WORDS:
         return _checked_cues(value)
     if spec.kind is int:

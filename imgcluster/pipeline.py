@@ -16,6 +16,7 @@ from imgcluster.neighbors.items import distinct
 from imgcluster.neighbors.neighborhood import survey
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
+from imgcluster.reading.batches import Recipe
 from imgcluster.reading.dataset import Dataset
 from imgcluster.runtime.memory import require_dense, require_images
 from imgcluster.similarity.measures import as_items
@@ -28,11 +29,13 @@ def fit(
 ) -> Findings:
     """Group images whose cues have been read. `saved` keeps the costly half between runs."""
     k, published, width = settings.n_clusters, settings.preset == "paper", data.embeddings.shape[1]
+    if not data.paths:
+        raise InputError("No face was found in any image. Leave `faces` out to group them whole.")
     to_items, hashes = distinct(data.embeddings if width else data.records, k)
     measure, near = saved.load(settings, hashes) if saved else (None, None)
 
     sample = data.records[to_items.up[:SAMPLE_SIZE]]
-    measure = measure or fit_measure(sample, width, settings, resources.n_jobs)
+    measure = measure or fit_measure(sample, data.recipe, width, settings, resources.n_jobs)
     items = measure.items(data.records, data.embeddings)[to_items.up]
 
     if near is None:
@@ -45,7 +48,14 @@ def fit(
         saved.load_verdicts() if saved else {},
     )
     keepers = find_keepers(
-        thumbnails, data.sources, to_items, near, data.detail, verdicts, resources.n_jobs
+        thumbnails,
+        data.sources,
+        data.inputs,
+        to_items,
+        near,
+        data.detail,
+        verdicts,
+        resources.n_jobs,
     )
     if saved:
         saved.save_verdicts(verdicts)
@@ -54,9 +64,19 @@ def fit(
         groups = grouping.group_as_published(near, k)
     else:
         groups = grouping.group(near, to_items.counts, k, resources.n_jobs)
+        if measure.same_distance and k is None:
+            groups = grouping.with_same_joined(groups, items["vector"], measure.same_distance)
 
     findings = assembly.findings_of(data, settings, measure, items, to_items, near, groups, keepers)
     return replace(findings, warning=advice.warning_for(findings, near, groups.clear))
+
+
+def recipe_of(fitted: Findings, asked: Settings) -> Recipe:
+    """How new images must be read to be assigned. Raises if something else is asked for."""
+    for name in ("photos", "faces"):
+        if getattr(asked, name) and not getattr(fitted.settings, name):
+            raise InputError(f"These clusters were made without --{name}. Leave it out.")
+    return fitted.require_model().measure.recipe(asked.network)
 
 
 def assign(fitted: Findings, data: Dataset, resources: Resources) -> Findings:

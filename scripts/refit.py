@@ -11,8 +11,8 @@ import panels
 from panels import row, table
 from sklearn.metrics import adjusted_rand_score
 
-from imgcluster import grouping
 from imgcluster.estimators.medoids import LDPSMedoids
+from imgcluster.graph import knn
 from imgcluster.neighbors.items import distinct
 from imgcluster.neighbors.neighborhood import survey
 from imgcluster.neighbors.search import Search
@@ -22,23 +22,29 @@ from imgcluster.reading.dataset import from_images
 from imgcluster.similarity import weighing
 from imgcluster.similarity.recipes import recipe_for
 
-RULES = [seams.Rule(height / 100, *rest) for height, *rest in product(range(42, 150, 6), (0.5, 0.67, 0.83), (0, 15, 30, 60))]
+RULES = [
+    seams.Rule(height / 100, *rest)
+    for height, *rest in product(range(42, 150, 6), (0.5, 0.67, 0.83), (0, 15, 30, 60))
+]
 TRUSTS = list(product((0.05, 0.1, 0.2), (0.4, 0.8, 1.6)))
 WHOLE_SET = 6  # A whole set counts as much as its perturbations together.
 FEW_IMAGES = 10
+RECIPE = recipe_for(Settings(), None)
 
 
 def records_of(images):
-    return from_images(images, recipe_for(Settings(), None), None, None).records
+    return from_images(images, RECIPE, None, None).records
 
 
 def ladder_of(records, truth):
     """The seams of each step of the ladder, and the ARI of each rung, over the graph's points."""
     first = distinct(records, None)[0].up
-    measure = weighing.fit_measure(records[first[: weighing.SAMPLE_SIZE]], 0, Settings(), None)
-    near = survey(Search(measure, measure.items(records[first], None), "auto", Resources()))
+    measure = weighing.fit_measure(
+        records[first[: weighing.SAMPLE_SIZE]], RECIPE, 0, Settings(), None
+    )
+    near = survey(Search(measure, measure.items(records[first]), "auto", Resources()))
     model = LDPSMedoids(metric="precomputed", judge="seams", outlier_threshold=None)
-    ladder = model.fit(grouping.neighbor_graph(near))._ladder
+    ladder = model.fit(knn.from_lists(near.links, near.link_distances))._ladder
     aris = [adjusted_rand_score(truth[first][near.points], rung.labels) for rung in ladder.rungs]
     return seams.steps_of(ladder), np.array(aris)
 

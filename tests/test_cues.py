@@ -160,7 +160,7 @@ def test_the_outputs_say_what_the_groups_rest_on(folder, tmp_path):
     [
         ("--cues shape", "'structure', 'texture', 'color'"),
         ("--cues color --gray", "--gray drops it"),
-        ("--cues color --preset paper", "have no cues"),
+        ("--cues color --preset paper", "together with cues"),
     ],
 )
 def test_wrong_cues(folder, tmp_path, flags, words):

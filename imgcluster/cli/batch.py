@@ -105,7 +105,7 @@ def run_job(name: str, job: Job, force: bool) -> dict[str, Any]:
         result = outcome.result
         record |= {
             "status": "up to date" if outcome.up_to_date else "done",
-            "n_images": len(result.paths),
+            "n_images": len(result.main_rows),
             "n_clusters": result.n_clusters,
             "n_skipped": len(result.skipped),
             "warning": result.warning or None,

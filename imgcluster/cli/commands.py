@@ -67,7 +67,7 @@ def demo(out: str) -> None:
 def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
     show_progress()
     known, options = _load(fitted), CommandOptions(**given)
-    recipe = known.require_model().measure.recipe
+    recipe = pipeline.recipe_of(known, options.settings)
     if _same_folder(fitted, out):
         raise InputError(f"{out} holds the clusters themselves. Give another folder with -o.")
     files = scan(paths, options.exclude)
@@ -113,7 +113,9 @@ def export(
         raise InputError(
             f"{out} holds no confirmed duplicates. Run imgcluster cluster on its images."
         )
-    spare = result.require_model().spare if skip_duplicates else np.zeros(len(result.paths), bool)
+    spare = np.zeros(len(result.paths), bool)
+    if skip_duplicates:
+        spare = result.by_input(result.require_model().spare, False)[result.inputs]
     sources = locate(result, Path(out))
     with nullcontext() if dry_run else exporting.locked(destination):
         steps = exporting.plan(result, sources, np.flatnonzero(~spare).tolist(), destination)
@@ -138,19 +140,21 @@ def evaluate(out: str, truth: str, level: int | None, as_json: bool) -> None:
 
 
 def _classes(result: Result, truth: str) -> dict[int, str]:
-    """Each labelled image's class. What looks wrong with them is said on standard error."""
+    """The class of each labelled image or main face. What looks wrong with them is said on standard error."""
+    main = result.main_rows.tolist()
+    paths = [result.paths[index] for index in main]
     if truth == "folders":
-        classes = dict(enumerate(os.path.basename(os.path.dirname(p)) for p in result.paths))
+        classes = dict(enumerate(os.path.basename(os.path.dirname(path)) for path in paths))
     elif not os.path.isfile(truth):
         raise InputError(f'--truth must be "folders" or a table, and {truth} does not exist.')
     else:
-        rows, unmatched = read_table(truth, [*result.paths, *result.skipped])
-        classes = one_label_each([row for row in rows if row.image < len(result.paths)], truth)
+        rows, unmatched = read_table(truth, [*paths, *result.skipped])
+        classes = one_label_each([row for row in rows if row.image < len(paths)], truth)
         if not classes:
             raise InputError(f"{truth} gives no label to any image of the result.")
         if unmatched:
             say(f"{counted(len(unmatched), 'row')} fit no image, such as {unmatched[0]}.", err=True)
-        if unlabelled := len(result.paths) - len(classes):
+        if unlabelled := len(paths) - len(classes):
             say(f"Left out {counted(unlabelled, 'image')} without a label.", err=True)
     labels = set(classes.values())
     if alike := look_alikes(labels):
@@ -161,7 +165,7 @@ def _classes(result: Result, truth: str) -> dict[int, str]:
             f"Warning: the truth has one class, {labels.pop()!r}, so the scores say little.",
             err=True,
         )
-    return classes
+    return {main[at]: label for at, label in classes.items()}
 
 
 def graph(out: str, file: str) -> None:

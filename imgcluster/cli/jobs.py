@@ -10,6 +10,7 @@ from imgcluster.findings import Findings
 from imgcluster.options import CommandOptions
 from imgcluster.reading.scan import scan
 from imgcluster.runtime.scheduler import connected
+from imgcluster.similarity.networks.network import scaling_file
 from imgcluster.store import formats
 from imgcluster.store.cache import stamp
 from imgcluster.store.folder import OutputFolder
@@ -30,7 +31,8 @@ class Job(NamedTuple):
     def run(self, skip_if_current: bool = False) -> Outcome:
         settings, files = self.options.settings, scan(self.paths, self.options.exclude)
         pipeline.check_size(len(files.files), settings)
-        inputs = [(path, stamp(path)) for path in (*files.files, self.options.embeddings or "")]
+        given = self.options.embeddings, settings.network, scaling_file(settings.network or "-")
+        inputs = [(path, stamp(path)) for path in map(str, (*files.files, *given))]
         state = repr((__version__, asdict(settings), inputs, files.others))
         fingerprint = hashlib.blake2b(state.encode()).hexdigest()
         with OutputFolder(Path(self.out)) as folder:

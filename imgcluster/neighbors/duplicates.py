@@ -28,6 +28,7 @@ _CHUNK = 4096
 def find_keepers(
     thumbnails: ByImage,
     sources: ByImage,
+    inputs: ByImage,
     to_items: Reduction,
     near: Neighborhood,
     details: Details,
@@ -54,7 +55,9 @@ def find_keepers(
     keepers = np.arange(len(files.up))
     for key, crowd in zip(keys, crowds, strict=True):
         keepers[crowd] = crowd[verdicts[key]]
-    return files.spread(files.up[keepers])
+    # Of a photo with several faces, the main one alone is listed as a duplicate.
+    main = np.r_[True, np.diff(inputs) > 0]
+    return np.where(main, files.spread(files.up[keepers]), np.arange(len(inputs)))
 
 
 def _key(digests: Array, links: sparse.csr_array) -> str:

@@ -49,9 +49,9 @@ class Neighborhood:
         """Whether the items are hardly closer to their neighbours than to each other."""
         return self.contrast > _NO_CONTRAST
 
-    def without_one_offs(self) -> Self:
-        """With only the links up to `one_off_distance`, and the points that have one."""
-        close = self.link_distances <= self.one_off_distance
+    def within(self, limit: float) -> Self:
+        """With only the links up to this long, and the points that have one."""
+        close = self.link_distances <= limit
         kept = close[:, 0]
         place = np.where(kept, np.cumsum(kept) - 1, -1)
         links = np.where(close, place[self.links], -1)[kept]
@@ -84,12 +84,16 @@ def survey(search: Search, set_aside: bool = True) -> Neighborhood:
         usual, distances = _usual_distance(search, members), lists.distances[members, :N_NEIGHBORS]
         limit, contrast = outlier_distance(distances, usual), np.median(distances[:, 0]) / usual
         one_offs = one_off_distance(distances, usual)
+    if same := search.measure.same_distance:
+        limit, one_offs, contrast = same, np.inf, 0.0
+        if not (lists.distances[members, 0] <= same).any():
+            members = members[:1]  # A result has at least one cluster.
     if set_aside and len(members) > 1:
         members = members[lists.distances[members, 0] <= limit]
         _restrict(lists, members, search)
     width = min(N_NEIGHBORS, len(members) - 1)
     links = np.searchsorted(members, lists.indices[members, :width]).astype(np.int32)
-    return Neighborhood(
+    near = Neighborhood(
         *nearest,
         leaders,
         members,
@@ -100,6 +104,7 @@ def survey(search: Search, set_aside: bool = True) -> Neighborhood:
         one_offs,
         contrast,
     )
+    return near.within(same) if same and len(members) > 1 else near
 
 
 def _restrict(lists: Lists, members: Array, search: Search) -> None:

@@ -16,11 +16,12 @@ from PIL import Image
 
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
-from imgcluster.output.table import copies_of, summary
+from imgcluster.output.table import box_texts, copies_of, summary
 from imgcluster.reading.decode import decode
 from imgcluster.reading.names import common_folder, printable
-from imgcluster.reading.thumbnails import PREVIEW_SIDE, as_picture, jpeg_preview
+from imgcluster.reading.thumbnails import PREVIEW_SIDE, as_picture, jpeg_preview, unpacked
 from imgcluster.runtime.progress import track
+from imgcluster.similarity.networks.faces import Faces
 from imgcluster.store.archive import atomic_file
 
 # Previews past this size go in a folder beside the page, which loads them as they are needed.
@@ -42,7 +43,9 @@ def write(result: Findings, previews: Callable[[list[str]], Iterator[bytes]], fo
     """Write report.html in `folder`. Return the name of its folder of assets, if it has one."""
     # In the order of display, so that one screenful of images needs few chunks of previews.
     order = np.lexsort((result.level.distances, result.labels))
-    chunks = _chunks(previews([result.paths[index] for index in order]), len(order))
+    parts = (np.arange(len(order)) - np.searchsorted(result.inputs, result.inputs))[order]
+    shown = map(_encoded, previews([result.paths[index] for index in order]), parts)
+    chunks = _chunks(shown, len(order))
     inline: list[str] = []
     size, assets = 0, ""
     for chunk in chunks:
@@ -58,11 +61,17 @@ def write(result: Findings, previews: Callable[[list[str]], Iterator[bytes]], fo
     return assets
 
 
-def _chunks(previews: Iterator[bytes], n: int) -> Iterator[str]:
+def _encoded(previews: bytes, part: int) -> str:
+    """An image in base64; or a face, a comma, and its whole photo."""
+    whole, *faces = unpacked(previews) or [b""]
+    return ",".join(base64.b64encode(jpeg).decode() for jpeg in [*faces[part : part + 1], whole])
+
+
+def _chunks(previews: Iterator[str], n: int) -> Iterator[str]:
     """JSON lists of base64 JPEGs."""
     starts = range(0, n, _CHUNK)
     for _ in track(starts, "Writing the report", len(starts)):
-        yield json.dumps([base64.b64encode(jpeg).decode() for jpeg in islice(previews, _CHUNK)])
+        yield json.dumps(list(islice(previews, _CHUNK)))
 
 
 def _write_assets(chunks: Iterator[str], folder: Path) -> str:
@@ -105,6 +114,10 @@ def _page_data(result: Findings, order: np.ndarray) -> dict[str, Any]:
             [[int(place[copy.image]), *copy[1:]] for copy in copies] for copies in copies_of(result)
         ],
     }
+    if result.settings.faces:
+        sizes = np.c_[result.sources["width"], result.sources["height"]]
+        data["boxes"] = box_texts(result.boxes[order])
+        data["frames"] = _thousandths((result.boxes / np.tile(sizes, 2))[order])
     if model := result.model:
         for level, centers in zip(data["levels"], model.centers, strict=True):
             level |= {name: place[images].tolist() for name, images in centers._asdict().items()}
@@ -120,9 +133,14 @@ def _page_data(result: Findings, order: np.ndarray) -> dict[str, Any]:
 def shown_picture(result: Findings, index: int) -> Image.Image:
     """The image from its file, or else what its thumbnail shows."""
     try:
-        return decode(result.paths[index], PREVIEW_SIDE, True).picture
+        side = Faces.side if result.settings.faces else PREVIEW_SIDE
+        picture = decode(result.paths[index], side, True).picture
     except InputError:
-        return as_picture(result.thumbnails[index])
+        picture = as_picture(result.thumbnails[index])
+    if not result.settings.faces:
+        return picture
+    scale = np.divide(picture.size, result.sources[index].tolist()[:2])
+    return picture.resize((PREVIEW_SIDE,) * 2, box=tuple(result.boxes[index] * np.tile(scale, 2)))
 
 
 def leading_rows(result: Findings, max_clusters: int) -> dict[str, np.ndarray]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from imgcluster import __version__
 from imgcluster.findings import Findings
+from imgcluster.indexing import Array
 from imgcluster.reading.names import as_text
 from imgcluster.store import formats
 from imgcluster.store.archive import atomic_file
@@ -18,12 +19,13 @@ from imgcluster.store.archive import atomic_file
 # Keys are only ever added, so a reader of this version reads every later summary.
 SUMMARY_VERSION = 1
 
-_COLUMNS = ("path", "cluster", "is_medoid", "status", "distance", "duplicate_group", "reason")
 
 _CUE_WORDS = {
     "structure": "shape",
     "texture": "texture",
     "color": "colour",
+    "network": "what a network sees",
+    "faces": "faces",
     "embeddings": "your embeddings",
 }
 _TREATMENT_WORDS = {
@@ -33,40 +35,46 @@ _TREATMENT_WORDS = {
 
 
 def write_clusters(result: Findings, path: Path) -> None:
-    """A row for every file. Paths are absolute and quoted, so none can start a formula."""
-    medoids = set(result.medoid_indices.tolist())
-    columns = zip(
-        result.paths,
-        result.labels.tolist(),
-        result.level.distances.tolist(),
-        result.model.duplicates.tolist() if result.model else [-1] * len(result.paths),
-        result.confidence.tolist(),
-        *(level.labels.tolist() for level in result.groupings),
-        strict=True,
-    )
-    rows: list[list[Any]] = [
-        [
-            as_text(name),
-            label,
-            index in medoids,
-            "ok" if label >= 0 else "outlier",
-            round(distance, 4) if math.isfinite(distance) else "",
-            duplicate if duplicate >= 0 else "",
-            "",
-            *levels,
-            round(confidence, 3) if math.isfinite(confidence) else "",
-        ]
-        for index, (name, label, distance, duplicate, confidence, *levels) in enumerate(columns)
-    ]
+    """A row for every file, or face. Paths are absolute and quoted, so none can start a formula."""
+    n, labels = len(result.paths), result.labels.tolist()
+    duplicates = result.model.duplicates.tolist() if result.model else [-1] * n
+    columns: dict[str, list[Any]] = {
+        "path": [as_text(path) for path in result.paths],
+        "cluster": labels,
+        "is_medoid": np.isin(np.arange(n), result.medoid_indices).tolist(),
+        "status": ["ok" if label >= 0 else "outlier" for label in labels],
+        "distance": _rounded(result.level.distances, 4),
+        "duplicate_group": [group if group >= 0 else "" for group in duplicates],
+        "reason": [""] * n,
+    }
+    for k, level in zip(result.levels, result.groupings, strict=True):
+        columns[f"level_{k}"] = level.labels.tolist()
+    columns["confidence"] = _rounded(result.confidence, 3)
+    if result.settings.faces:
+        columns["box"] = box_texts(result.boxes)
+    rows = list(zip(*columns.values(), strict=True))
     for name, cause in result.skipped.items():
-        blanks = [""] * (len(result.levels) + 1)
-        rows.append([as_text(name), "", False, "skipped", "", "", as_text(cause), *blanks])
+        cells = {
+            "path": as_text(name),
+            "is_medoid": False,
+            "status": "skipped",
+            "reason": as_text(cause),
+        }
+        rows.append(tuple(cells.get(column, "") for column in columns))
     rows.sort(key=lambda row: row[0])
     text = io.StringIO()
-    csv.writer(text).writerow([*_COLUMNS, *(f"level_{k}" for k in result.levels), "confidence"])
+    csv.writer(text).writerow(columns)
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
     with atomic_file(path) as file:
         file.write(text.getvalue().encode())
+
+
+def box_texts(boxes: Array) -> list[str]:
+    return [" ".join(map(str, box)) for box in boxes.tolist()]
+
+
+def _rounded(values: Array, digits: int) -> list[Any]:
+    return [round(value, digits) if math.isfinite(value) else "" for value in values.tolist()]
 
 
 def cluster_sizes(result: Findings) -> list[int]:
@@ -127,7 +135,8 @@ def summary(result: Findings) -> dict[str, Any]:
         "generator": "imgcluster",
         "version": __version__,
         "format_version": SUMMARY_VERSION,
-        "n_images": len(result.paths),
+        "n_images": len(result.main_rows),
+        "n_faces": len(result.paths) if result.settings.faces else None,
         "n_clusters": clusters_used(result),
         "n_outliers": int((result.labels < 0).sum()),
         "n_skipped": len(result.skipped),

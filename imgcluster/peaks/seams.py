@@ -71,7 +71,7 @@ class Rule(NamedTuple):
 
     height: float = 0.78
     growth: float = 0.67
-    caution: float = 0.0
+    caution: float = 30
     """Sizes are shares of a set that has this many points more. A few points show seams by luck."""
 
     def margins(self, seams: Seams) -> Array:

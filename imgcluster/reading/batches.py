@@ -2,49 +2,67 @@
 
 import os
 import threading
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext, suppress
-from typing import Any, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from imgcluster.errors import InputError
 from imgcluster.indexing import Array
+from imgcluster.reading.decode import Decoded
 from imgcluster.reading.images import is_path, picture, source_of
 from imgcluster.reading.ranges import Range, shared_range
-from imgcluster.reading.thumbnails import PREVIEW_SIDE, jpeg_preview
+from imgcluster.reading.thumbnails import PREVIEW_SIDE, jpeg_preview, packed
 from imgcluster.runtime import parallel
 from imgcluster.runtime.progress import slices
 
 _MOST_PER_TASK = 32
+_MOST_IF_COSTLY = 4
 _LEAST_TASKS = 64  # A few large files must still spread evenly.
 
 # A tiny image is nearly all Python, so threads that take turns beat threads that fight for the GIL.
 _TINY_BYTES = 4096
+_TINY_STEP = 8
 _one_tiny_batch = threading.Lock()
 
 
-class Recipe(Protocol):
+class Recipe(ABC):
     """What is computed once for each picture. Its repr tells it from all others."""
 
-    @property
-    def on_white(self) -> bool:
-        """Whether transparent areas become white, and not gray."""
+    side: ClassVar[int] = PREVIEW_SIDE
+    """A large picture may be shrunk to this."""
+    on_white: ClassVar[bool] = True
+    """Whether transparent areas become white, and not gray."""
+    holds_gil: ClassVar[bool] = False
+    nothing_found: ClassVar[str] = ""
+    """Why a picture may have no record."""
 
     @property
+    def costly(self) -> bool:
+        """Whether even a tiny picture takes long."""
+        return False
+
+    @property
+    @abstractmethod
     def dtype(self) -> np.dtype:
         """The fields of a record."""
 
-    def prepare(self, picture: Image.Image) -> Any:
+    @abstractmethod
+    def prepare(self, decoded: Decoded) -> Any:
         """The little that is needed of one picture."""
 
-    def records(self, prepared: list[Any]) -> Array:
-        """The records of a batch."""
+    @abstractmethod
+    def records(self, prepared: list[Any]) -> Sequence[Array] | Array:
+        """The records of each picture of a batch: one, or one for each part that was found."""
+
+    def part_previews(self, prepared: Any) -> list[bytes]:
+        return []
 
 
 class Reading(NamedTuple):
-    """What came of one image: a record and perhaps a JPEG preview, or a problem."""
+    """What came of one image: its records and perhaps its previews, or a problem."""
 
     record: bytes = b""
     preview: bytes = b""
@@ -59,29 +77,35 @@ def read_all(
     """A Reading for each image, in order."""
     if not len(images):
         return
-    shared = shared_range(images)
-    size = min(_MOST_PER_TASK, max(1, len(images) // _LEAST_TASKS))
+    shared, most = shared_range(images), _MOST_IF_COSTLY if recipe.costly else _MOST_PER_TASK
+    size = min(most, max(1, len(images) // _LEAST_TASKS))
     tasks = [(images[part], recipe, previews, shared) for part in slices(len(images), size)]
-    local = not is_path(images[0])  # Pixels already in memory are not worth sending away.
-    for readings in parallel.run(_read_batch, tasks, "Reading", n_jobs, local=local):
+    # Pixels already in memory are not worth sending away, unless threads would not help.
+    local = not (is_path(images[0]) or recipe.holds_gil)
+    stage = parallel.run(
+        _read_batch, tasks, "Reading", n_jobs, local=local, processes=recipe.holds_gil
+    )
+    for readings in stage:
         yield from readings
 
 
 def read_one(
     image: Any, recipe: Recipe, preview: bool, shared: Range | None
 ) -> tuple[Reading, Any]:
-    """A Reading that still lacks its record, and what the recipe makes that from."""
+    """A Reading that still lacks its records, and what the recipe makes those from."""
     try:
-        decoded = picture(image, PREVIEW_SIDE, recipe.on_white, shared)
+        decoded = picture(image, recipe.side, recipe.on_white, shared)
         source = source_of(image, decoded)
     except InputError as error:
         return Reading(problem=str(error), failure=type(error)), None
-    jpeg = jpeg_preview(decoded.picture) if preview else b""
-    return Reading(preview=jpeg, source=source), recipe.prepare(decoded.picture)
+    prepared = recipe.prepare(decoded)
+    jpegs = [jpeg_preview(decoded.picture), *recipe.part_previews(prepared)] if preview else []
+    return Reading(preview=packed(jpegs), source=source), prepared
 
 
 def _read_batch(images: Any, recipe: Recipe, previews: bool, shared: Range | None) -> list[Reading]:
-    with _one_tiny_batch if all(map(_is_tiny, images[::8])) else nullcontext():
+    tiny = not recipe.costly and all(map(_is_tiny, images[::_TINY_STEP]))
+    with _one_tiny_batch if tiny else nullcontext():
         pairs = [read_one(image, recipe, previews, shared) for image in images]
     prepared = [parts for reading, parts in pairs if not reading.problem]
     records = iter(recipe.records(prepared) if prepared else ())

@@ -30,15 +30,23 @@ class Dataset(NamedTuple):
     embeddings: ByImage
     """Of unit length, or of width 0 if there are none."""
     sources: ByImage
+    inputs: ByImage
+    """Its position among the `originals`. A photo is an image once for each face in it."""
     originals: Any
-    """What each image was read from."""
+    recipe: Recipe
     others: dict[str, int]
     """How many files of each suffix were not images."""
+
+    @property
+    def boxes(self) -> ByImage:
+        """Where each face is; of width 0 without faces."""
+        faces = "box" in (self.records.dtype.names or ())
+        return self.records["box"].copy() if faces else np.empty((len(self.paths), 0), np.int32)
 
     def detail(self, index: int) -> tuple[Image.Image, float] | None:
         """The image again, without any bars, and how many of its own pixels that leaves."""
         try:
-            whole, (width, height) = picture(self.originals[index], _DECODED_SIDE)
+            whole, (width, height) = picture(self.originals[self.inputs[index]], _DECODED_SIDE)
         except InputError:  # It has changed since it was read.
             return None
         inner = without_bars(whole)
@@ -52,51 +60,52 @@ def from_files(
     found: Scan, recipe: Recipe, embeddings: Any, n_jobs: int | None, read: Reader = read_all
 ) -> Dataset:
     """Read files, and set aside those that cannot be used."""
-    files = found.files
-    table = EmbeddingFile(os.fsdecode(embeddings), files) if is_path(embeddings) else None
-    paths, skipped, records, sources = [], {}, bytearray(), bytearray()
-    for path, reading in zip(files, read(files, recipe, n_jobs), strict=True):
-        if reading.problem:
-            skipped[path] = reading.problem
+    table = EmbeddingFile(os.fsdecode(embeddings), found.files) if is_path(embeddings) else None
+    usable, skipped = {}, {}
+    for path, reading in zip(found.files, read(found.files, recipe, n_jobs), strict=True):
+        if not reading.record:
+            skipped[path] = reading.problem or recipe.nothing_found
         elif table and path not in table.rows:
             skipped[path] = "it has no row in the embeddings file"
         else:
-            paths.append(path)
-            records += reading.record
-            sources += reading.source
-    if not paths:
+            usable[path] = reading
+    if not usable:
         path, cause = next(iter(skipped.items()))
-        raise InputError(f"No images could be read from {len(files)} file(s). {path}: {cause}.")
-    vectors = embed(table.vectors(paths) if table else embeddings, paths)
-    return Dataset(
-        paths,
-        skipped,
-        np.frombuffer(records, recipe.dtype),
-        vectors,
-        np.frombuffer(sources, SOURCE),
-        paths,
-        found.others,
-    )
+        raise InputError(f"No images could be read from {len(skipped)} file(s). {path}: {cause}.")
+    paths = list(usable)
+    vectors = table.vectors(paths) if table else embeddings
+    data = _gathered(paths, paths, usable.values(), recipe, vectors)
+    return data._replace(skipped=skipped, others=found.others)
 
 
 def from_images(images: Any, recipe: Recipe, embeddings: Any, n_jobs: int | None) -> Dataset:
-    """Read a caller's images. Results must line up with them, so none may be left out."""
+    """Read a caller's images. Results must line up with them, so an unreadable one is an error."""
     names = [
         os.path.abspath(os.fsdecode(image)) if is_path(image) else f"image {index}"
         for index, image in enumerate(images)
     ]
-    records, sources = bytearray(), bytearray()
-    for name, reading in zip(names, read_all(images, recipe, n_jobs), strict=True):
+    return _gathered(names, images, read_all(images, recipe, n_jobs), recipe, embeddings)
+
+
+def _gathered(
+    names: list[str], originals: Any, readings: Iterable[Reading], recipe: Recipe, embeddings: Any
+) -> Dataset:
+    records, sources, counts, dtype = bytearray(), bytearray(), [], recipe.dtype
+    for name, reading in zip(names, readings, strict=True):
         if reading.problem:
             raise InputError(f"Cannot use {name}: {reading.problem}.")
         records += reading.record
         sources += reading.source
+        counts.append(len(reading.record) // dtype.itemsize)
+    inputs = np.repeat(np.arange(len(names)), counts)
     return Dataset(
-        names,
-        {},
-        np.frombuffer(records, recipe.dtype),
-        embed(embeddings, images),
-        np.frombuffer(sources, SOURCE),
-        images,
+        [names[at] for at in inputs.tolist()],
+        {name: recipe.nothing_found for name, n in zip(names, counts, strict=True) if not n},
+        np.frombuffer(records, dtype),
+        embed(embeddings, originals)[inputs],
+        np.frombuffer(sources, SOURCE)[inputs],
+        inputs,
+        originals,
+        recipe,
         {},
     )

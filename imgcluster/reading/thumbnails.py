@@ -11,6 +11,7 @@ SIDE = 32
 COLOR_SIDE = 4
 PREVIEW_SIDE = 192
 _PREVIEW_QUALITY = 80
+_LENGTH_BYTES = 4
 
 # A thumbnail is one row of bytes: SIDE×SIDE gray pixels, then COLOR_SIDE×COLOR_SIDE RGB pixels.
 GRAY_BYTES = SIDE * SIDE
@@ -60,3 +61,17 @@ def jpeg_preview(image: Image.Image) -> bytes:
     buffer = io.BytesIO()
     image.save(buffer, "JPEG", quality=_PREVIEW_QUALITY, comment=b"")
     return buffer.getvalue()
+
+
+def packed(jpegs: list[bytes]) -> bytes:
+    """Several previews as one run of bytes, each after its length."""
+    return b"".join(len(jpeg).to_bytes(_LENGTH_BYTES) + jpeg for jpeg in jpegs)
+
+
+def unpacked(data: bytes) -> list[bytes]:
+    jpegs, at = [], 0
+    while at < len(data):
+        start = at + _LENGTH_BYTES
+        at = start + int.from_bytes(data[at:start])
+        jpegs.append(data[start:at])
+    return jpegs

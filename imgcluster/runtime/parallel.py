@@ -25,12 +25,13 @@ def run(
     n_jobs: int | None,
     *,
     local: bool = False,
+    processes: bool = False,
 ) -> Iterator[T]:
     """Yield `function(*task)` for each task, in order.
 
     `n_jobs=None` takes the caller's `joblib.parallel_config`, or else every core. An array that
     is a direct member of many tasks is sent to a Dask cluster once. `local` tasks always run on
-    threads of this process.
+    threads of this process. Tasks that hold the GIL ask for `processes`.
     """
     backend = get_active_backend(prefer="threads")[0]
     if n_jobs is None:
@@ -42,7 +43,9 @@ def run(
 
         results = on_cluster(backend.client, function, tasks)
     elif getattr(backend, "supports_return_generator", False):
-        results = _by_joblib(function, tasks, n_jobs, prefer="threads")
+        results = _by_joblib(
+            function, tasks, n_jobs, prefer="processes" if processes else "threads"
+        )
     else:
         name = type(backend).__name__.removesuffix("Backend").lower()
         raise InputError(

@@ -14,6 +14,7 @@ from imgcluster.runtime.lanes import LANES
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import color, pairs, structure
 from imgcluster.similarity.measures import OnPictures, as_items
+from imgcluster.similarity.networks.network import Network
 from imgcluster.similarity.recipes import Cues
 from imgcluster.similarity.structure import Structure
 
@@ -21,6 +22,7 @@ from imgcluster.similarity.structure import Structure
 _BURST_COLOR = 0.1
 # The other cues cannot tell a burst from a tight group, so alone they must be this much nearer.
 _BURST_WITHOUT_STRUCTURE = 100
+_TINY = 1e-12
 _CHUNK = 4096
 
 
@@ -40,11 +42,13 @@ class VectorCue(NamedTuple):
     def length(self) -> int:
         return self.axes.shape[1] or len(self.mean)
 
-    def vectors(self, cues: Array) -> Array:
-        out = np.empty((len(cues), self.length), np.float16)
-        for part in slices(len(cues), _CHUNK):
-            values = cues[self.name][part]
-            out[part] = (values - self.mean) @ self.axes if self.axes.size else values
+    def vectors(self, values: Array) -> Array:
+        out = np.empty((len(values), self.length), np.float16)
+        for part in slices(len(values), _CHUNK):
+            vectors = (values[part] - self.mean) @ self.axes if self.axes.size else values[part]
+            if self.name == "network":  # Only its direction says what a picture shows.
+                vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), _TINY)
+            out[part] = vectors
         return out
 
 
@@ -56,10 +60,10 @@ class Blend(OnPictures):
     """0 where structure is left out."""
     structure_sketch_scale: float = 1.0
     vector_cues: tuple[VectorCue, ...] = ()
+    network: Network | None = None
 
-    @property
-    def recipe(self) -> Recipe:
-        return Cues(self.any_orientation)
+    def recipe(self, network: str | None) -> Recipe:
+        return Cues(self.any_orientation, self.network and self.network.found(network))
 
     @property
     def shares(self) -> dict[str, float]:
@@ -89,13 +93,16 @@ class Blend(OnPictures):
     def row_length(self) -> int:
         return self._start + sum(cue.length for cue in self.vector_cues)
 
-    def cues_of(self, records: Array) -> Array:
-        return records["framed" if self.framed else "whole"]
+    def values(self, records: Array, name: str) -> Array:
+        """One cue's part of the records."""
+        return (records if name == "network" else records["framed" if self.framed else "whole"])[
+            name
+        ]
 
-    def items(self, records: ByImage, embeddings: ByImage) -> ByImage:
-        cues, none = self.cues_of(records), np.empty((len(records), 0), np.float16)
-        vectors = np.hstack([none, *(cue.vectors(cues) for cue in self.vector_cues)])
-        return as_items(cues["thumbnail"], vectors)
+    def items(self, records: ByImage, embeddings: ByImage | None = None) -> ByImage:
+        vectors = [cue.vectors(self.values(records, cue.name)) for cue in self.vector_cues]
+        none = np.empty((len(records), 0), np.float16)
+        return as_items(self.values(records, "thumbnail"), np.hstack([none, *vectors]))
 
     def rows(self, items: Array, turn: int = 0) -> Array:
         out = np.empty((len(items), self.row_length), np.float32)

@@ -18,6 +18,8 @@ from imgcluster.reading.thumbnails import (
 )
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import pairs, structure
+from imgcluster.similarity.networks import faces
+from imgcluster.similarity.networks.extras import require
 from imgcluster.similarity.published import PublishedIndex
 from imgcluster.similarity.recipes import Thumbnails
 from imgcluster.similarity.structure import Structure
@@ -49,9 +51,11 @@ class Measure(ABC):
     burst_distance: ClassVar[float] = 0.06
     """Items further apart than this, by `burst_distances`, are never one burst."""
 
-    @property
-    def recipe(self) -> Recipe:
-        """How pictures become the records that `items` takes."""
+    same_distance: ClassVar[float | None] = None
+    """Where it is known for any set: items are of one kind up to this distance."""
+
+    def recipe(self, network: str | None) -> Recipe:
+        """How pictures become the records that `items` takes. `network` is where that now is."""
         return Thumbnails()
 
     @property
@@ -205,3 +209,33 @@ class CosineMeasure(Measure):
 
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
         return pairs.squared_distances(rows, chosen, block, 0, self.length) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class FaceMeasure(CosineMeasure):
+    """The Euclidean distance between face descriptors."""
+
+    length: int = faces.LENGTH
+
+    burst_distance = 0.15
+    # The network was trained to part people at 0.6, a pair at a time. Among many faces, some
+    # other person is often a little nearer than that.
+    same_distance = 0.5
+
+    def recipe(self, network: str | None) -> Recipe:
+        require("faces")
+        return faces.Faces()
+
+    @property
+    def shares(self) -> dict[str, float]:
+        return {"faces": 1.0}
+
+    @property
+    def embedding_length(self) -> int:
+        return 0
+
+    def items(self, records: ByImage, embeddings: ByImage) -> ByImage:
+        return as_items(records["whole"]["thumbnail"], records["face"])
+
+    def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
+        return np.sqrt(2 * super().distances(rows, chosen, block))

@@ -9,46 +9,63 @@ from PIL import Image
 from imgcluster.indexing import Array
 from imgcluster.options import Settings
 from imgcluster.reading.batches import Recipe
+from imgcluster.reading.decode import Decoded
 from imgcluster.reading.framing import framed, without_bars
 from imgcluster.reading.thumbnails import THUMBNAIL_BYTES, squeezed, thumbnail_of
 from imgcluster.similarity import color, texture
+from imgcluster.similarity.networks.extras import require
+from imgcluster.similarity.networks.faces import Faces
+from imgcluster.similarity.networks.network import Network
 
 _THUMBNAIL = ("thumbnail", np.uint8, THUMBNAIL_BYTES)
 _CUES = [_THUMBNAIL, ("texture", np.float16, texture.LENGTH), ("color", np.uint8, color.LENGTH)]
 
 
 @dataclass(frozen=True)
-class Thumbnails:
+class Thumbnails(Recipe):
     """Only a thumbnail of the whole picture."""
 
     on_white = False
-    dtype = np.dtype([("whole", [_THUMBNAIL])])
 
-    def prepare(self, picture: Image.Image) -> Array:
-        return thumbnail_of(picture)
+    @property
+    def dtype(self) -> np.dtype:
+        return np.dtype([("whole", [_THUMBNAIL])])
+
+    def prepare(self, decoded: Decoded) -> Array:
+        return thumbnail_of(decoded.picture)
 
     def records(self, prepared: list[Any]) -> Array:
         return np.stack(prepared).view(self.dtype).ravel()
 
 
 @dataclass(frozen=True)
-class Cues:
+class Cues(Recipe):
     """Every cue twice: for the whole picture less any bars, and framed around its object.
 
     Which of the two serves is decided later, for the set as a whole.
     """
 
     any_orientation: bool
+    network: Network | None = None
+    """It sees the whole picture only."""
 
-    on_white = True
-    dtype = np.dtype([("whole", _CUES), ("framed", _CUES)])
+    @property
+    def costly(self) -> bool:
+        return self.network is not None
 
-    def prepare(self, picture: Image.Image) -> list[tuple[Array, Array, bytes]]:
-        whole = without_bars(picture)
+    @property
+    def dtype(self) -> np.dtype:
+        length = self.network.length if self.network else 0
+        return np.dtype([("whole", _CUES), ("framed", _CUES), ("network", np.float16, (length,))])
+
+    def prepare(self, decoded: Decoded) -> tuple[list[tuple[Array, Array, bytes]], Any]:
+        whole = without_bars(decoded.picture)
         around = framed(whole)
-        return [_prepared(each) for each in ([whole] if around is whole else [whole, around])]
+        seen = self.network.describe(whole, self.any_orientation) if self.network else ()
+        return [_prepared(each) for each in ([whole] if around is whole else [whole, around])], seen
 
     def records(self, prepared: list[Any]) -> Array:
+        prepared, seen = map(list, zip(*prepared, strict=True))
         thumbnails, grays, colors = zip(*(each for both in prepared for each in both), strict=True)
         cues = np.empty(len(thumbnails), _CUES)
         cues["thumbnail"] = thumbnails
@@ -57,6 +74,7 @@ class Cues:
         ends = np.cumsum([len(both) for both in prepared])
         records = np.empty(len(prepared), self.dtype)
         records["whole"], records["framed"] = cues[np.r_[0, ends[:-1]]], cues[ends - 1]
+        records["network"] = seen
         return records
 
 
@@ -66,5 +84,9 @@ def _prepared(picture: Image.Image) -> tuple[Array, Array, bytes]:
 
 
 def recipe_for(settings: Settings, embeddings: Any) -> Recipe:
-    plain = settings.preset == "paper" or embeddings is not None
-    return Thumbnails() if plain else Cues(settings.any_orientation)
+    if settings.faces:
+        require("faces")
+        return Faces()
+    if settings.preset == "paper" or embeddings is not None:
+        return Thumbnails()
+    return Cues(settings.any_orientation, Network.at(settings.network) if settings.photos else None)

@@ -13,10 +13,12 @@ import numpy as np
 from imgcluster.errors import InputError
 from imgcluster.indexing import Array, ByItem
 from imgcluster.options import CUES, Settings
+from imgcluster.reading.batches import Recipe
 from imgcluster.reading.thumbnails import has_color
 from imgcluster.runtime import parallel
 from imgcluster.similarity.blend import Blend, VectorCue
-from imgcluster.similarity.measures import CosineMeasure, Measure, PaperMeasure
+from imgcluster.similarity.measures import CosineMeasure, FaceMeasure, Measure, PaperMeasure
+from imgcluster.similarity.recipes import Cues
 
 SAMPLE_SIZE = 768
 _NEIGHBORS = 10
@@ -30,6 +32,7 @@ _LEAST_AGREEMENT = 0.1  # Disagreeing with noise is no fault.
 _DIFFERENT = 0.4
 _LEAST_COHERENCE = 0.02
 _LEAST_SHARE = 0.02
+_MOST_ODDS = 4
 
 # Framing or evening the light loses something too, so it must raise coherence by this factor.
 _CLEAR_GAIN = 1.2
@@ -43,28 +46,35 @@ _FLAT = 1e-6
 
 # Whitening stops at directions with this share of the widest one's spread, which are mostly noise.
 _WHITENING_FLOOR = 0.05
-_LEAST_DEVIATION = 0.01
+_LEAST_DEVIATION = 0.05  # As a share of the mean one.
+_MOST_AXES = 128
 
 
 def fit_measure(
-    sample: ByItem, embedding_length: int, settings: Settings, n_jobs: int | None
+    sample: ByItem, recipe: Recipe, embedding_length: int, settings: Settings, n_jobs: int | None
 ) -> Measure:
     """The measure for a set, from the records of a random sample of its items."""
     if embedding_length:
         return CosineMeasure(embedding_length)
-    if settings.preset == "paper":
+    if settings.faces:
+        return FaceMeasure()
+    if not isinstance(recipe, Cues):
         return PaperMeasure(settings.wavelet, settings.any_orientation)
-    names = _usable_cues(sample, settings)
+    names = _usable_cues(sample, settings) + ["network"] * bool(recipe.network)
     blend, table = _best_treatment(sample, settings, n_jobs)
     if (kept := _without_copies(table)).sum() > 2:
         sample, table = sample[kept], table[np.ix_(kept, kept)]
-    cues = {name: _vector_cue(name, blend.cues_of(sample)) for name in names if name != "structure"}
+    values = {name: blend.values(sample, name) for name in names if name != "structure"}
+    cues = {name: _vector_cue(name, values[name]) for name in values}
     tables = {"structure": table} if "structure" in names else {}
-    tables |= {name: _euclidean(cue.vectors(blend.cues_of(sample))) for name, cue in cues.items()}
+    tables |= {name: _euclidean(cue.vectors(values[name])) for name, cue in cues.items()}
     # Flat cards have no structure, and copies of one picture have nothing at all.
     varied = {name: table for name, table in tables.items() if _spread(table) > _FLAT}
+    seen = varied.pop("network", None)
     shares = _shares(varied) if varied else {names[0]: 1.0}
-    return _scaled(blend, sample, cues, tables, shares)
+    if seen is not None:
+        shares = _with_network(shares, tables)
+    return _scaled(replace(blend, network=recipe.network), sample, cues, tables, shares)
 
 
 def _usable_cues(sample: Array, settings: Settings) -> list[str]:
@@ -84,7 +94,7 @@ def _best_treatment(sample: Array, settings: Settings, n_jobs: int | None) -> tu
         for framed in ([False, True] if framable > _LEAST_FRAMABLE else [False])
         for relit in (False, True)
     ]
-    tasks = [(blend, blend.items(sample, sample[:0])) for blend in blends]
+    tasks = [(blend, blend.items(sample)) for blend in blends]
     tables = list(parallel.run(Blend.table, tasks, "Weighing cues", n_jobs, local=True))
     kept = _without_copies(tables[0])
     plain, *_ = trimmed = [table[np.ix_(kept, kept)] for table in tables]
@@ -100,14 +110,17 @@ def _without_copies(table: Array) -> Array:
     return ~np.tril(table < _COPY * np.median(table), -1).any(1)
 
 
-def _vector_cue(name: str, cues: Array) -> VectorCue:
+def _vector_cue(name: str, values: Array) -> VectorCue:
     """Colour's bins share one unit. Other values are standardised, and half whitened."""
-    values = cues[name].astype(np.float32)
+    values = values.astype(np.float32)
     mean = values.mean(0)
     if name == "color":
         return VectorCue(name, mean, np.empty((len(mean), 0), np.float32))
-    deviations = values.std(0) + _LEAST_DEVIATION
-    _, spreads, axes = np.linalg.svd((values - mean) / deviations)
+    deviations = values.std(0)
+    deviations += _LEAST_DEVIATION * deviations.mean() + _FLAT
+    standard = (values - mean) / deviations
+    _, spreads, axes = np.linalg.svd(standard, full_matrices=len(mean) <= _MOST_AXES)
+    spreads, axes = spreads[:_MOST_AXES], axes[:_MOST_AXES]
     spreads = np.pad(spreads, (0, len(axes) - len(spreads))) / max(spreads[0], _FLAT)
     return VectorCue(name, mean, axes.T / deviations[:, None] / np.sqrt(spreads + _WHITENING_FLOOR))
 
@@ -171,6 +184,16 @@ def _shares(tables: dict[str, Array]) -> dict[str, float]:
     return {name: weight / sum(weights.values()) for name, weight in weights.items()}
 
 
+def _with_network(shares: dict[str, float], tables: dict[str, Array]) -> dict[str, float]:
+    """A network sees other things than the rest, so it need not agree. The more coherent leads."""
+    rest = np.sum(
+        [share * tables[n] / max(_spread(tables[n]), _FLAT) for n, share in shares.items()], 0
+    )
+    odds = (_coherence(tables["network"]) / _coherence(rest)) ** 2
+    odds = float(np.clip(odds, 1 / _MOST_ODDS, _MOST_ODDS)) * _spread(rest)
+    return {name: share / (1 + odds) for name, share in (shares | {"network": odds}).items()}
+
+
 def _scaled(
     blend: Blend,
     sample: Array,
@@ -201,7 +224,7 @@ def _scaled(
     )
     if "structure" not in shares:
         return replace(blend, relit=False, structure_scale=0.0, vector_cues=scaled)
-    sketches = blend.sketch(blend.rows(blend.items(sample, sample[:0])))
+    sketches = blend.sketch(blend.rows(blend.items(sample)))
     return replace(
         blend,
         structure_scale=scales["structure"],

@@ -10,7 +10,14 @@ from imgcluster.errors import InputError
 from imgcluster.findings import Centers, Findings, Level, Model
 from imgcluster.options import Settings
 from imgcluster.similarity.blend import Blend, VectorCue
-from imgcluster.similarity.measures import ChromaMeasure, CosineMeasure, Measure, PaperMeasure
+from imgcluster.similarity.measures import (
+    ChromaMeasure,
+    CosineMeasure,
+    FaceMeasure,
+    Measure,
+    PaperMeasure,
+)
+from imgcluster.similarity.networks.network import Network
 from imgcluster.store import archive, migrations
 
 FILE_NAME = "result.npz"
@@ -23,9 +30,11 @@ def _names(same: str, **different: str) -> Names:
     return {name: name for name in same.split()} | different
 
 
-SETTINGS = _names("n_clusters preset gray any_orientation search cues", transform="wavelet")
-_HEADER = _names("paths skipped warning others chosen")
-_ARRAYS = _names("thumbnails sources")
+SETTINGS = _names(
+    "n_clusters preset gray any_orientation search cues photos network faces", transform="wavelet"
+)
+_HEADER = _names("paths skipped warning others n_inputs chosen")
+_ARRAYS = _names("thumbnails sources inputs boxes")
 _MODEL = _names(
     "duplicates spare neighbors neighbor_distances density distinctiveness reach",
     embeddings="vectors",
@@ -37,9 +46,11 @@ _MEASURES: dict[str, tuple[type[Measure], Names]] = {
     "blend": (Blend, _PICTURES | _names("framed relit structure_scale structure_sketch_scale")),
     "chroma": (ChromaMeasure, _PICTURES | _names("color")),
     "paper": (PaperMeasure, _PICTURES),
+    "faces": (FaceMeasure, _names("length")),
     "cosine": (CosineMeasure, _names("length")),
 }
 _CUE = _names("name scale share sketch_scale")
+_NETWORK = _names("identity length path")
 _CUE_ARRAYS = _names("mean axes")
 
 
@@ -58,6 +69,7 @@ def stored_measure(measure: Measure) -> tuple[dict[str, Any], dict[str, Any]]:
     arrays: dict[str, Any] = {}
     if isinstance(measure, Blend):
         described["cues"] = [stored(cue, _CUE) for cue in measure.vector_cues]
+        described["network"] = measure.network and stored(measure.network, _NETWORK)
         for cue in measure.vector_cues:
             arrays |= stored(cue, _CUE_ARRAYS, f"_{cue.name}")
     return described, arrays
@@ -67,6 +79,8 @@ def restored_measure(described: dict[str, Any], arrays: Any) -> Measure:
     cls, names = _MEASURES[described["kind"]]
     values = _restored(described, names)
     if cls is Blend:
+        network = described["network"]
+        values["network"] = network and Network(**_restored(network, _NETWORK))
         values["vector_cues"] = tuple(
             VectorCue(**_restored(cue, _CUE), **_restored(arrays, _CUE_ARRAYS, f"_{cue['name']}"))
             for cue in described["cues"]

@@ -20,7 +20,9 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
 def _from_format_1(header: Header, arrays: Arrays) -> None:
     """Format 1 had one fixed measure for each preset, no confidence and no facts about files."""
     settings, model = header["settings"], header["model"]
-    settings["cues"], header["others"], n = None, {}, len(header["paths"])
+    n = header["n_inputs"] = len(header["paths"])
+    settings |= {"cues": None, "photos": False, "network": None, "faces": False}
+    header["others"], arrays["inputs"], arrays["boxes"] = {}, np.arange(n), np.empty((n, 0), "i4")
     arrays["sources"], arrays["spare"] = np.zeros(n, SOURCE), np.zeros(n, bool)
     header["measure"] = model and {
         "kind": "paper" if settings["preset"] == "paper" else "chroma",

@@ -1,0 +1,154 @@
+// The user's edits. Each only gives names to images, as known.csv does, so it holds at every level.
+const NOWHERE = "-1";
+const STORE = `imgcluster ${data.id}`;
+const state = { level: data.chosen, edits: [], saved: "[]" };  // An edit: [what it did, [[name, images], …]].
+let level, given, groups, outliers, groupOf;
+
+try {
+  Object.assign(state, JSON.parse(localStorage.getItem(STORE)));
+} catch { /* The browser keeps nothing for this page; remember() says so once that matters. */ }
+
+function remember() {
+  try {
+    localStorage.setItem(STORE, JSON.stringify(state));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+const orders = new Map();
+function centreFirst() {
+  if (!orders.has(level)) {
+    const medoids = new Set(level.medoids);
+    const keys = level.distances.map((distance, index) => (medoids.has(index) ? -1 : distance < 0 ? 1e12 : distance));
+    orders.set(level, [...keys.keys()].sort((a, b) => keys[a] - keys[b]));
+  }
+  return orders.get(level);
+}
+
+// Works out the groups that the chosen level and the edits make.
+function regroup() {
+  level = data.levels[state.level];
+  given = new Map(data.given);
+  for (const [, changes] of state.edits) {
+    for (const [name, members] of changes) for (const index of members) given.set(index, name);
+  }
+  const byKey = new Map();
+  [outliers, groupOf] = [[], new Array(data.names.length)];
+  for (const index of centreFirst()) {
+    const number = level.labels[index];
+    const name = given.get(index) ?? level.names[number] ?? "";
+    if (name === NOWHERE || (!name && number < 0)) {
+      outliers.push(index);
+      continue;
+    }
+    const key = name ? `name ${name}` : number;
+    if (!byKey.has(key)) byKey.set(key, { key, name, number, title: name || `Cluster ${number}`, members: [] });
+    groupOf[index] = byKey.get(key);
+    groupOf[index].members.push(index);
+    groupOf[index].edited ||= number !== groupOf[index].number;
+  }
+  groups = [...byKey.values()].sort((a, b) => b.members.length - a.members.length || a.number - b.number);
+}
+
+function edit(what, changes) {
+  state.edits.push([what, changes]);
+  selected.clear();
+  refresh(changes[0][1][0]);
+}
+
+function undo() {
+  const [, changes] = state.edits.pop() ?? [];
+  if (changes) refresh(changes[0][1][0]);
+}
+
+function freshNames(stem, n) {
+  const taken = new Set([...groups.map((group) => group.name), ...given.values()]);
+  const names = [];
+  for (let at = 1; names.length < n; at++) if (!taken.has(`${stem} ${at}`)) names.push(`${stem} ${at}`);
+  return names;
+}
+
+const nameOf = (...some) => some.find((group) => group?.name)?.name ?? freshNames("Group", 1)[0];
+
+function rename(group, text) {
+  const name = text.trim();
+  if (name && name !== group.name) edit(`Named ${name}`, [[name, group.members]]);
+}
+
+function merge(a, b) {
+  edit(`Merged ${a.title} and ${b.title}`, [[nameOf(b, a), [...b.members, ...a.members]]]);
+}
+
+// The parts of a group at the first finer level that divides it, apart from a stray few.
+function partsOf(group) {
+  for (const finer of data.levels.slice(state.level)) {
+    const byLabel = new Map();
+    for (const index of group.members) {
+      if (!byLabel.has(finer.labels[index])) byLabel.set(finer.labels[index], []);
+      byLabel.get(finer.labels[index]).push(index);
+    }
+    const [largest, ...rest] = [...byLabel.values()].sort((a, b) => b.length - a.length);
+    const large = (part) => part.length >= group.members.length / 12;
+    if (rest.some(large)) return [largest.concat(rest.filter((part) => !large(part)).flat()), ...rest.filter(large)];
+  }
+  return [];
+}
+
+function split(group) {
+  const parts = partsOf(group);
+  const names = freshNames(group.name || "Group", parts.length);
+  if (parts.length) edit(`Split ${group.title}`, parts.map((part, at) => [names[at], part]));
+  else $("#last-edit").textContent = `No finer level divides ${group.title}. Select images and move them.`;
+}
+
+function move(members, group) {
+  const name = nameOf(group);
+  edit(`Moved ${images(members.length)} to ${name}`, [[name, group?.name ? members : [...members, ...group?.members ?? []]]]);
+}
+
+const reject = (members) => edit(`Rejected ${images(members.length)}`, [[NOWHERE, members]]);
+
+// The pairs of groups whose images are most often each other's neighbours.
+function likelyMerges() {
+  const places = new Map(groups.map((group, at) => [group, at]));
+  const links = new Map();
+  data.neighbors.forEach((near, index) => near.forEach((other) => {
+    const [a, b] = [places.get(groupOf[index]), places.get(groupOf[other])];
+    if (a === b || a === undefined || b === undefined) return;
+    const pair = Math.min(a, b) * groups.length + Math.max(a, b);
+    links.set(pair, (links.get(pair) ?? 0) + 1);
+  }));
+  const pairs = [...links].map(([pair, n]) => {
+    const [a, b] = [groups[Math.floor(pair / groups.length)], groups[pair % groups.length]];
+    return { a, b, n, pull: n / Math.sqrt(a.members.length * b.members.length) };
+  });
+  return pairs.filter(({ n }) => n > 2).sort((x, y) => y.pull - x.pull);
+}
+
+function knownTable() {
+  // A spreadsheet runs a cell that starts with one of these; imgcluster takes the apostrophe off again.
+  const cell = (text) => `"${text.replace(/^(?='*[=+@-])(?!-1$)/, "'").replaceAll('"', '""')}"`;
+  const rows = [...given].map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? ""]);
+  const lines = [["path", "name", "box"], ...rows.sort(), ...data.unmatched];
+  return `\ufeff${lines.map((row) => row.slice(0, data.boxes ? 3 : 2).map(cell).join(",")).join("\r\n")}\r\n`;
+}
+
+function nextCommand() {
+  const local = location.protocol === "file:";
+  const place = (path) => decodeURIComponent(new URL(path.split("/").map(encodeURIComponent).join("/"), location).pathname)
+    .replace(/^\/(?=\w:)|(?<=.)\/$/g, "");
+  const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+  const words = data.command.map((word) => (typeof word === "string" ? word : local ? place(word.path) : word.stand_in));
+  return words.map(quoted).join(" ");
+}
+
+function save() {
+  const href = URL.createObjectURL(new Blob([knownTable()], { type: "text/csv" }));
+  make("a", { href, download: "known.csv" }).click();
+  state.saved = JSON.stringify(state.edits);
+  showEdits();
+  $("#command").textContent = nextCommand();
+  $("#saved").showModal();
+}

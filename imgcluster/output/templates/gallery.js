@@ -1,0 +1,183 @@
+// The sections of the page.
+const lowerNames = data.names.map((name) => name.toLowerCase());
+const selected = new Set();
+const FURTHEST = 4;
+let anchor;
+let opened = new Set();  // Groups far down the list whose cards were asked for.
+
+function select(index, siblings, range) {
+  const ends = [siblings.indexOf(anchor), siblings.indexOf(index)].sort((a, b) => a - b);
+  if (range && ends[0] >= 0) siblings.slice(ends[0], ends[1] + 1).forEach((each) => selected.add(each));
+  else if (!selected.delete(index)) selected.add(index);
+  anchor = index;
+  showSelection();
+}
+
+function showSelection() {
+  for (const node of document.querySelectorAll("main .tile")) node.classList.toggle("selected", selected.has(node.index));
+  $("#selection").hidden = !selected.size;
+  $("#selection b").textContent = `${count(selected.size)} selected`;
+}
+
+function tile(index, siblings = []) {
+  const node = button(preview(index), null, { className: "tile", title: data.names[index], index, siblings });
+  node.classList.toggle("medoid", level.medoids?.[level.labels[index]] === index && groupOf[index]?.members[0] === index);
+  node.classList.toggle("selected", selected.has(index));
+  if (data.assigned) node.append(Object.assign(preview(index, "", MATCH), { className: "match" }));
+  else node.append(make("span", { className: "check", title: "Select (x)" }));
+  node.onclick = (event) => {
+    const modified = event.ctrlKey || event.metaKey || event.shiftKey || event.target.matches(".check");
+    const selecting = !data.assigned && node.closest("main") && (modified || (selected.size && event.detail));
+    if (selecting) select(index, siblings, event.shiftKey);
+    else view(index, siblings);
+  };
+  return node;
+}
+
+// Two rows of a group's images. If it has more, the last few shown are its furthest.
+function tiles(members, rows = 2, withFurthest = true) {
+  const node = grid(data.assigned ? "grid pairs" : "grid");
+  const side = (innerWidth > 600 ? 78 : 62) * (data.assigned ? 2 : 1);
+  const across = Math.max(1, Math.floor(($("#clusters").clientWidth - 24) / side));
+  const room = across * Math.max(rows, Math.ceil(15 / across));
+  const far = withFurthest && members.length > room ? members.slice(-FURTHEST) : [];
+  const render = (index) => Object.assign(tile(index, members), { tabIndex: -1 });
+  const more = paged(node, members.slice(0, members.length - far.length), room - far.length, 300, "images", render);
+  const last = far.map(render);
+  last.forEach((each) => each.classList.add("far"));
+  node.append(...last);
+  more.addEventListener("click", () => node.append(...last));
+  node.firstChild.tabIndex = 0;
+  return [node, more];
+}
+
+const card = (heading, body, properties = {}) =>
+  make("article", { className: "card", ...properties }, make("div", { className: "heading" }, ...heading), ...body);
+const sizeOf = (shown, all) => make("span", {}, (shown < all ? `${count(shown)} of ` : "") + images(all));
+const isMixed = (group) => !group.name && level.mixed.includes(group.number);
+
+function separation(group) {
+  if (group.edited || data.assigned) return "";
+  const share = level.separation[group.number];
+  const tone = share >= 900 && !isMixed(group) ? "good" : share >= 750 ? "fair" : "poor";
+  const bar = make("i", { style: `--share: ${percent(share)}; --tone: var(--${tone})` });
+  return make("span", { className: "separation" }, bar, `${percent(share)} separation`);
+}
+
+function groupCard({ group, shown }) {
+  const heading = [make("h3", {}, group.title), sizeOf(shown.length, group.members.length), separation(group)];
+  if (isMixed(group)) heading.push(make("span", { className: "flag" }, "May hold several kinds"));
+  if (!data.assigned) {
+    heading.push(make("div", { className: "actions" },
+      button(group.name ? "Rename" : "Name", () => askName(group), { title: "n" }),
+      button("Merge…", () => askMerge(group), { title: "m" }),
+      button("Split", () => split(group), { title: "s" })));
+  }
+  return card(heading, tiles(shown), { group });
+}
+
+function mosaic(members) {
+  const picks = new Set([0, 1, 2, 3].map((quarter) => members[Math.floor((quarter * members.length) / 4)]));
+  return make("span", { className: "mosaic" }, ...[...picks].map((index) => preview(index, "")));
+}
+
+function groupTile(group, onclick) {
+  const caption = make("span", { className: "caption" }, make("b", {}, group.title), count(group.members.length));
+  const node = button("", onclick, { className: "group", title: group.title, group });
+  node.classList.toggle("named", Boolean(group.name));
+  node.classList.toggle("mixed", isMixed(group));
+  node.append(mosaic(group.members), caption);
+  return node;
+}
+
+function mergeCard({ a, b, n }) {
+  const side = (group) => make("div", {}, make("h3", {}, group.title), make("span", {}, images(group.members.length)),
+    make("div", { className: "strip" }, ...group.members.slice(0, 4).map((index) => preview(index, ""))));
+  const action = button("Merge", () => merge(b, a), { title: `${counted(n, "neighbour link")} between them` });
+  return make("article", { className: "card pair" }, side(a), action, side(b));
+}
+
+function duplicateCard([number, copies]) {
+  const kinds = { best: "Best to keep", identical: "Identical file", near: "Near-copy" };
+  const [members, list] = [copies.map(([index]) => index), make("div")];
+  const more = paged(list, copies, 6, 100, "images", ([index, width, height, bytes, kind]) =>
+    make("div", { className: `copy ${kind}` }, tile(index, members), make("div", {},
+      make("b", {}, kinds[kind]), make("div", {}, data.names[index]),
+      make("small", {}, bytes ? `${width}×${height} pixels · ${count(bytes)} bytes` : ""))));
+  return card([make("h3", {}, `Group ${number}`), sizeOf(copies.length, copies.length)], [list, more]);
+}
+
+function fill(section, items, first, noun, render) {
+  const list = $(`${section} .list`);
+  list.replaceChildren();
+  $(`${section} > .more`)?.remove();
+  list.after(paged(list, items, first, Math.max(first, 12), noun, render));
+  if (!items.length) list.append(make("p", { className: "empty" }, "None."));
+}
+
+const cardOf = (group) => [...$("#clusters .list").children].find((node) => node.group === group);
+
+function goTo(group) {
+  if (!cardOf(group)) {
+    opened.add(group.key);
+    render();
+  }
+  cardOf(group)?.scrollIntoView();
+  cardOf(group)?.querySelector(".tile").focus({ preventScroll: true });
+}
+
+function render() {
+  const query = $("#filter").value.trim().toLowerCase();
+  const matches = (index) => lowerNames[index].includes(query);
+  const within = (group) => (group.title.toLowerCase().includes(query) ? group.members : group.members.filter(matches));
+  nearScreen.disconnect();
+  const rows = groups.map((group) => ({ group, shown: within(group) })).filter((row) => row.shown.length);
+  fill("#overview", rows, 120, "groups", ({ group }) => Object.assign(groupTile(group, () => goTo(group)), { tabIndex: -1 }));
+  $("#overview .list").firstChild.tabIndex = 0;
+  const early = rows.filter((row, at) => at < 40 || opened.has(row.group.key));
+  fill("#clusters", [...new Set([...early, ...rows])], early.length, "clusters", groupCard);
+  const apart = outliers.filter(matches);
+  fill("#outliers", apart.length ? [apart] : [], 1, "", (shown) => card([sizeOf(shown.length, outliers.length)], tiles(shown, 2, false)));
+  if (!data.assigned) {
+    fill("#merges", likelyMerges().slice(0, 100), 4, "pairs", mergeCard);
+    const open = (index) => groupOf[index] && !given.has(index) && level.confidence[index] >= 0 && level.confidence[index] < 900;
+    const doubts = [...data.names.keys()].filter((index) => open(index) && matches(index));
+    doubts.sort((a, b) => level.confidence[a] - level.confidence[b]);
+    fill("#doubts", doubts.length ? [doubts] : [], 1, "", (shown) => make("article", { className: "card" }, ...tiles(shown, 2, false)));
+    const copies = [...data.duplicates.entries()].filter(([, each]) => each.some(([index]) => matches(index)));
+    fill("#duplicates", copies, 12, "groups", duplicateCard);
+  }
+  const skipped = data.skipped.filter(([name]) => name.toLowerCase().includes(query));
+  fill("#skipped", skipped, 100, "files", ([name, cause]) =>
+    make("div", { className: "card file", tabIndex: -1 }, make("span", {}, name), make("span", {}, cause)));
+  const found = rows.reduce((sum, row) => sum + row.shown.length, apart.length);
+  $("#matches").textContent = query ? `${count(found)} of ${images(data.names.length)}` : "";
+}
+
+function showEdits() {
+  const kept = remember();
+  $("#editing").hidden = !state.edits.length;
+  const unsaved = state.saved !== JSON.stringify(state.edits);
+  const status = !unsaved ? "saved" : kept ? "not yet saved" : "save before you leave";
+  $("#last-edit").textContent = `${state.edits.at(-1)?.[0] ?? ""} · ${counted(state.edits.length, "edit")}, ${status}`;
+}
+
+// Draws everything anew. The keyboard stays in the section where it was, at the group of `index`.
+function refresh(index) {
+  const section = lastFocus?.closest("section")?.id;
+  regroup();
+  if (groupOf[index]) opened.add(groupOf[index].key);
+  for (const [noun, n] of [["cluster", groups.length], ["outlier", outliers.length]]) {
+    $(`#${noun}-count`).textContent = count(n);
+    $(`#${noun}-noun`).textContent = n === 1 ? noun : `${noun}s`;
+  }
+  $("#levels").querySelectorAll("button").forEach((each, at) => each.setAttribute("aria-pressed", at === state.level));
+  render();
+  showSelection();
+  showEdits();
+  drawGraph();
+  if (index === undefined || !section) return;
+  const own = [...document.querySelectorAll(`#${section} .list > *`)].find((node) => node.group && node.group === groupOf[index]);
+  const target = own?.querySelector(".tile") ?? own ?? $(`#${section} .list button`);
+  target?.focus({ preventScroll: !own });
+}
