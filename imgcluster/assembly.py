@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from imgcluster.findings import Centers, Findings, Level, Model
+from imgcluster.findings import Assignment, Centers, Findings, Level, Model
 from imgcluster.grouping import Grouping, Groups
 from imgcluster.indexing import Array, ByImage, ByItem, ByPoint, Reduction, look_up
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.known import UNNAMED, Known
 from imgcluster.similarity.measures import Measure
 
 _REACH_MARGIN = 1.2
@@ -25,14 +26,20 @@ def findings_of(
     near: Neighborhood,
     grouping: Grouping,
     keepers: ByImage,
+    known: Known,
+    codes: ByItem,
 ) -> Findings:
     leaders, chosen = to_items.spread(near.leaders), grouping.levels[grouping.chosen]
     to_points = _onto(near.points, to_items, leaders)
     levels, centers = zip(
-        *(_level(each, to_items, leaders) for each in grouping.levels), strict=True
+        *(
+            _level(each, to_items, leaders, known.names, to_items.spread(codes))
+            for each in grouping.levels
+        ),
+        strict=True,
     )
     repeated = np.bincount(keepers) > 1
-    reach = _onto(chosen.points, to_items, leaders).spread(_reach(near, chosen), 0)
+    reach = _onto(chosen.terrain.points, to_items, leaders).spread(_reach(near, chosen), 0)
     same = measure.same_distance
     model = Model(
         measure,
@@ -47,6 +54,7 @@ def findings_of(
         list(centers),
     )
     findings = _findings(data, settings, list(levels), grouping.chosen, model)
+    findings = replace(findings, known=known, notes=known.notes())
     if measure.embedding_length:  # Its items are distinct in their embeddings alone.
         return findings
     return replace(findings, thumbnails=items["thumbnail"][to_items.down])
@@ -66,6 +74,8 @@ def _findings(
         inputs=data.inputs,
         n_inputs=len(data.originals),
         boxes=data.boxes,
+        known=Known.nothing(len(data.paths)),
+        notes=[],
         groupings=levels,
         chosen=chosen,
         model=model,
@@ -74,6 +84,8 @@ def _findings(
 
 def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByImage) -> Findings:
     """Each new image in the cluster of its match among the fitted ones, if that is near enough."""
+    nearest = [fitted.paths[index] for index in matches.tolist()]
+    assignment = Assignment(matches, nearest)
     matches = np.where(distances <= fitted.require_model().reach[matches], matches, -1)
     levels = [
         level._replace(
@@ -83,7 +95,8 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
         )
         for level in fitted.groupings
     ]
-    return _findings(data, fitted.settings, levels, fitted.chosen, None)
+    findings = _findings(data, fitted.settings, levels, fitted.chosen, None)
+    return replace(findings, assignment=assignment)
 
 
 def _onto(points: Array, to_items: Reduction, leaders: ByImage) -> Reduction:
@@ -93,9 +106,11 @@ def _onto(points: Array, to_items: Reduction, leaders: ByImage) -> Reduction:
     return Reduction(point_of[leaders], to_items.up[points])
 
 
-def _level(groups: Groups, to_items: Reduction, leaders: ByImage) -> tuple[Level, Centers]:
+def _level(
+    groups: Groups, to_items: Reduction, leaders: ByImage, names: list[str], codes: ByImage
+) -> tuple[Level, Centers]:
     """By image, with a cluster more for each item that is alone, and the largest cluster first."""
-    to_points = _onto(groups.points, to_items, leaders)
+    to_points = _onto(groups.terrain.points, to_items, leaders)
     labels = to_points.spread(groups.labels.astype(np.int64))
     distances = to_points.spread(groups.distances.astype(np.float32), np.inf)
     confidence = to_points.spread(groups.assessment.confidence.astype(np.float32), 0)
@@ -103,6 +118,14 @@ def _level(groups: Groups, to_items: Reduction, leaders: ByImage) -> tuple[Level
     extra[groups.alone] = np.arange(len(groups.medoids), groups.n_clusters)
     own = np.where(to_items.spread(extra) >= 0, to_items.spread(extra), extra[leaders])
     labels[own >= 0], distances[own >= 0], confidence[own >= 0] = own[own >= 0], 0, 1
+    named = np.full(groups.n_clusters, UNNAMED) if groups.names is None else groups.names
+    # What the user said of an image goes before what its burst or its distance would say.
+    given = look_up(np.argsort(named)[(named < 0).sum() :], codes.clip(UNNAMED))
+    distances[(codes != UNNAMED) & (given != labels)] = np.inf
+    labels, confidence = (
+        np.where(codes == UNNAMED, labels, given),
+        np.where(codes == UNNAMED, confidence, codes >= 0),
+    )
     order = np.argsort(-np.bincount(labels[labels >= 0]), kind="stable")
 
     def by_cluster(values: Array, for_alone: Array | float) -> Array:
@@ -114,6 +137,7 @@ def _level(groups: Groups, to_items: Reduction, leaders: ByImage) -> tuple[Level
         confidence,
         by_cluster(groups.assessment.separation, 1.0),
         by_cluster(groups.assessment.mixed, False),
+        np.array([*names, ""])[named[order]],
     )
     alone = to_items.up[groups.alone]
     ends = (by_cluster(to_points.up[points], alone) for points in (groups.medoids, groups.peaks))
@@ -128,7 +152,8 @@ def _reach(near: Neighborhood, groups: Groups) -> ByPoint:
     """
     if len(labels := groups.labels) == 1:
         return np.zeros(1, np.float32)
-    first = near.link_distances[np.searchsorted(near.points, groups.points), 0]
+    first = near.link_distances[np.searchsorted(near.points, groups.terrain.points)]
+    first = np.nan_to_num(first.min(1), posinf=0)  # All of a point's neighbours may be rejected.
     loneliest = np.full(labels.max() + 2, np.quantile(first, _REACH_QUANTILE), np.float32)
     np.maximum.at(loneliest, labels, first)
     return np.minimum(_REACH_MARGIN * loneliest[labels], np.float32(near.outlier_distance))

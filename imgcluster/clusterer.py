@@ -88,15 +88,25 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         return super().set_params(**params)
 
     def fit(
-        self, X: Any = None, y: Any = None, *, embeddings: Any = None, images: Any = None
+        self,
+        X: Any = None,
+        y: Any = None,
+        *,
+        known: Any = None,
+        embeddings: Any = None,
+        images: Any = None,
     ) -> Self:
-        """Cluster the images X. `embeddings` takes the place of the parameter of that name."""
+        """Cluster the images X. `embeddings` takes the place of the parameter of that name.
+
+        `known` has a name for some images, None for the rest, and -1 for one that belongs nowhere.
+        Images with one name share a cluster, and `result_.names` has each cluster's.
+        """
         settings, resources, X = self.settings, self.resources, _given(X, images)
         pipeline.check_size(len(X), settings)
         embeddings = self.embeddings if embeddings is None else embeddings
         data = from_images(X, recipe_for(settings, embeddings), embeddings, resources.n_jobs)
-        self._adopt(Result.of(pipeline.fit(data, settings, resources)))
-        pipeline.warn_if_weak(self.result_)
+        self._adopt(Result.of(pipeline.fit(data, settings, resources, known)))
+        pipeline.issue_warnings(self.result_)
         return self
 
     def predict(self, X: Any = None, *, embeddings: Any = None, images: Any = None) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from imgcluster.errors import InputError
 from imgcluster.indexing import Array, ByImage, look_up, members_of
 from imgcluster.options import Settings
+from imgcluster.reading.known import Known
 from imgcluster.similarity.measures import Measure
 
 
@@ -23,6 +24,15 @@ class Level(NamedTuple):
     """For each cluster, the share of its neighbour weight that stays inside it."""
     mixed: Array
     """For each cluster, whether it seems to hold several kinds."""
+    names: Array
+    """For each cluster, its name or an empty text."""
+
+
+class Assignment(NamedTuple):
+    """For each assigned image, the closest of the fitted ones."""
+
+    matches: ByImage
+    paths: list[str]
 
 
 class Centers(NamedTuple):
@@ -73,10 +83,15 @@ class Findings:
     n_inputs: int
     boxes: ByImage
     """With faces, the left, top, right and bottom of each; else of width 0."""
+    known: Known
+    notes: list[str]
+    """What else the user should be told, such as of names that fit no image."""
     groupings: list[Level]
     chosen: int
     model: Model | None
     """None where the images were only assigned to another result's clusters."""
+    assignment: Assignment | None = None
+    """Only for assigned images, and not in format 1."""
 
     @property
     def level(self) -> Level:
@@ -115,6 +130,11 @@ class Findings:
     def mixed(self) -> Array:
         """For each cluster, whether it seems to hold several kinds."""
         return self.level.mixed
+
+    @property
+    def names(self) -> list[str | None]:
+        """Each cluster's name, or None."""
+        return [name or None for name in self.level.names.tolist()]
 
     @property
     def cues(self) -> dict[str, float]:

@@ -3,20 +3,22 @@
 import inspect
 import os
 from collections.abc import Iterable
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from imgcluster import pipeline
+from imgcluster.errors import InputError
 from imgcluster.findings import Findings
 from imgcluster.options import WAVELETS, Options
 from imgcluster.output import report, table
+from imgcluster.output.rerun import Word, rerun_command
 from imgcluster.reading.batches import read_all
 from imgcluster.reading.dataset import Dataset, Reader, from_files
 from imgcluster.reading.scan import Scan, scan
 from imgcluster.result import Result
 from imgcluster.similarity.recipes import recipe_for
-from imgcluster.store.folder import SUMMARY, TABLE, OutputFolder
+from imgcluster.store.folder import KNOWN, SUMMARY, TABLE, OutputFolder
 
 PathLike = str | os.PathLike[str]
 
@@ -26,6 +28,7 @@ def cluster_folder(
     n_clusters: int | None = None,
     *,
     out: PathLike | None = None,
+    known: PathLike | None = None,
     exclude: str | Iterable[str] = (),
     **keywords: Any,
 ) -> Result:
@@ -33,24 +36,24 @@ def cluster_folder(
 
     A file that cannot be read is named in the result's `skipped`. With `out`, the table, summary
     and report are written to that folder, and the next run on it reuses this one's work.
+    `known` is a table of names for some files; by default, any known.csv in `out`.
     `exclude` passes over files and folders that match a shell pattern, or any of several.
     `embeddings` may also be the path of an .npz file that holds `paths` and `embeddings`. The
     other parameters are those of `ImageClusterer`.
     """
     options = Options.from_keywords(n_clusters=n_clusters, **keywords)
-    files = scan(
-        [path] if isinstance(path, str | os.PathLike) else path,
-        [exclude] if isinstance(exclude, str) else exclude or (),
-    )
+    paths = [path] if isinstance(path, str | os.PathLike) else path
+    files = scan(paths, [exclude] if isinstance(exclude, str) else exclude or ())
     pipeline.check_size(len(files.files), options.settings)
+    if known is not None and not isinstance(known, str | os.PathLike):
+        raise InputError("known must be the path of a table of file names and labels.")
     if out is None:
-        findings = pipeline.fit(
-            _read(files, options, read_all), options.settings, options.resources
-        )
+        data = _read(files, options, read_all)
+        findings = pipeline.fit(data, options.settings, options.resources, known)
     else:
         with OutputFolder(Path(out)) as folder:
-            findings = fit_into(folder, files, options)
-    pipeline.warn_if_weak(findings)
+            findings = fit_into(folder, files, options, known)
+    pipeline.issue_warnings(findings)
     return Result.of(findings)
 
 
@@ -66,12 +69,17 @@ def with_options(function: Any) -> inspect.Signature:
 cluster_folder.__signature__ = with_options(cluster_folder)  # type: ignore[attr-defined]
 
 
-def fit_into(folder: OutputFolder, files: Scan, options: Options) -> Findings:
-    """Cluster files with the help of the folder's cache, and publish the result there."""
+def fit_into(
+    folder: OutputFolder, files: Scan, options: Options, known: PathLike | None
+) -> Findings:
+    """Cluster files with the help of the folder's cache and names, and publish the result there."""
+    if known is None and (folder.path / KNOWN).exists():
+        known = folder.path / KNOWN
     data = _read(files, options, folder.cache.read)
-    findings = pipeline.fit(data, options.settings, options.resources, folder.comparisons)
-    publish(findings, folder)
-    return findings
+    findings = pipeline.fit(data, options.settings, options.resources, known, folder.comparisons)
+    return publish(
+        findings, folder, rerun_command(files.given, folder.path, options, files.exclude)
+    )
 
 
 def _read(files: Scan, options: Options, read: Reader) -> Dataset:
@@ -79,11 +87,24 @@ def _read(files: Scan, options: Options, read: Reader) -> Dataset:
     return from_files(files, recipe, options.embeddings, options.resources.n_jobs, read)
 
 
-def publish(findings: Findings, folder: OutputFolder) -> None:
-    folder.publish(findings, partial(_write, findings, folder))
+def publish(
+    findings: Findings,
+    folder: OutputFolder,
+    command: list[Word] | None = None,
+    fitted: Findings | None = None,
+) -> Findings:
+    """Write the four outputs. `fitted` is what assigned images were assigned to."""
+    if kept := folder.keep_edited_table():
+        note = (
+            f"{TABLE} had been edited by hand, and is kept as {kept}. To use those edits, "
+            f"rename it to {KNOWN} and run this again."
+        )
+        findings = replace(findings, notes=[*findings.notes, note])
 
+    def write_views(staging: Path) -> str:
+        table.write_clusters(findings, staging / TABLE)
+        table.write_summary(findings, staging / SUMMARY)
+        return report.write(findings, folder.cache.previews, staging, command or [], fitted)
 
-def _write(findings: Findings, folder: OutputFolder, staging: Path) -> str:
-    table.write_clusters(findings, staging / TABLE)
-    table.write_summary(findings, staging / SUMMARY)
-    return report.write(findings, folder.cache.previews, staging)
+    folder.publish(findings, write_views)
+    return findings

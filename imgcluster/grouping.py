@@ -1,6 +1,6 @@
 """The cheap half of a fit: from a Neighborhood to levels of groups, with no further similarity."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,11 +29,28 @@ _PAPER_ROUNDS = 100
 _ACROSS = 1.07
 
 
-class Groups(NamedTuple):
-    """One grouping of the points."""
+@dataclass(frozen=True, eq=False)
+class Terrain:
+    """A graph, and what LDPS-medoids has found on it."""
 
     points: Array
     """The items that it covers."""
+    graph: sparse.csr_array
+    ladder: Ladder
+    found: int
+    """The number of groups by the rule for k."""
+
+    def described(self, labels: ByPoint, alone: Array) -> "Groups":
+        peaks = self.ladder.peaks_of(labels)
+        medoids, distances = medoids_within(self.graph, labels, peaks)
+        assessment = assess(self.ladder, labels, self.found)
+        return Groups(self, labels, distances, medoids, peaks, assessment, alone)
+
+
+class Groups(NamedTuple):
+    """One grouping of a terrain's points."""
+
+    terrain: Terrain
     labels: ByPoint
     distances: ByPoint
     medoids: Array
@@ -41,6 +58,8 @@ class Groups(NamedTuple):
     assessment: Assessment
     alone: Array
     """Items that are no points, but get a cluster each."""
+    names: Array | None = None
+    """For each cluster, the position of its name among the known ones, or -1."""
 
     @property
     def n_clusters(self) -> int:
@@ -54,8 +73,6 @@ class Grouping(NamedTuple):
     decision: Peaks
     clear: bool = True
     """False where the paper's rule found no clear peaks."""
-    described: Callable[[ByPoint, Array], Groups] | None = None
-    """Makes a level of any other labels for the same points."""
 
     def with_levels(self, others: list[Groups], chosen: Groups) -> "Grouping":
         """With more levels, one of which is now the chosen one."""
@@ -85,11 +102,10 @@ def group(
 
 
 def with_same_joined(grouping: Grouping, vectors: ByItem, same: float) -> Grouping:
-    """Where it is known how near one kind is, that and not the rule for k joins the finest level."""
+    """Where it is known how near one kind is, that joins the finest level into clusters."""
     finest = grouping.levels[-1]
-    assert grouping.described is not None
-    labels = joined_within(vectors[finest.points], finest.labels, _ACROSS * same)
-    return grouping.with_levels([], grouping.described(labels, finest.alone))
+    labels = joined_within(vectors[finest.terrain.points], finest.labels, _ACROSS * same)
+    return grouping.with_levels([], finest.terrain.described(labels, finest.alone))
 
 
 def _ladder_of(
@@ -106,16 +122,10 @@ def _ladder_of(
     ).fit(graph)
     ladder, found = model._ladder, model._n_found
 
-    def level(n_groups: int, alone: Array) -> Groups:
-        return described(
-            model.labels_ if n_groups == model.n_clusters_ else ladder.cut(n_groups), alone
-        )
+    terrain = Terrain(near.points, graph, ladder, found)
 
-    def described(labels: ByPoint, alone: Array) -> Groups:
-        peaks = ladder.peaks_of(labels)
-        medoids, distances = medoids_within(graph, labels, peaks)
-        assessment = assess(ladder, labels, found)
-        return Groups(near.points, labels, distances, medoids, peaks, assessment, alone)
+    def level(n_groups: int, alone: Array) -> Groups:
+        return terrain.described(ladder.cut(n_groups), alone)
 
     # Copies share a cluster, so an outlier that was taken several times gets one of its own.
     alone = np.setdiff1d(np.flatnonzero(repeated), near.points)
@@ -129,12 +139,7 @@ def _ladder_of(
         tasks[n_clusters] = model.n_clusters_, _set_aside(near)[: n_clusters - model.n_clusters_]
     ordered = [tasks[k] for k in sorted(tasks)]
     levels = list(parallel.run(level, ordered, "Choosing medoids", n_jobs, local=True))
-    return Grouping(
-        levels,
-        sorted(tasks).index(n_clusters),
-        ladder.overview(model.n_clusters_),
-        described=described,
-    )
+    return Grouping(levels, sorted(tasks).index(n_clusters), ladder.overview(model.n_clusters_))
 
 
 def group_as_published(near: Neighborhood, n_clusters: int | None) -> Grouping:
@@ -150,7 +155,15 @@ def group_as_published(near: Neighborhood, n_clusters: int | None) -> Grouping:
     ladder = Ladder(Edges.from_lists(near.links, near.link_distances), graph)
     assessment, distances = assess(ladder, labels, len(seeds)), space.assign(medoids, 1)[1][:, 0]
     labels[outliers], distances[outliers], assessment.confidence[outliers] = -1, np.inf, 0
-    groups = Groups(near.points, labels, distances, medoids, seeds, assessment, seeds[:0])
+    groups = Groups(
+        Terrain(near.points, graph, ladder, len(seeds)),
+        labels,
+        distances,
+        medoids,
+        seeds,
+        assessment,
+        seeds[:0],
+    )
     return Grouping([groups], 0, found, found.clear or bool(n_clusters))
 
 

@@ -126,6 +126,7 @@ class CommandOptions(Options):
     """The options of `imgcluster cluster`, which are also the keys of a batch job."""
 
     scheduler: str | None = _option(None, "--scheduler", TEXT, "Use this Dask cluster.", "ADDRESS")
+    known: Any = _option(None, "--known", FILE, "A table of names for some images.", "FILE.csv")
     exclude: Any = _option(
         (),
         "--exclude",

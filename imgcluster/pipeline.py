@@ -5,70 +5,104 @@ pictures → cues → one distance → neighbours → t-nn graph → geodesics �
 
 import warnings
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from imgcluster import advice, assembly, grouping
+from imgcluster import advice, assembly, grouping, naming
 from imgcluster.errors import InputError, WeakStructureWarning
 from imgcluster.findings import Findings
+from imgcluster.grouping import Grouping
+from imgcluster.indexing import ByItem, Reduction
 from imgcluster.neighbors.duplicates import find_keepers
 from imgcluster.neighbors.items import distinct
-from imgcluster.neighbors.neighborhood import survey
+from imgcluster.neighbors.neighborhood import Neighborhood, survey
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.known import NOWHERE, UNNAMED, read_known
 from imgcluster.runtime.memory import require_dense, require_images
-from imgcluster.similarity.measures import as_items
+from imgcluster.similarity.measures import Measure, as_items
 from imgcluster.similarity.weighing import SAMPLE_SIZE, fit_measure
 from imgcluster.store.comparisons import Comparisons
 
 
 def fit(
-    data: Dataset, settings: Settings, resources: Resources, saved: Comparisons | None = None
+    data: Dataset,
+    settings: Settings,
+    resources: Resources,
+    given: Any = None,
+    saved: Comparisons | None = None,
 ) -> Findings:
-    """Group images whose cues have been read. `saved` keeps the costly half between runs."""
-    k, published, width = settings.n_clusters, settings.preset == "paper", data.embeddings.shape[1]
+    """Group images whose cues have been read, with the names `given` to any of them.
+
+    `saved` keeps the costly half between runs.
+    """
     if not data.paths:
         raise InputError("No face was found in any image. Leave `faces` out to group them whole.")
-    to_items, hashes = distinct(data.embeddings if width else data.records, k)
-    measure, near = saved.load(settings, hashes) if saved else (None, None)
+    saved, n_jobs = saved or Comparisons(None), resources.n_jobs
+    to_items, hashes = distinct(
+        data.embeddings if data.embeddings.size else data.records, settings.n_clusters
+    )
+    known = read_known(given, data)
+    codes = naming.codes_by_item(known, to_items, data.paths)
 
-    sample = data.records[to_items.up[:SAMPLE_SIZE]]
-    measure = measure or fit_measure(sample, data.recipe, width, settings, resources.n_jobs)
+    key = saved.key(settings, hashes, codes)
+    measure, near = saved.load(key)
+    measure = measure or _measure(data, to_items, codes, settings, n_jobs)
     items = measure.items(data.records, data.embeddings)[to_items.up]
-
     if near is None:
-        near = survey(Search(measure, items, settings.search, resources), set_aside=not published)
-        if saved:
-            saved.save(settings, hashes, measure, near)
+        search = Search(measure, items, settings.search, resources)
+        near = survey(search, set_aside=settings.preset != "paper")
+        del search
+        saved.save(key, measure, near)
 
-    thumbnails, verdicts = (
-        data.records["whole"]["thumbnail"],
-        saved.load_verdicts() if saved else {},
-    )
+    verdicts, thumbnails = saved.load_verdicts(), data.records["whole"]["thumbnail"]
     keepers = find_keepers(
-        thumbnails,
-        data.sources,
-        data.inputs,
-        to_items,
-        near,
-        data.detail,
-        verdicts,
-        resources.n_jobs,
+        thumbnails, data.sources, data.inputs, to_items, near, data.detail, verdicts, n_jobs
     )
-    if saved:
-        saved.save_verdicts(verdicts)
+    saved.save_verdicts(verdicts)
 
-    if published:
-        groups = grouping.group_as_published(near, k)
-    else:
-        groups = grouping.group(near, to_items.counts, k, resources.n_jobs)
-        if measure.same_distance and k is None:
-            groups = grouping.with_same_joined(groups, items["vector"], measure.same_distance)
-
-    findings = assembly.findings_of(data, settings, measure, items, to_items, near, groups, keepers)
+    near = naming.without_rejected(near, codes)
+    groups = _groups(
+        near, measure, items, to_items.counts * (codes != NOWHERE), codes, settings, n_jobs
+    )
+    findings = assembly.findings_of(
+        data, settings, measure, items, to_items, near, groups, keepers, known, codes
+    )
     return replace(findings, warning=advice.warning_for(findings, near, groups.clear))
+
+
+def _measure(
+    data: Dataset, to_items: Reduction, codes: ByItem, settings: Settings, n_jobs: int | None
+) -> Measure:
+    sample, named = (
+        data.records[to_items.up[:SAMPLE_SIZE]],
+        np.flatnonzero(codes >= 0)[:SAMPLE_SIZE],
+    )
+    examples = data.records[to_items.up[named]], codes[named]
+    return fit_measure(sample, data.recipe, data.embeddings.shape[1], settings, n_jobs, examples)
+
+
+def _groups(
+    near: Neighborhood,
+    measure: Measure,
+    items: ByItem,
+    counts: ByItem,
+    codes: ByItem,
+    settings: Settings,
+    n_jobs: int | None,
+) -> Grouping:
+    k = settings.n_clusters
+    if settings.preset == "paper":
+        if (codes != UNNAMED).any():
+            raise InputError("The paper preset cannot use known names. Leave one of them out.")
+        return grouping.group_as_published(near, k)
+    groups = grouping.group(near, counts, k, n_jobs)
+    if measure.same_distance and k is None:
+        groups = grouping.with_same_joined(groups, items["vector"], measure.same_distance)
+    return naming.named(groups, near, codes, k) if (codes >= 0).any() else groups
 
 
 def recipe_of(fitted: Findings, asked: Settings) -> Recipe:
@@ -99,6 +133,8 @@ def check_size(n_images: int, settings: Settings) -> None:
         require_dense(n_images, 8, "The paper preset needs one; the default preset does not.")
 
 
-def warn_if_weak(findings: Findings) -> None:
+def issue_warnings(findings: Findings) -> None:
+    for note in findings.notes:
+        warnings.warn(note, stacklevel=3)
     if findings.warning:
         warnings.warn(findings.warning, WeakStructureWarning, stacklevel=3)

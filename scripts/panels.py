@@ -131,13 +131,14 @@ def table(title, *columns):
 
 
 def row(*cells):
+    cells = ("" if cell != cell else cell for cell in cells)  # NaN stands for no figure.
     texts = (f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells)
     print(f"| {' | '.join(texts)} |", flush=True)
 
 
 def parser(description, sections):
     made = argparse.ArgumentParser(description=description)
-    made.add_argument("data", type=Path, help="folder with images/NAME.npz and points/NAME.npz")
+    made.add_argument("data", type=Path, help="folder with images/, folders/ and points/")
     made.add_argument("sections", nargs="*", help=f"any of {', '.join(sections)}; default all")
     return made
 

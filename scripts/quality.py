@@ -1,6 +1,7 @@
 """Measure grouping quality: python scripts/quality.py DATA [SECTION ...]
 
-Every run has default settings, gray images in shuffled order and no k, unless it says otherwise.
+Every run has default settings, shuffled images and no k, unless it says otherwise. The main panel is
+gray, and the folders panel is as its files are.
 """
 
 import random
@@ -15,11 +16,14 @@ from panels import load_images, row, table
 from PIL import Image
 from sklearn.cluster import HDBSCAN, KMeans
 from sklearn.decomposition import PCA
+from sklearn.metrics import roc_auc_score
 
 import imgcluster as ic
-from imgcluster.graph.weights import Edges
+from imgcluster.graph.weights import weights_of
+from imgcluster.options import CUES
 from imgcluster.scores import score
 
+RESOLUTIONS = 2.0 ** np.arange(-6, 4.5, 0.5)
 SCORES = ("k", "ARI", "NMI", "accuracy", "r_e", "r_t", "r_f")
 
 
@@ -27,16 +31,38 @@ def cluster(images, **options):
     return ic.ImageClusterer(**options).fit(images).result_
 
 
+def usual_classes(truth, labels):
+    """Each cluster's largest class, and then -1 for the outliers."""
+    return np.array(
+        [*(np.bincount(truth[labels == c]).argmax() for c in range(labels.max() + 1)), -1]
+    )
+
+
+def confidence_auroc(result, truth):
+    members = result.labels >= 0
+    right = (usual_classes(truth, result.labels)[result.labels] == truth)[members]
+    return np.nan if right.all() else float(roc_auc_score(right, result.confidence[members]))
+
+
 def panel(title, sets):
-    table(title, "set", "classes", *SCORES, "best level's ARI", "warning")
-    aris = []
+    columns = ("accuracy", "best level", "best Leiden", "k given", "confidence AUROC", "warning")
+    table(title, "set", "classes", "k", "ARI", *columns)
+    rows = []
     for name, (images, truth) in sets:
-        result = cluster(images)
+        result, k = cluster(images), len(set(truth))
         scores = score(truth, result.labels)
         best = max(score(truth, result.at_level(k).labels).ari for k in result.levels)
-        row(name, len(set(truth)), *scores, best, "yes" if result.warning else "")
-        aris.append(scores.ari)
-    row("mean", "", "", float(np.mean(aris)), *[""] * 7)
+        rival = max(score(truth, labels).ari for labels in leiden(result, RESOLUTIONS))
+        given = score(truth, cluster(images, n_clusters=k).labels).ari
+        rows.append(
+            [scores.ari, scores.accuracy, best, rival, given, confidence_auroc(result, truth)]
+        )
+        row(name, k, scores.k, *rows[-1], "yes" if result.warning else "")
+    row("mean", "", "", *np.nanmean(rows, 0).tolist(), "")
+
+
+def folders_panel(args):
+    panel("Folders panel", ((name, panels.load(args.data, name)) for name in panels.FOLDERS))
 
 
 def main_panel(args):
@@ -44,8 +70,31 @@ def main_panel(args):
 
 
 def few_groups(args):
-    sets = ((f"{n} {c}", load_images(args.data, n, c)) for n, c in panels.FEW_GROUPS)
-    panel("Few-groups panel", sets)
+    table("Few-groups panel", "set", "k", "ARI")
+    aris = []
+    for name, classes in panels.FEW_GROUPS:
+        images, truth = load_images(args.data, name, classes)
+        scores = score(truth, cluster(images).labels)
+        row(f"{name} {classes}", scores.k, scores.ari)
+        aris.append(scores.ari)
+    row("mean", "", float(np.mean(aris)))
+
+
+def cues(args):
+    table("Each cue alone, by ARI", "set", *CUES, "blend", "its weights", "treatment")
+    rows = []
+    for name in panels.FOLDERS:
+        images, truth = panels.load(args.data, name)
+        result, aris = cluster(images), []
+        for cue in CUES:
+            try:
+                aris.append(score(truth, cluster(images, cues=cue).labels).ari)
+            except ic.InputError:  # The set is gray.
+                aris.append(np.nan)
+        rows.append([*aris, score(truth, result.labels).ari])
+        weights = " / ".join(f"{result.cues.get(cue, 0):.2f}" for cue in CUES)
+        row(name, *rows[-1], weights, ", ".join(result.model.measure.treatments))
+    row("mean", *np.nanmean(rows, 0).tolist(), "", "")
 
 
 def paper_panel(args):
@@ -59,13 +108,11 @@ def paper_panel(args):
 
 
 def options(args):
-    table("Options", "set", "default ARI", "Morlet", "k given", "paper preset, k given")
+    table("Options, by ARI", "set", "Morlet", "paper preset, k given")
     rows = []
     for name in panels.MAIN:
         images, truth = load_images(args.data, name)
-        k = len(set(truth))
-        variants = ({}, {"transform": "morlet"}, {"n_clusters": k})
-        variants += ({"n_clusters": k, "preset": "paper"},)
+        variants = {"wavelet": "morlet"}, {"n_clusters": len(set(truth)), "preset": "paper"}
         rows.append([score(truth, cluster(images, **v).labels).ari for v in variants])
         row(name, *rows[-1])
     row("mean", *np.mean(rows, 0).tolist())
@@ -104,19 +151,21 @@ def hard_cases(args):
 
     table("Other checks", "check", "result")
     row("warning on 300 noise images", cluster(rng.random((300, 32, 32))).warning[:27])
-    row("coil20 fitted on every other image: the rest placed right", placed_right(data))
+    row("coil20 fitted on a random half, five draws: the rest placed right", placed_right(data))
     for name in ("coil20", "olivetti"):
         row(f"{name} fitted on half its classes: the others get -1", unseen_refused(data, name))
 
 
-def placed_right(data):
-    """Fitted on every other coil20 image: the share of the rest that join their own object."""
+def placed_right(data, draws=5):
+    """Fitted on a random half of coil20: the share of the rest that join their own object."""
     images, truth = panels.stored_images(data, "coil20")
-    model = ic.ImageClusterer().fit(images[::2])
-    majority = [
-        np.bincount(truth[::2][model.labels_ == c]).argmax() for c in range(model.n_clusters_)
-    ]
-    return float((np.array([*majority, -1])[model.predict(images[1::2])] == truth[1::2]).mean())
+    shares = []
+    for seed in range(draws):
+        fitted, rest = np.split(np.random.default_rng(seed).permutation(len(truth)), 2)
+        model = ic.ImageClusterer().fit(images[fitted])
+        classes = usual_classes(truth[fitted], model.labels_)
+        shares.append((classes[model.predict(images[rest])] == truth[rest]).mean())
+    return float(np.mean(shares))
 
 
 def unseen_refused(data, name):
@@ -126,26 +175,25 @@ def unseen_refused(data, name):
     return float((model.predict(images[truth % 2 == 0]) == -1).mean())
 
 
-def leiden(result):
-    """Leiden at resolution 1, on the weighted graph of the result's neighbours."""
+def leiden(result, resolutions):
+    """Leiden's labels at each resolution, on the weighted graph of the result's neighbours."""
     import igraph
 
-    images = result.model
-    weights = Edges.from_lists(images.neighbors, images.neighbor_distances).weights.tocoo()
+    weights = weights_of(result.model.neighbors, result.model.neighbor_distances).tocoo()
     upper = weights.row < weights.col
     graph = igraph.Graph(weights.shape[0], np.c_[weights.row, weights.col][upper].tolist())
     random.seed(0)
-    return graph.community_leiden("modularity", weights.data[upper].tolist()).membership
+    values = weights.data[upper].tolist()
+    return [graph.community_leiden("modularity", values, r).membership for r in resolutions]
 
 
 def rivals(args):
-    columns = ("clustimage", "clustimage, wide", "PCA + HDBSCAN", "k-means told k", "Leiden")
-    table("Rivals, by ARI", "set", "imgcluster", *columns)
+    columns = ("clustimage", "clustimage, wide", "PCA + HDBSCAN", "k-means told k")
+    table("Rivals, by ARI", "set", *columns)
     rows = []
     for name in panels.MAIN:
         images, truth = load_images(args.data, name)
-        result, pixels = cluster(images), images.reshape(len(images), -1) / 255
-        found = [result.labels]
+        pixels, found = images.reshape(len(images), -1) / 255, []
         with tempfile.TemporaryDirectory() as scratch:
             folder = panels.write_files(images, Path(scratch, "images"))
             # Enlarging small images and drawing a t-SNE map only cost it time.
@@ -154,13 +202,14 @@ def rivals(args):
                 found.append(run_clustimage.labels(folder, args.limit, setup, fit))
         found.append(HDBSCAN(copy=True).fit_predict(PCA(50, random_state=0).fit_transform(pixels)))
         found.append(KMeans(len(set(truth)), n_init=10, random_state=0).fit_predict(pixels))
-        found.append(leiden(result))
         rows.append([np.nan if labels is None else score(truth, labels).ari for labels in found])
         row(name, *("timed out" if np.isnan(ari) else ari for ari in rows[-1]))
     row("mean of those finished", *np.nanmean(rows, 0).tolist())
 
 
 SECTIONS = {
+    "folders": folders_panel,
+    "cues": cues,
     "main": main_panel,
     "few": few_groups,
     "paper": paper_panel,

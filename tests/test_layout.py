@@ -10,8 +10,8 @@ ROOT = Path(imgcluster.__file__).parent
 
 # A module or folder may import only those before it.
 ORDER = """errors options indexing scores runtime reading similarity neighbors graph peaks
-estimators grouping findings assembly advice store output result pipeline folders clusterer cli
-__main__""".split()
+estimators grouping naming findings assembly advice store output result pipeline folders
+clusterer cli __main__""".split()
 
 KNOWS_NOTHING_OF = {
     "neighbors": {"reading"},

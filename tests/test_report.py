@@ -1,10 +1,12 @@
 """report.html in headless Chromium."""
 
+import shlex
 import shutil
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from support import run
+from support import contents, run, table
 
 import imgcluster as ic
 from imgcluster.output import report
@@ -34,7 +36,7 @@ def page(browser):
 
 def show(page, file):
     page.goto(file.as_uri())
-    page.wait_for_function("document.querySelector('.tile img').naturalWidth > 0")
+    page.wait_for_function("document.querySelector('.group img').naturalWidth > 0")
 
 
 def test_stands_alone_and_shows_the_whole_result(page, folder, tmp_path):
@@ -44,6 +46,7 @@ def test_stands_alone_and_shows_the_whole_result(page, folder, tmp_path):
     shutil.rmtree(folder)
     show(page, (tmp_path / "out" / "report.html").rename(tmp_path / "sent.html"))
     assert str(tmp_path) not in page.content()
+    expect(page.locator("#overview .group")).to_have_count(6)
     cards = page.locator("#clusters .card").all()
     assert len(cards) == 6
     for cluster, card in enumerate(cards):
@@ -67,7 +70,7 @@ def test_works_by_keyboard(page, out):
     page.keyboard.press("/")
     page.keyboard.type("COINS")
     expect(page.locator("#matches")).to_have_text("14 of 86 images")
-    while not page.locator(".tile:focus").count():
+    while not page.locator("#clusters .tile:focus").count():
         page.keyboard.press("Tab")
     page.keyboard.press("ArrowRight")
     names = [tile.get_attribute("title") for tile in page.locator("#clusters .tile").all()]
@@ -77,7 +80,7 @@ def test_works_by_keyboard(page, out):
     page.keyboard.press("ArrowRight")
     expect(page.locator("#viewer-name")).to_have_text(f"images/{names[2]}")
     page.keyboard.press("Escape")
-    expect(page.locator("dialog")).to_be_hidden()
+    expect(page.locator("#viewer")).to_be_hidden()
 
 
 def test_levels_on_a_narrow_screen(page, folder, tmp_path):
@@ -97,7 +100,7 @@ def test_names_stay_text(page, folder, tmp_path):
     ic.cluster_folder(folder, out=tmp_path / "out")
     show(page, tmp_path / "out" / "report.html")
     expect(page.locator("#skipped")).to_contain_text(name)
-    page.get_by_title(name).click()
+    page.locator("#outliers").get_by_title(name).click()
     expect(page.locator("#viewer-name")).to_have_text(f"images/{name}")
 
 
@@ -113,6 +116,89 @@ def test_a_large_report_keeps_one_folder_of_assets(page, folder, tmp_path, monke
 def test_the_report_of_assigned_images(page, out, folder, tmp_path):
     run("assign", out, folder / "coins", "-o", tmp_path / "placed")
     show(page, tmp_path / "placed" / "report.html")
-    expect(page.locator("#clusters img")).to_have_count(14)
+    expect(page.locator("#clusters img.match[src]")).to_have_count(14)
     page.locator(".tile").first.click()
-    expect(page.locator("#viewer-facts")).to_contain_text("closest match")
+    expect(page.locator("#viewer-facts")).to_contain_text("closest match, coins_")
+
+
+def card_of(page, subject):
+    return page.locator("#clusters .card", has=page.locator(f"img[alt^='{subject}/{subject}_05']"))
+
+
+def saved_and_run(page, out):
+    """Save the edits, and run the command that the page then shows. Each image's new name."""
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save known.csv").click()
+    download.value.save_as(out / "known.csv")
+    assert run(*shlex.split(page.locator("#command").inner_text())[1:]).status == 0
+    return {Path(row["path"]).stem: row["name"] or row["status"] for row in table(out)}
+
+
+def test_the_whole_loop_by_mouse(page, folder, tmp_path):
+    ic.cluster_folder(folder, out=(out := tmp_path / "my out #1"), gray=True)
+    show(page, out / "report.html")
+    card_of(page, "camera").get_by_role("button", name="Merge…").click()
+    page.locator("#picker input").fill(card_of(page, "astronaut").locator("h3").inner_text())
+    page.locator("#picker .group").click()
+    card_of(page, "camera").get_by_role("button", name="Rename").click()
+    page.get_by_label("Name", exact=True).fill('=people, "two"')
+    page.get_by_role("button", name="Set name").click()
+    page.locator("#clusters [title='coins/coins_00.png'] .check").click()
+    page.locator("#clusters [title='coins/coins_01.png']").click()
+    page.locator("#move").click()
+    page.locator("#picker .group.named").click()
+    page.locator("#clusters [title='rocket/rocket_00.png']").click()
+    page.locator("#viewer-reject").click()
+    page.reload()
+    expect(page.locator("#overview .named")).to_have_text('=people, "two"30')
+    expect(page.locator("#last-edit")).to_contain_text("4 edits, not yet saved")
+    names = saved_and_run(page, out)
+    people = {name for name in names if names[name] == '\'=people, "two"'}
+    assert {name[:-3] for name in people - {"coins_00", "coins_01"}} == {"astronaut", "camera"}
+    assert (len(people), names["rocket_00"]) == (30, "outlier")
+    assert ic.Result.load(out).settings.gray
+    run("export", out, tmp_path / "sorted")
+    assert sum(name.startswith("=people") for name in contents(tmp_path / "sorted")) == 30
+    show(page, out / "report.html")  # The new page starts from those names, and keeps them.
+    expect(page.locator("#editing")).to_be_hidden()
+    card_of(page, "coffee").get_by_role("button", name="Name").click()
+    page.keyboard.type("cups\n")
+    again = saved_and_run(page, out)
+    assert again == names | {name: "cups" for name in names if name.startswith("coffee")}
+
+
+def test_editing_by_keyboard(page, folder, tmp_path):
+    ic.cluster_folder(folder, 5, out=(out := tmp_path / "out"))
+    show(page, out / "report.html")
+    expect(page.locator("#clusters .card").first).to_contain_text("several kinds")
+    page.locator("#overview .group").first.focus()
+    page.keyboard.press("s")
+    expect(page.locator("#overview .named")).to_have_text(["Group 114", "Group 214"])
+    page.keyboard.type("nfirst\n")
+    page.keyboard.type("mGroup 2\n")
+    expect(page.locator("#overview .named")).to_have_text(["Group 228"])
+    page.keyboard.press("u")
+    expect(page.locator("#overview .named")).to_have_count(2)
+    page.keyboard.press("Enter")
+    for key in ("x", "ArrowRight", "x", "r"):
+        page.keyboard.press(key)
+    expect(page.locator("#outlier-count")).to_have_text("4")
+    page.keyboard.press("Control+z")
+    expect(page.locator("#outlier-count")).to_have_text("2")
+    page.get_by_title("6 clusters", exact=True).click()
+    page.reload()
+    expect(page.locator("#levels [aria-pressed=true]")).to_have_text("6")
+    expect(page.locator("#overview .named")).to_have_count(2)
+
+
+def test_likely_merges_doubts_and_the_furthest(page, folder, tmp_path):
+    ic.cluster_folder(folder, 7, out=tmp_path / "out")
+    show(page, tmp_path / "out" / "report.html")
+    expect(page.locator("#doubts .tile").first).to_be_visible()
+    page.locator("#merges").get_by_role("button", name="Merge").first.click()
+    expect(page.locator("#overview .caption")).to_contain_text(["14"] * 6)
+    result = ic.cluster_folder(folder, 2, out=tmp_path / "out")
+    show(page, tmp_path / "out" / "report.html")
+    last = page.locator("#clusters .card").first.locator(".tile.far").last
+    assert str(folder / last.get_attribute("title")) == result.paths[result.members(0)[-1]]
+    assert result._repr_html_().count("furthest") == 2

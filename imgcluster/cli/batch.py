@@ -109,6 +109,7 @@ def run_job(name: str, job: Job, force: bool) -> dict[str, Any]:
             "n_clusters": result.n_clusters,
             "n_skipped": len(result.skipped),
             "warning": result.warning or None,
+            "notes": result.notes,
             "other_files": result.others,
         }
     return record | {"seconds": round(time.monotonic() - start, 1)}

@@ -12,6 +12,7 @@ from PIL import Image
 
 from imgcluster import folders, pipeline
 from imgcluster.cli.batch import read_jobs, run_job
+from imgcluster.cli.evaluation import report_scores
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import counted, say, show_progress, summarise, summarise_export
 from imgcluster.errors import InputError
@@ -23,24 +24,12 @@ from imgcluster.reading.dataset import from_files
 from imgcluster.reading.images import full_size_gray
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import scan
-from imgcluster.reading.tables import look_alikes, one_label_each, read_table
 from imgcluster.result import Result
 from imgcluster.runtime.scheduler import connected
-from imgcluster.scores import score
 from imgcluster.similarity.published import coarsest_level, cw_ssim
 from imgcluster.store.archive import atomic_file
-from imgcluster.store.folder import OutputFolder, stale_views
+from imgcluster.store.folder import KNOWN, TABLE, OutputFolder, stale_views, was_edited
 from imgcluster.store.formats import FILE_NAME
-
-_SCORE_TITLES = {
-    "k": "clusters",
-    "ari": "ARI",
-    "nmi": "NMI",
-    "accuracy": "accuracy",
-    "r_e": "r_e (error rate)",
-    "r_t": "r_t (true association)",
-    "r_f": "r_f (false association)",
-}
 
 
 def cluster(paths: list[str], out: str, **options: Any) -> None:
@@ -76,7 +65,7 @@ def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
             files, recipe, options.embeddings, options.resources.n_jobs, folder.cache.read
         )
         result = pipeline.assign(known, data, options.resources)
-        folders.publish(result, folder)
+        result = folders.publish(result, folder, fitted=known)
     summarise(result, Path(out))
 
 
@@ -109,10 +98,13 @@ def export(
     result, destination = _load(out, level), Path(os.path.abspath(dest))
     if destination.exists() and not destination.is_dir():
         raise InputError(f"{dest} is a file. Give a folder to export to.")
-    if skip_duplicates and not (result.model and result.sources["n_bytes"].any()):
+    if was_edited(Path(out)):
         raise InputError(
-            f"{out} holds no confirmed duplicates. Run imgcluster cluster on its images."
+            f"{Path(out, TABLE)} was edited by hand, and export would ignore the edits. To keep "
+            f"them, copy it to {Path(out, KNOWN)} and run imgcluster cluster again."
         )
+    if skip_duplicates and not (result.model and result.sources["n_bytes"].any()):
+        raise InputError(f"{out} holds no confirmed duplicates. Cluster its images first.")
     spare = np.zeros(len(result.paths), bool)
     if skip_duplicates:
         spare = result.by_input(result.require_model().spare, False)[result.inputs]
@@ -125,47 +117,8 @@ def export(
     summarise_export(steps, beside, int(spare.sum()), f"by {mode}", dest, dry_run)
 
 
-def evaluate(out: str, truth: str, level: int | None, as_json: bool) -> None:
-    result = _load(out, level)
-    classes = _classes(result, truth)
-    scores = score(list(classes.values()), result.labels[list(classes)])._asdict()
-    counts = {"images": len(classes), "classes": len(set(classes.values()))}
-    if as_json:
-        say(json.dumps(counts | scores))
-        return
-    for key, value in (counts | scores).items():
-        say(
-            f"{_SCORE_TITLES.get(key, key):<25}{value:{'.3f' if isinstance(value, float) else ','}}"
-        )
-
-
-def _classes(result: Result, truth: str) -> dict[int, str]:
-    """The class of each labelled image or main face. What looks wrong with them is said on standard error."""
-    main = result.main_rows.tolist()
-    paths = [result.paths[index] for index in main]
-    if truth == "folders":
-        classes = dict(enumerate(os.path.basename(os.path.dirname(path)) for path in paths))
-    elif not os.path.isfile(truth):
-        raise InputError(f'--truth must be "folders" or a table, and {truth} does not exist.')
-    else:
-        rows, unmatched = read_table(truth, [*paths, *result.skipped])
-        classes = one_label_each([row for row in rows if row.image < len(paths)], truth)
-        if not classes:
-            raise InputError(f"{truth} gives no label to any image of the result.")
-        if unmatched:
-            say(f"{counted(len(unmatched), 'row')} fit no image, such as {unmatched[0]}.", err=True)
-        if unlabelled := len(paths) - len(classes):
-            say(f"Left out {counted(unlabelled, 'image')} without a label.", err=True)
-    labels = set(classes.values())
-    if alike := look_alikes(labels):
-        both = " and ".join(map(repr, alike))
-        say(f"Warning: {both} differ only in case or spaces, and count as different.", err=True)
-    if len(labels) == 1:
-        say(
-            f"Warning: the truth has one class, {labels.pop()!r}, so the scores say little.",
-            err=True,
-        )
-    return {main[at]: label for at, label in classes.items()}
+def evaluate(out: str, truth: str, level: int | None, misplaced: bool, as_json: bool) -> None:
+    report_scores(_load(out, level), truth, misplaced, as_json)
 
 
 def graph(out: str, file: str) -> None:
@@ -200,6 +153,9 @@ def batch(file: str, summary: str | None, force: bool) -> None:
             f"{record.get('n_images', ''):>7}  {record.get('n_clusters', ''):>8}  "
             f"{record['seconds']:>7}  {record.get('error', '')}".rstrip()
         )
+    for record in records:
+        for text in filter(None, [record.get("warning"), *record.get("notes", ())]):
+            say(f"Warning for {record['name']}: {text}")
     failed = sum(record["status"] == "failed" for record in records)
     path = Path(summary) if summary else Path(file).with_suffix(".summary.json")
     document = {"format_version": SUMMARY_VERSION, "n_failed": failed, "jobs": records}

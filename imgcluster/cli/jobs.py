@@ -13,7 +13,7 @@ from imgcluster.runtime.scheduler import connected
 from imgcluster.similarity.networks.network import scaling_file
 from imgcluster.store import formats
 from imgcluster.store.cache import stamp
-from imgcluster.store.folder import OutputFolder
+from imgcluster.store.folder import KNOWN, OutputFolder
 
 
 class Outcome(NamedTuple):
@@ -31,7 +31,13 @@ class Job(NamedTuple):
     def run(self, skip_if_current: bool = False) -> Outcome:
         settings, files = self.options.settings, scan(self.paths, self.options.exclude)
         pipeline.check_size(len(files.files), settings)
-        given = self.options.embeddings, settings.network, scaling_file(settings.network or "-")
+        known = self.options.known or Path(self.out, KNOWN)
+        given = (
+            known,
+            self.options.embeddings,
+            settings.network,
+            scaling_file(settings.network or "-"),
+        )
         inputs = [(path, stamp(path)) for path in map(str, (*files.files, *given))]
         state = repr((__version__, asdict(settings), inputs, files.others))
         fingerprint = hashlib.blake2b(state.encode()).hexdigest()
@@ -39,7 +45,7 @@ class Job(NamedTuple):
             if skip_if_current and folder.is_current(fingerprint):
                 return Outcome(formats.load(folder.path), up_to_date=True)
             with connected(self.options.scheduler):
-                result = folders.fit_into(folder, files, self.options)
+                result = folders.fit_into(folder, files, self.options, self.options.known)
             folder.mark_current(fingerprint)
         return Outcome(
             result, False, len(files.files) - folder.cache.n_decoded, folder.comparisons.reused

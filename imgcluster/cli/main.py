@@ -116,6 +116,7 @@ def export(**arguments: Any) -> None:
     help="Take each image's class from its folder, or from a table of names and labels.",
 )
 @_level
+@click.option("--misplaced", is_flag=True, help="List the images outside their cluster's class.")
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def evaluate(**arguments: Any) -> None:
     """Score the result in OUT against known classes."""

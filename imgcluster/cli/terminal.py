@@ -58,6 +58,9 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
         say(f"Other levels: {', '.join(others)} clusters.")
     if result.model:
         say(basis(result))
+    if n_names := len(result.known.names):
+        n_given = int((result.known.codes >= 0).sum())
+        say(f"Used {counted(n_names, 'name')}, given to {counted(n_given, 'image')}.")
     if n_mixed := int(result.mixed.sum()):
         say(f"{counted(n_mixed, 'cluster')} may hold several kinds; the report marks which.")
     for note in notes:
@@ -70,8 +73,8 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
         say("  The table and the report list the rest.")
     if result.others:
         say(f"Not images, so left out: {described(result.others)}.")
-    if result.warning:
-        say(f"Warning: {result.warning}")
+    for warning in filter(None, [*result.notes, result.warning]):
+        say(f"Warning: {warning}")
     say(f"Table:  {out / 'clusters.csv'}")
     say(f"Report: {out / 'report.html'}")
     for assets in out.glob(ASSETS_PATTERN):

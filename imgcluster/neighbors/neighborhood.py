@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.indexing import Array, ByItem, ByPoint
+from imgcluster.indexing import Array, ByItem, ByPoint, look_up
 from imgcluster.neighbors import bursts
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.outliers import one_off_distance, outlier_distance
@@ -52,18 +52,23 @@ class Neighborhood:
     def within(self, limit: float) -> Self:
         """With only the links up to this long, and the points that have one."""
         close = self.link_distances <= limit
-        kept = close[:, 0]
+        return self.keeping(close.sum(1) > 0, close)
+
+    def keeping(self, kept: ByPoint, linked: ByPoint) -> Self:
+        """With only these points, and these of their links. Their other links become bridges."""
         place = np.where(kept, np.cumsum(kept) - 1, -1)
-        links = np.where(close, place[self.links], -1)[kept]
-        # A longer link between members still says which groups are nearest.
-        row, column = np.nonzero(~close & kept[:, None] & kept[self.links])
+        ends = np.where(kept[:, None], look_up(place, self.links), -1)
+        links = np.where(linked, ends, -1)[kept]
+        row, column = np.nonzero(~linked & (ends >= 0))
+        bridges = np.r_[place[self.bridges], np.c_[place[row], ends[row, column]]]
+        lengths = np.r_[self.bridge_distances, self.link_distances[row, column]]
         return replace(
             self,
             points=self.points[kept],
             links=links,
             link_distances=np.where(links >= 0, self.link_distances[kept], np.inf),
-            bridges=np.c_[place[row], place[self.links[row, column]]],
-            bridge_distances=self.link_distances[row, column],
+            bridges=bridges[(bridges >= 0).all(1)],
+            bridge_distances=lengths[(bridges >= 0).all(1)],
         )
 
 

@@ -4,7 +4,6 @@ import errno
 import filecmp
 import hashlib
 import os
-import re
 import shutil
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -17,6 +16,7 @@ from filelock import FileLock
 
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
+from imgcluster.output.folder_names import NUMBERED, folder_names
 from imgcluster.output.originals import is_unchanged
 from imgcluster.reading.scan import MARKER, made_here
 from imgcluster.runtime.progress import track
@@ -26,9 +26,7 @@ from imgcluster.store.archive import atomic_file
 NEW, PRESENT, MISSING, CHANGED = "new", "present", "missing", "changed"
 
 _NAME_BYTES = 200  # Leaves room for a suffix under the usual limit of 255.
-_LEAST_DIGITS = 3
 _LOCK, _PARTIAL = ".imgcluster-lock", ".imgcluster-copy"
-_NUMBERED = re.compile(r"cluster_\d+|outliers")
 
 
 class Step(NamedTuple):
@@ -39,7 +37,7 @@ class Step(NamedTuple):
 
 def plan(result: Findings, sources: list[Path], chosen: list[int], destination: Path) -> list[Step]:
     """Where the chosen images go. A name that is taken gets a suffix made from the image's path."""
-    folders = _folder_names(result)
+    folders = folder_names(result.names)
     places = {(sources[index], folders[result.labels[index]]): index for index in chosen}
     uses = Counter((folder, source.name.casefold()) for source, folder in places)
     steps = []
@@ -76,12 +74,6 @@ def sidecars(steps: list[Step], images: set[Path]) -> list[Step]:
     return [_step(file, target, 0) for target, file in targets.items()]
 
 
-def _folder_names(result: Findings) -> list[str]:
-    """For each cluster, and last for the outliers."""
-    digits = max(_LEAST_DIGITS, len(str(result.n_clusters - 1)))
-    return [*(f"cluster_{number:0{digits}}" for number in range(result.n_clusters)), "outliers"]
-
-
 def _step(source: Path, wanted: Path, attempt: int) -> Step:
     while os.path.lexists(target := wanted.with_name(_name(source, wanted, attempt))):
         if _same(source, target):
@@ -110,7 +102,7 @@ def _refuse_second_places(steps: list[Step], destination: Path) -> None:
         return
     ours, exported = made_here(destination), defaultdict(list)
     for folder in filter(Path.is_dir, destination.iterdir()):
-        if ours & {folder.name, "."} or _NUMBERED.fullmatch(folder.name):
+        if ours & {folder.name, "."} or NUMBERED.fullmatch(folder.name):
             for file in folder.iterdir():
                 exported[file.name].append(file)
     planned = {step.target for step in steps}

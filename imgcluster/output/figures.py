@@ -37,7 +37,7 @@ def contact_sheet(result: Findings, max_clusters: int, per_cluster: int) -> Figu
     axes = figure.add_subplot(frame_on=False, xticks=[])
     axes.imshow(np.asarray(sheet))
     titles = [f"{title} ({len(members):,})" for title, members in rows.items()]
-    axes.set_yticks(np.arange(len(rows)) * step + _TILE / 2, titles)
+    axes.set_yticks(np.arange(len(rows)) * step + _TILE / 2, titles, parse_math=False)
     axes.tick_params(length=0)
     return figure
 

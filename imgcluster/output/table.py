@@ -12,6 +12,7 @@ import numpy as np
 from imgcluster import __version__
 from imgcluster.findings import Findings
 from imgcluster.indexing import Array
+from imgcluster.reading.known import as_cell
 from imgcluster.reading.names import as_text
 from imgcluster.store import formats
 from imgcluster.store.archive import atomic_file
@@ -49,9 +50,13 @@ def write_clusters(result: Findings, path: Path) -> None:
     }
     for k, level in zip(result.levels, result.groupings, strict=True):
         columns[f"level_{k}"] = level.labels.tolist()
+    names = [as_cell(name) for name in (*result.level.names.tolist(), "")]
+    columns["name"] = [names[label] for label in labels]
     columns["confidence"] = _rounded(result.confidence, 3)
     if result.settings.faces:
         columns["box"] = box_texts(result.boxes)
+    if result.assignment:
+        columns["nearest"] = [as_text(path) for path in result.assignment.paths]
     rows = list(zip(*columns.values(), strict=True))
     for name, cause in result.skipped.items():
         cells = {
@@ -123,6 +128,7 @@ def basis(result: Findings) -> str:
 
 
 def summary(result: Findings) -> dict[str, Any]:
+    names = result.names
     medoids: list[Any] = [as_text(path) for path in result.medoids] or [None] * result.n_clusters
     clusters = zip(
         cluster_sizes(result),
@@ -143,6 +149,7 @@ def summary(result: Findings) -> dict[str, Any]:
         "n_duplicate_groups": len(result.duplicates),
         "levels": result.levels,
         "warning": result.warning or None,
+        "notes": result.notes,
         "cues": {name: round(share, 3) for name, share in result.cues.items()},
         "basis": basis(result) or None,
         "settings": {
@@ -156,6 +163,7 @@ def summary(result: Findings) -> dict[str, Any]:
                 "medoid": medoid,
                 "separation": round(apart, 4),
                 "mixed": mixed,
+                "name": names[number],
             }
             for number, (size, medoid, apart, mixed) in enumerate(clusters)
             if size

@@ -37,7 +37,7 @@ class PathMatcher:
     """Finds which image a name means, even if it was written for another machine or folder."""
 
     def __init__(self, paths: list[str], base: str) -> None:
-        self._base = base
+        self._base, self._root = base, common_folder(paths)
         self._exact = {path: index for index, path in enumerate(paths)}
         self._by_ending: dict[tuple[str, ...], list[int]] = defaultdict(list)
         self._depth = max(len(parts_of(common_folder(paths))), 1)
@@ -50,7 +50,9 @@ class PathMatcher:
 
     def find(self, name: str, source: str) -> int | None:
         """The image whose path has the longest ending in common with `name`, if there is one."""
-        for full in (name, os.path.abspath(os.path.join(self._base, name))):
+        # "./" starts a path from the images' own folder, as the report writes it.
+        roots = (self._base, self._root) if name.startswith("./") else (self._base,)
+        for full in (name, *(os.path.abspath(os.path.join(root, name)) for root in roots)):
             if full in self._exact:
                 return self._exact[full]
         parts = parts_of(name)

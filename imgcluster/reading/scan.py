@@ -35,10 +35,12 @@ class Scan(NamedTuple):
     """Sorted absolute paths, with each file once however many ways lead to it."""
     others: dict[str, int]
     """How many files of each suffix are not images, the commonest first."""
+    given: list[str]
+    exclude: list[str]
 
 
 def scan(inputs: Iterable[str | os.PathLike[str]], exclude: Iterable[str] = ()) -> Scan:
-    given = [os.fsdecode(path) for path in inputs]
+    given, exclude = [os.fsdecode(path) for path in inputs], list(exclude)
     walk = _Walk(exclude)
     # Links wait until last, so that a file is listed under its own name where it has one.
     entries = (os.path.abspath(path) for path in _expand_lists(given))
@@ -53,7 +55,7 @@ def scan(inputs: Iterable[str | os.PathLike[str]], exclude: Iterable[str] = ()) 
             "JPEG, PNG, WebP, AVIF, TIFF, BMP, GIF, PGM/PPM, JPEG 2000, TGA and HEIC files, and "
             "passes over hidden and excluded ones."
         )
-    return Scan(sorted(walk.found.values()), dict(others.most_common()))
+    return Scan(sorted(walk.found.values()), dict(others.most_common()), given, exclude)
 
 
 def described(others: dict[str, int]) -> str:

@@ -20,13 +20,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LABEL_HEADERS = ("label", "class", "truth", "category", "group", "name", "cluster")
+_LABEL_HEADERS = ("label", "class", "truth", "category", "group", "cluster", "name")
 _TRIAL_ROWS = 1000
 
 
 class Row(NamedTuple):
     image: int
-    """Its position among the paths."""
+    """Its position among the paths, or -1."""
     name: str
     """The image as the table writes it."""
     label: str
@@ -37,8 +37,8 @@ class Row(NamedTuple):
 class Table(NamedTuple):
     rows: list[Row]
     """Those that fit an image and have a label."""
-    unmatched: list[str]
-    """Names in the table that fit no image."""
+    unmatched: list[Row]
+    """Those that fit no image."""
 
 
 def decode_text(data: bytes, source: str) -> str:
@@ -72,7 +72,7 @@ def require_utf8(name: str, source: str) -> None:
         )
 
 
-def read_table(file: str, paths: list[str]) -> Table:
+def read_table(file: str, paths: list[str], headings: tuple[str, ...] = _LABEL_HEADERS) -> Table:
     """The labels that a table gives to `paths`. Its columns are told apart by their content."""
     with open(file, "rb") as stream:
         text = decode_text(stream.read(), file)
@@ -102,16 +102,17 @@ def read_table(file: str, paths: list[str]) -> Table:
     header = [title.lower() for title in rows[start - 1]] if start else []
     body = [row for row in rows[start:] if row[column]]
     label_column = _label_column(
-        header, [row for row in body if is_name(row[column])], column, file
+        header, headings, [row for row in body if is_name(row[column])], column, file
     )
     table = Table([], [])
     for row in body:
         name, label = row[column], unicodedata.normalize("NFC", row[label_column])
+        cells = dict(zip(header, row, strict=False))
         if (index := matcher.find(name, file)) is None:
             require_utf8(name, file)
-            table.unmatched.append(name)
+            table.unmatched.append(Row(-1, name, label, cells))
         elif label:
-            table.rows.append(Row(index, name, label, dict(zip(header, row, strict=False))))
+            table.rows.append(Row(index, name, label, cells))
     if len(table.unmatched) == len(body):
         raise InputError(
             f"No name in {file} fits an image: {body[0][column]} does not look like "
@@ -139,10 +140,12 @@ def look_alikes(labels: set[str]) -> list[str]:
     return next((alike for alike in by_key.values() if len(alike) > 1), [])
 
 
-def _label_column(header: list[str], body: list[list[str]], names: int, file: str) -> int:
+def _label_column(
+    header: list[str], headings: tuple[str, ...], body: list[list[str]], names: int, file: str
+) -> int:
     others = {at for row in body for at, cell in enumerate(row) if cell and at != names}
     titles = {title: at for at, title in enumerate(header) if at in others}
-    for title in _LABEL_HEADERS:
+    for title in headings:
         if title in titles:
             return titles[title]
     if len(others) != 1:

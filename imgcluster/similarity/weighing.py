@@ -19,6 +19,7 @@ from imgcluster.runtime import parallel
 from imgcluster.similarity.blend import Blend, VectorCue
 from imgcluster.similarity.measures import CosineMeasure, FaceMeasure, Measure, PaperMeasure
 from imgcluster.similarity.recipes import Cues
+from imgcluster.similarity.teaching import taught_shares
 
 SAMPLE_SIZE = 768
 _NEIGHBORS = 10
@@ -43,6 +44,7 @@ _OTHER_NEIGHBORS = 0.5
 # Items this much nearer than usual are copies, on which all cues would agree.
 _COPY = 0.1
 _FLAT = 1e-6
+_ROUNDING = 1e-4  # Distances that spread no more than this are all alike.
 
 # Whitening stops at directions with this share of the widest one's spread, which are mostly noise.
 _WHITENING_FLOOR = 0.05
@@ -51,9 +53,17 @@ _MOST_AXES = 128
 
 
 def fit_measure(
-    sample: ByItem, recipe: Recipe, embedding_length: int, settings: Settings, n_jobs: int | None
+    sample: ByItem,
+    recipe: Recipe,
+    embedding_length: int,
+    settings: Settings,
+    n_jobs: int | None,
+    examples: tuple[Array, Array] | None = None,
 ) -> Measure:
-    """The measure for a set, from the records of a random sample of its items."""
+    """The measure for a set, from the records of a random sample of its items.
+
+    `examples` are the records of named items, and a number for each one's name.
+    """
     if embedding_length:
         return CosineMeasure(embedding_length)
     if settings.faces:
@@ -69,11 +79,22 @@ def fit_measure(
     tables = {"structure": table} if "structure" in names else {}
     tables |= {name: _euclidean(cue.vectors(values[name])) for name, cue in cues.items()}
     # Flat cards have no structure, and copies of one picture have nothing at all.
-    varied = {name: table for name, table in tables.items() if _spread(table) > _FLAT}
+    varied = {name: table for name, table in tables.items() if _spread(table) > _ROUNDING}
     seen = varied.pop("network", None)
     shares = _shares(varied) if varied else {names[0]: 1.0}
     if seen is not None:
         shares = _with_network(shares, tables)
+    if examples and len(examples[1]) > 2:
+        records, codes = examples
+        known = {
+            name: _euclidean(cue.vectors(blend.values(records, name))) for name, cue in cues.items()
+        }
+        known["structure"] = blend.table(blend.items(records))
+        spreads = {name: _spread(table) for name, table in tables.items()}
+        known = {
+            name: known[name] / spread for name, spread in spreads.items() if spread > _ROUNDING
+        }
+        shares = _without_slight(taught_shares(known, codes, shares))
     return _scaled(replace(blend, network=recipe.network), sample, cues, tables, shares)
 
 
@@ -179,9 +200,14 @@ def _shares(tables: dict[str, Array]) -> dict[str, float]:
         agreement = _agreement(table, judge)
         benefit = _LEAST_AGREEMENT * (sameness**2 if name == "color" else 1)
         weights[name] = TRUST[name] * (max(agreement, benefit) / _coherence(judge)) ** 2
+    return _without_slight(weights)
+
+
+def _without_slight(weights: dict[str, float]) -> dict[str, float]:
+    """As shares of 1. Structure always stays, since bursts are found by it."""
     least = _LEAST_SHARE * sum(weights.values())
-    weights = {name: weight for name, weight in weights.items() if weight >= least or name == first}
-    return {name: weight / sum(weights.values()) for name, weight in weights.items()}
+    kept = {name: max(w, least) for name, w in weights.items() if w >= least or name == "structure"}
+    return {name: weight / sum(kept.values()) for name, weight in kept.items()}
 
 
 def _with_network(shares: dict[str, float], tables: dict[str, Array]) -> dict[str, float]:

@@ -4,6 +4,7 @@ import hashlib
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from pathlib import Path
+from typing import Any
 
 from imgcluster import __version__
 from imgcluster.errors import InputError
@@ -14,42 +15,51 @@ from imgcluster.options import Settings
 from imgcluster.similarity.measures import Measure
 from imgcluster.store import archive, formats
 
+_NEIGHBORS, _DUPLICATES = "neighbors.npz", "duplicates.npz"
+
 
 class Comparisons:
-    """The measure and the neighbours of the last set. A damaged file counts as none."""
+    """The last set's measure, neighbours and duplicates. Without a folder, nothing is kept."""
 
-    def __init__(self, folder: Path) -> None:
-        self._file = folder / "neighbors.npz"
-        self._verdicts = folder / "duplicates.npz"
-        self.reused = False
+    def __init__(self, folder: Path | None) -> None:
+        self._folder, self.reused = folder, False
 
-    def load(
-        self, settings: Settings, hashes: ByItem
-    ) -> tuple[Measure | None, Neighborhood | None]:
-        with suppress(InputError), archive.reading(self._file, "cache") as (header, arrays):
-            if header["key"] == _key(settings, hashes):
-                near = Neighborhood(*(arrays[each.name][()] for each in fields(Neighborhood)))
-                measure, self.reused = formats.restored_measure(header["measure"], arrays), True
-                return measure, near
-        return None, None
+    @staticmethod
+    def key(settings: Settings, hashes: ByItem, codes: ByItem) -> str:
+        """All that the measure and the neighbours depend on."""
+        digest = hashlib.sha256(hashes.tobytes() + codes.tobytes()).hexdigest()
+        return f"{asdict(replace(settings, n_clusters=None))} {digest}"
 
-    def save(
-        self, settings: Settings, hashes: ByItem, measure: Measure, near: Neighborhood
-    ) -> None:
+    def load(self, key: str) -> tuple[Measure | None, Neighborhood | None]:
+        header, arrays = self._read(_NEIGHBORS)
+        if header.get("key") != key:
+            return None, None
+        self.reused = True
+        near = Neighborhood(*(arrays[each.name][()] for each in fields(Neighborhood)))
+        return formats.restored_measure(header["measure"], arrays), near
+
+    def save(self, key: str, measure: Measure, near: Neighborhood) -> None:
         described, arrays = formats.stored_measure(measure)
-        header = {"key": _key(settings, hashes), "measure": described}
-        archive.write(self._file, "cache", header, vars(near) | arrays)
+        self._write(_NEIGHBORS, {"key": key, "measure": described}, vars(near) | arrays)
 
     def load_verdicts(self) -> Verdicts:
         """Which files were found to be the same picture."""
-        with suppress(InputError), archive.reading(self._verdicts, "cache") as (header, _):
-            return dict(header[__version__])
-        return {}
+        return dict(self._read(_DUPLICATES)[0].get("verdicts", {}))
 
     def save_verdicts(self, verdicts: Verdicts) -> None:
-        archive.write(self._verdicts, "cache", {__version__: verdicts}, {})
+        self._write(_DUPLICATES, {"verdicts": verdicts}, {})
 
+    def _read(self, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A file that is damaged, or of another version, counts as none."""
+        if self._folder:
+            with (
+                suppress(InputError),
+                archive.reading(self._folder / name, "cache") as (header, arrays),
+            ):
+                if header["version"] == __version__:
+                    return header, dict(arrays)
+        return {}, {}
 
-def _key(settings: Settings, hashes: ByItem) -> str:
-    options = asdict(replace(settings, n_clusters=None))
-    return f"{__version__} {options} {hashlib.sha256(hashes.tobytes()).hexdigest()}"
+    def _write(self, name: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+        if self._folder:
+            archive.write(self._folder / name, "cache", header | {"version": __version__}, arrays)

@@ -1,10 +1,12 @@
 """An output folder: one writer at a time, whole files, and no unnoticed mix of two runs."""
 
+import csv
 import json
 import os
 import shutil
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
+from itertools import count
 from pathlib import Path
 from typing import Self
 
@@ -13,6 +15,7 @@ from filelock import FileLock, Timeout
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
 from imgcluster.reading.decode import digest_of
+from imgcluster.reading.names import as_text
 from imgcluster.reading.scan import MARKER
 from imgcluster.store import formats
 from imgcluster.store.archive import PARTIAL_PATTERN, atomic_file
@@ -21,6 +24,7 @@ from imgcluster.store.comparisons import Comparisons
 
 TABLE, SUMMARY, REPORT = VIEWS = ("clusters.csv", "summary.json", "report.html")
 FILES = (formats.FILE_NAME, *VIEWS)
+KNOWN = "known.csv"  # The user's own. It is read, and never written.
 ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
 
 _PRIVATE = ".imgcluster"
@@ -84,6 +88,19 @@ class OutputFolder:
         files = [path.stat() for path in sorted(paths)]
         return repr((fingerprint, [(file.st_size, file.st_mtime_ns) for file in files])).encode()
 
+    def keep_edited_table(self) -> str:
+        """If the table was edited by hand, copy it to a free name, and return that."""
+        if not was_edited(self.path):
+            return ""
+        edited = _hash(self.path / TABLE)
+        if edited == _hash(self.path / KNOWN):
+            return ""
+        names = (f"clusters-edited-{number}.csv" for number in count(1))
+        name = next(name for name in names if _hash(self.path / name) in ("", edited))
+        with open(self.path / TABLE, "rb") as source, atomic_file(self.path / name) as file:
+            shutil.copyfileobj(source, file)
+        return name
+
     def publish(self, findings: Findings, write_views: Callable[[Path], str]) -> None:
         """Have VIEWS written aside, with any folder of assets named, and put all in place.
 
@@ -94,6 +111,8 @@ class OutputFolder:
         new.mkdir()
         assets = write_views(new)
         views = {name: [_hash(folder / name) for folder in (self.path, new)] for name in VIEWS}
+        if was_edited(self.path):  # It has been kept; an edit that equals it is still an edit.
+            views[TABLE][0] = ""
         formats.save(findings, new / formats.FILE_NAME, views)
         (self._private / "owned").touch()
         if assets:  # Named by content, so it can go first and spoils no earlier report.
@@ -121,6 +140,22 @@ def stale_views(folder: Path) -> list[str]:
     """The files that still show the result before the stored one, since a run was cut short."""
     views = formats.view_hashes(folder / formats.FILE_NAME)
     return [name for name, (old, new) in views.items() if "" != _hash(folder / name) == old != new]
+
+
+def was_edited(folder: Path) -> bool:
+    """Whether the table is none that imgcluster wrote."""
+    result, found = folder / formats.FILE_NAME, _hash(folder / TABLE)
+    if not found or not result.is_file():
+        return False
+    if views := formats.view_hashes(result):
+        return found not in views[TABLE]
+    try:  # Format 1 has no hashes.
+        findings = formats.load(result)
+        with open(folder / TABLE, newline="", encoding="utf-8") as file:
+            rows = {row["path"]: row["cluster"] for row in csv.DictReader(file) if row["cluster"]}
+    except (ValueError, KeyError, csv.Error):
+        return True
+    return rows != dict(zip(map(as_text, findings.paths), map(str, findings.labels), strict=True))
 
 
 def _hash(path: Path) -> str:

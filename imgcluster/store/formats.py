@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.findings import Centers, Findings, Level, Model
+from imgcluster.findings import Assignment, Centers, Findings, Level, Model
 from imgcluster.options import Settings
+from imgcluster.reading.known import Known
 from imgcluster.similarity.blend import Blend, VectorCue
 from imgcluster.similarity.measures import (
     ChromaMeasure,
@@ -33,14 +34,15 @@ def _names(same: str, **different: str) -> Names:
 SETTINGS = _names(
     "n_clusters preset gray any_orientation search cues photos network faces", transform="wavelet"
 )
-_HEADER = _names("paths skipped warning others n_inputs chosen")
+_HEADER = _names("paths skipped warning notes others n_inputs chosen")
 _ARRAYS = _names("thumbnails sources inputs boxes")
 _MODEL = _names(
     "duplicates spare neighbors neighbor_distances density distinctiveness reach",
     embeddings="vectors",
 )
-_LEVEL = _names("labels distances confidence separation mixed")
+_LEVEL = _names("labels distances confidence separation mixed names")
 _CENTERS = _names("medoids", summits="peaks")
+_KNOWN = _names("names unmatched")
 _PICTURES = _names("wavelet any_orientation")
 _MEASURES: dict[str, tuple[type[Measure], Names]] = {
     "blend": (Blend, _PICTURES | _names("framed relit structure_scale structure_sketch_scale")),
@@ -92,11 +94,14 @@ def save(findings: Findings, path: Path, views: dict[str, list[str]] | None = No
     """`views` has the old and the new hash of each other file in an output folder."""
     header = stored(findings, _HEADER) | {
         "settings": stored(findings.settings, SETTINGS),
+        "known": stored(findings.known, _KNOWN),
+        "nearest": findings.assignment and findings.assignment.paths,
         "measure": None,
         "views": views or {},
         "n_levels": len(findings.groupings),
     }
-    arrays = stored(findings, _ARRAYS)
+    arrays = stored(findings, _ARRAYS) | {"known": findings.known.codes}
+    arrays |= {"matches": findings.assignment.matches} if findings.assignment else {}
     for number, level in enumerate(findings.groupings):
         arrays |= stored(level, _LEVEL, f"_{number}")
     if model := findings.model:
@@ -128,6 +133,8 @@ def load(path: Path) -> Findings:
             settings=Settings(**_restored(header["settings"], SETTINGS)),
             groupings=[Level(**_restored(arrays, _LEVEL, suffix)) for suffix in suffixes],
             model=model,
+            known=Known(codes=arrays["known"], **_restored(header["known"], _KNOWN)),
+            assignment=header["nearest"] and Assignment(arrays["matches"], header["nearest"]),
             **_restored(header, _HEADER),
             **_restored(arrays, _ARRAYS),
         )

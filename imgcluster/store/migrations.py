@@ -23,6 +23,8 @@ def _from_format_1(header: Header, arrays: Arrays) -> None:
     n = header["n_inputs"] = len(header["paths"])
     settings |= {"cues": None, "photos": False, "network": None, "faces": False}
     header["others"], arrays["inputs"], arrays["boxes"] = {}, np.arange(n), np.empty((n, 0), "i4")
+    header |= {"notes": [], "known": {"names": [], "unmatched": []}, "nearest": None}
+    arrays["known"] = np.full(n, -1)
     arrays["sources"], arrays["spare"] = np.zeros(n, SOURCE), np.zeros(n, bool)
     header["measure"] = model and {
         "kind": "paper" if settings["preset"] == "paper" else "chroma",
@@ -35,3 +37,4 @@ def _from_format_1(header: Header, arrays: Arrays) -> None:
     for number in range(header["n_levels"]):
         arrays[f"confidence_{number}"] = np.full(n, np.nan, np.float32)
         arrays[f"mixed_{number}"] = np.zeros(len(arrays[f"separation_{number}"]), bool)
+        arrays[f"names_{number}"] = np.full(len(arrays[f"separation_{number}"]), "")

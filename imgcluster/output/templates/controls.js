@@ -17,7 +17,7 @@ $("#filter").oninput = () => {
   typing = setTimeout(render, 120);
 };
 for (const dialog of document.querySelectorAll("dialog")) {
-  dialog.onclick = (event) => event.target.matches("dialog, .close") && dialog.close();
+  dialog.addEventListener("click", (event) => event.target.matches("dialog, .close") && dialog.close());
 }
 
 function clearSelection() {

@@ -104,8 +104,13 @@ function split(group) {
 }
 
 function move(members, group) {
-  const name = nameOf(group);
-  edit(`Moved ${images(members.length)} to ${name}`, [[name, group?.name ? members : [...members, ...group?.members ?? []]]]);
+  const [name, moving] = [nameOf(group), new Set(members)];
+  const changes = [[name, group?.name ? members : [...members, ...group?.members ?? []]]];
+  // A new name would spread over the rest of an unnamed group on the next run, so that gets its own.
+  const left = group ? [] : [...new Set(members.map((index) => groupOf[index]))].filter((each) => each && !each.name);
+  const names = freshNames("Group", left.length + 1);
+  left.forEach((each, at) => changes.push([names[at + 1], each.members.filter((index) => !moving.has(index))]));
+  edit(`Moved ${images(members.length)} to ${name}`, changes);
 }
 
 const reject = (members) => edit(`Rejected ${images(members.length)}`, [[NOWHERE, members]]);

@@ -107,7 +107,7 @@ def find_faces(decoded: Decoded) -> list[Face]:
 
 @cache
 def models() -> tuple[Any, Any]:
-    """The landmark finder and the network. dlib opens their files itself, once those are checked."""
+    """The landmark finder and the network. dlib opens the files itself, once checked."""
     for weights in WEIGHTS:
         weights.read()
     import dlib

@@ -149,7 +149,7 @@ class _Runner:
         self._outputs = names if every_output else (best or names)[:1]
         trials = [self.vector(f("L"), 1) for f in (Image.linear_gradient, Image.radial_gradient)]
         self.length = len(trials[0])
-        if self.length < 2 or np.array_equal(*trials):
+        if self.length < 2 or np.array_equal(trials[0], trials[1]):
             raise ValueError("it gives the same vector, or one number, for different images")
 
     def vector(self, picture: Image.Image, n_turns: int) -> Array:

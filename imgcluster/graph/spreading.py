@@ -1,0 +1,30 @@
+"""Names spread from a few points to the rest (Zhou et al., 2004)."""
+
+import numpy as np
+from scipy import sparse
+
+from imgcluster.graph.weights import starts_of, with_values
+from imgcluster.indexing import ByPoint
+from imgcluster.runtime.progress import tracked_slices
+
+_PASSED_ON = 0.95
+_STEPS = 60
+_NAMES_AT_ONCE = 32
+
+
+def spread_names(weights: sparse.csr_array, codes: ByPoint) -> tuple[ByPoint, ByPoint]:
+    """Each point's strongest name, or -1 if none reaches it; and its lead, from 0 to 1."""
+    scales = 1 / np.sqrt(np.maximum(weights.sum(1), 1e-30))
+    values = _PASSED_ON * weights.data * scales[starts_of(weights)] * scales[weights.indices]
+    step, present = with_values(weights, values), np.unique(codes[codes >= 0])
+    best, top = np.full(len(codes), -1), np.zeros((len(codes), 2))
+    for part in tracked_slices(len(present), _NAMES_AT_ONCE, "Spreading names"):
+        reached = sources = (codes[:, None] == present[part]).astype(np.float64)
+        for _ in range(_STEPS):
+            reached = step @ reached + sources
+        # A name gains little from having more examples, and nothing from their being well linked.
+        reached *= np.sqrt(sources.sum(0)) / reached.sum(0)
+        best = np.where(reached.max(1) > top[:, 1], present[part][reached.argmax(1)], best)
+        top = np.sort(np.c_[top, reached], axis=1)[:, -2:]
+    lead = 1 - top[:, 0] / np.maximum(top[:, 1], 1e-300)
+    return np.where(codes >= 0, codes, best), np.where(codes >= 0, 1, lead * (best >= 0))

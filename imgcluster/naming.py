@@ -1,0 +1,106 @@
+"""Known names, laid over each level of a grouping."""
+
+from functools import cache
+
+import numpy as np
+
+from imgcluster.errors import InputError
+from imgcluster.graph.spreading import spread_names
+from imgcluster.grouping import Grouping, Groups, Terrain, bridged_graph
+from imgcluster.indexing import Array, ByItem, ByPoint, Reduction
+from imgcluster.neighbors.neighborhood import Neighborhood
+from imgcluster.peaks.spaces import GraphSpace
+from imgcluster.peaks.updates import nearest_seed
+from imgcluster.reading.known import NOWHERE, UNNAMED, Known
+
+# A name claims a cluster where its examples are at least this share as dense as they usually are.
+# One image that was moved out of a cluster then does not take the cluster with it.
+_LEAST_DENSITY = 0.2
+
+
+def codes_by_item(known: Known, to_items: Reduction, paths: list[str]) -> ByItem:
+    named, codes = np.flatnonzero(known.codes != UNNAMED), np.full(len(to_items.up), UNNAMED)
+    codes[to_items.down[named]] = known.codes[named]
+    if len(clashes := named[to_items.spread(codes)[named] != known.codes[named]]):
+        twin = named[to_items.down[named] == to_items.down[clashes[0]]][-1]
+        raise InputError(
+            f"{paths[clashes[0]]} and {paths[twin]} are the same picture, and have two names. "
+            "Keep one."
+        )
+    return codes
+
+
+def without_rejected(near: Neighborhood, codes: ByItem) -> Neighborhood:
+    """Items that belong nowhere take no part in the graph."""
+    if not (kept := codes[near.points] != NOWHERE).any():
+        raise InputError("Every image is marked as belonging nowhere. Leave some unmarked.")
+    return near if kept.all() else near.keeping(kept, near.links >= 0)
+
+
+def named(grouping: Grouping, near: Neighborhood, codes: ByItem, k: int | None) -> Grouping:
+    """Every level with a cluster for each name, beside those that no name claims."""
+    n_names = int(codes.max()) + 1
+    if k and k < n_names:
+        raise InputError(f"There are {n_names} names, so ask for at least {n_names} clusters.")
+    naming = cache(lambda terrain: _Naming(terrain, near, codes))
+    levels = [naming(level.terrain).over(level.labels, level.alone) for level in grouping.levels]
+    chosen = levels[grouping.chosen]
+    if k:
+        widest = max((level.terrain for level in grouping.levels), key=lambda t: len(t.points))
+        chosen = naming(widest).exactly(k)
+    return grouping._replace(levels=levels).with_levels([], chosen)
+
+
+class _Naming:
+    """The name that each point of one graph would take."""
+
+    def __init__(self, terrain: Terrain, near: Neighborhood, codes: ByItem) -> None:
+        self._terrain, self._codes = terrain, codes
+        # A burst takes its leader's name, or else that of another of its shots.
+        by_leader = np.full(len(codes), UNNAMED)
+        np.maximum.at(by_leader, near.leaders, codes)
+        self._by_leader = np.where(codes >= 0, codes, by_leader)
+        self._given = self._by_leader[terrain.points]
+        self._spread, self._lead = spread_names(terrain.ladder.edges.weights, self._given)
+        if (self._spread < 0).any():  # Those take the name that is nearest across the bridges.
+            seeds = np.flatnonzero(self._by_leader[near.points] >= 0)
+            owners = nearest_seed(GraphSpace(bridged_graph(near)), seeds)
+            names = np.r_[self._by_leader[near.points[seeds]], 0][owners]
+            across = names[np.searchsorted(near.points, terrain.points)]
+            self._spread = np.where(self._spread < 0, across, self._spread)
+
+    def over(self, labels: ByPoint, alone: Array, free: Array | None = None) -> Groups:
+        """The points of the `free` clusters stay in them, and the others take their names."""
+        free = self._unclaimed(labels) if free is None else free
+        n_names, stays = int(self._codes.max()) + 1, np.isin(labels, free) & (self._given < 0)
+        to_clusters = Reduction.by_key(np.where(stays, n_names + labels, self._spread))
+        names = np.where(stays, UNNAMED, self._spread)[to_clusters.up]
+        # A name whose images are all outliers, or shots of another's burst, still has a cluster.
+        absent = np.setdiff1d(np.arange(n_names), names)
+        examples = np.array([np.argmax(self._codes == name) for name in absent], np.intp)
+        alone = alone[(self._by_leader[alone] == UNNAMED)]
+        groups = self._terrain.described(to_clusters.down, np.r_[examples, alone])
+        assessment = groups.assessment._replace(
+            confidence=np.where(stays, groups.assessment.confidence, self._lead),
+            mixed=groups.assessment.mixed & (names < 0),
+        )
+        names = np.r_[names, absent, np.full(len(alone), UNNAMED)]
+        return groups._replace(assessment=assessment, names=names)
+
+    def exactly(self, k: int) -> Groups:
+        """The coarsest grouping with enough unclaimed clusters, of which the largest are kept."""
+        ladder, wanted = self._terrain.ladder, k - int(self._codes.max()) - 1
+        finer = (rung.labels for rung in ladder.rungs[::-1] if rung.n_groups > k)
+        singly = np.arange(len(self._given))
+        for labels in (ladder.cut(min(k, len(singly))), *finer, singly):
+            if len(free := self._unclaimed(labels)) >= wanted:
+                largest = free[np.argsort(-np.bincount(labels)[free], kind="stable")[:wanted]]
+                return self.over(labels, singly[:0], largest)
+        raise InputError(f"Too few images have no name to make {k} clusters. Ask for fewer.")
+
+    def _unclaimed(self, labels: ByPoint) -> Array:
+        examples, sizes = np.flatnonzero(self._given >= 0), np.bincount(labels)
+        clusters, names = labels[examples], self._given[examples]
+        density = (np.bincount(clusters, minlength=len(sizes)) / sizes)[clusters]
+        usual = np.bincount(names, density)[names] / np.bincount(names)[names]
+        return np.setdiff1d(np.arange(len(sizes)), clusters[density >= _LEAST_DENSITY * usual])

@@ -1,0 +1,72 @@
+"""What the report's script is given. Images are numbered by their place on the page."""
+
+import hashlib
+import json
+import os
+from typing import Any
+
+import numpy as np
+
+from imgcluster.findings import Findings
+from imgcluster.indexing import Array, look_up
+from imgcluster.output.table import box_texts, copies_of
+from imgcluster.reading.known import NOWHERE, UNNAMED
+from imgcluster.reading.names import as_text, common_folder, printable
+
+_NEIGHBORS_SHOWN = 6
+
+
+def page_data(result: Findings, order: Array) -> dict[str, Any]:
+    place, codes = np.argsort(order), result.known.codes[order].tolist()
+    # The page may be sent on, so it shows paths from the images' own folder down.
+    root = common_folder([*result.paths, *result.skipped])
+    files = [as_text(result.paths[index][len(root) :]) for index in order]
+    names = dict(enumerate(result.known.names)) | {NOWHERE: "-1"}
+    data: dict[str, Any] = {
+        "folder": printable(os.path.basename(root.rstrip(os.sep))),
+        "names": [printable(file) for file in files],
+        "files": {at: file for at, file in enumerate(files) if printable(file) != file},
+        "skipped": [[printable(p[len(root) :]), printable(c)] for p, c in result.skipped.items()],
+        "given": [[at, names[code]] for at, code in enumerate(codes) if code != UNNAMED],
+        "unmatched": result.known.unmatched,
+        "chosen": result.chosen,
+        "assigned": result.model is None,
+        "levels": [
+            {
+                "labels": level.labels[order].tolist(),
+                "distances": _thousandths(level.distances[order]),
+                "confidence": _thousandths(level.confidence[order]),
+                "separation": _thousandths(level.separation),
+                "mixed": np.flatnonzero(level.mixed).tolist(),
+                "names": level.names.tolist(),
+            }
+            for level in result.groupings
+        ],
+        "duplicates": [
+            [[int(place[copy.image]), *copy[1:]] for copy in copies] for copies in copies_of(result)
+        ],
+    }
+    # A browser keeps edits under this, so that they never land on another result's images.
+    identity = json.dumps([files, data["given"], result.levels, data["levels"][result.chosen]])
+    data["id"] = hashlib.sha256(identity.encode()).hexdigest()
+    if result.settings.faces:
+        sizes = np.c_[result.sources["width"], result.sources["height"]]
+        data["boxes"] = box_texts(result.boxes[order])
+        data["frames"] = _thousandths((result.boxes / np.tile(sizes, 2))[order])
+    if assignment := result.assignment:
+        data["matches"] = [printable(os.path.basename(assignment.paths[at])) for at in order]
+    if model := result.model:
+        for level, centers in zip(data["levels"], model.centers, strict=True):
+            level |= {name: place[images].tolist() for name, images in centers._asdict().items()}
+        data |= {
+            "neighbors": look_up(place, model.neighbors[order, :_NEIGHBORS_SHOWN]).tolist(),
+            "neighborDistances": _thousandths(model.neighbor_distances[order, :_NEIGHBORS_SHOWN]),
+            "density": _thousandths(model.density[order]),
+            "distinctiveness": _thousandths(model.distinctiveness[order]),
+        }
+    return data
+
+
+def _thousandths(values: Array) -> list:
+    """Whole numbers are far shorter in JSON. What is not finite becomes -1."""
+    return np.where(np.isfinite(values), np.rint(values * 1000), -1).astype(int).tolist()

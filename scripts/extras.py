@@ -1,0 +1,161 @@
+"""Measure --photos, --faces and --known: python scripts/extras.py DATA [SECTION ...]"""
+
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import panels
+from panels import row, table
+from PIL import Image
+from sklearn.cluster import HDBSCAN, KMeans
+from sklearn.neighbors import KNeighborsClassifier
+
+import imgcluster as ic
+from imgcluster import pipeline
+from imgcluster.options import Options, Resources
+from imgcluster.reading.dataset import from_images
+from imgcluster.scores import score
+from imgcluster.similarity.measures import as_items
+from imgcluster.similarity.recipes import recipe_for
+
+DRAWS = 3
+TILE = 250  # The side of an lfw photo.
+
+
+@cache
+def read(data, name, **options):
+    """A set's images, read once for all the fits that use them."""
+    images, truth = panels.load(data, name)
+    return from_images(images, recipe_for(Options(**options).settings, None), None, None), truth
+
+
+def fit(dataset, known=None, **options):
+    return pipeline.fit(dataset, Options(**options).settings, Resources(), known)
+
+
+def photos(args):
+    from umap import UMAP
+
+    table(
+        "--photos, folders panel", "set", "k", "ARI", "UMAP + HDBSCAN", "k-means told k", "weight"
+    )
+    rows = []
+    for name in panels.FOLDERS:
+        dataset, truth = read(args.data, name, photos=True)
+        result, vectors = fit(dataset, photos=True), dataset.records["network"].astype("f4")
+        mapped = UMAP(n_components=5, metric="cosine", random_state=0, n_jobs=1).fit_transform(
+            vectors
+        )
+        found = (
+            result.labels,
+            HDBSCAN(copy=True).fit_predict(mapped),
+            KMeans(len(set(truth)), n_init=10, random_state=0).fit_predict(vectors),
+        )
+        rows.append([score(truth, labels).ari for labels in found])
+        row(name, result.n_clusters, *rows[-1], result.cues["network"])
+    row("mean", "", *np.mean(rows, 0).tolist(), "")
+
+
+def photos_main(args):
+    table("--photos, main panel", "set", "ARI")
+    aris = []
+    for name in panels.MAIN:
+        images, truth = panels.load(args.data, name)
+        aris.append(score(truth, ic.ImageClusterer(photos=True).fit(images).labels_).ari)
+        row(name, aris[-1])
+    row("mean", float(np.mean(aris)))
+
+
+def faces(args):
+    import dlib
+
+    table("--faces", "case", "result")
+    files, truth = panels.load(args.data, "lfw")
+    model = ic.ImageClusterer(faces=True).fit(files)
+    row("lfw: ARI", score(truth, model.labels_).ari)
+    descriptors = [dlib.vector(each) for each in model.result_.model.vectors.tolist()]
+    whispered = np.array(dlib.chinese_whispers_clustering(descriptors, 0.5))
+    row(
+        "Chinese whispers on the same descriptors",
+        score(truth, model.result_.by_input(whispered)).ari,
+    )
+    some = np.union1d(np.flatnonzero(truth < 20), np.unique(truth, return_index=True)[1])
+    labels = ic.ImageClusterer(faces=True).fit(files[some]).labels_
+    row("20 people in full, 42 once each: ARI", score(truth[some], labels).ari)
+    half = ic.ImageClusterer(faces=True).fit(files[truth % 2 == 0])
+    row(
+        "fitted on half the people: others get -1",
+        float((half.predict(files[truth % 2 == 1]) < 0).mean()),
+    )
+    row("collages: faces found and placed right", collages(files, truth))
+    images, people = panels.load(args.data, "olivetti")
+    row("olivetti: ARI", score(people, ic.ImageClusterer(faces=True).fit(images).labels_).ari)
+
+
+def collages(files, truth):
+    """Two to four photos side by side. A photo's labelled face is the one over its centre."""
+    cuts = np.cumsum(np.random.default_rng(0).integers(2, 5, len(files)))
+    groups = np.split(np.arange(len(files)), cuts[cuts < len(files)])
+    sheets = [np.hstack([Image.open(files[at]).convert("RGB") for at in group]) for group in groups]
+    result, labels = ic.ImageClusterer(faces=True).fit(sheets).result_, np.full(len(files), -1)
+    for sheet, (left, top, right, bottom), label in zip(
+        result.inputs, result.boxes, result.labels, strict=True
+    ):
+        for place, at in enumerate(groups[sheet]):
+            if left < (place + 0.5) * TILE < right and top < TILE / 2 < bottom:
+                labels[at] = label
+    return score(truth, labels).accuracy
+
+
+def named_right(dataset, truth, count, **options):
+    """The share of the rest named right, by imgcluster and by the nearest example; mean of DRAWS."""
+    classes, unnamed, shares = np.unique(truth), fit(dataset, **options), []
+    model = unnamed.model
+    distances = model.measure.table(as_items(unnamed.thumbnails, model.vectors))
+    for seed in range(DRAWS):
+        rng, given = np.random.default_rng(seed), np.zeros(len(truth), bool)
+        for label in classes:
+            given[rng.choice(np.flatnonzero(truth == label), count, replace=False)] = True
+        result = fit(dataset, np.where(given, truth, None), n_clusters=len(classes), **options)
+        ours = np.array([*map(int, result.names), -1])[result.labels]
+        rival = KNeighborsClassifier(1, metric="precomputed")
+        theirs = rival.fit(distances[given][:, given], truth[given]).predict(distances[:, given])
+        shares.append([(found == truth)[~given].mean() for found in (ours, theirs)])
+    return np.mean(shares, 0).tolist()
+
+
+def known(args):
+    columns = ("default", "nearest example", "--photos", "nearest example")
+    table("Three images of each class named: the rest named right", "set", *columns)
+    rows = []
+    for name in panels.FOLDERS:
+        rows.append(named_right(*read(args.data, name), 3))
+        rows[-1] += named_right(*read(args.data, name, photos=True), 3, photos=True)
+        row(name, *rows[-1])
+    row("mean", *np.mean(rows, 0).tolist())
+    row("olivetti, one image each", *named_right(*read(args.data, "olivetti"), 1), "", "")
+
+
+def growing(args):
+    """Three views each of 90 objects are named. Views of those and five new objects are added."""
+    images, truth = panels.load_images(args.data, "coil100", color=True)
+    old = np.flatnonzero(truth <= 90)
+    earlier, later = old[:-260], np.r_[old[-260:], np.flatnonzero(truth > 95)]
+    examples = [at for label in range(1, 91) for at in np.flatnonzero(truth[earlier] == label)[:3]]
+    with tempfile.TemporaryDirectory() as scratch:
+        root, names = Path(scratch), []
+        lines = (f"first/{at:06}.png,object {truth[earlier][at]}\n" for at in examples)
+        (root / "known.csv").write_text("".join(lines))
+        for folder, added in (("first", earlier), ("second", later)):
+            panels.write_files(images[added], root / "images" / folder)
+            result = ic.cluster_folder(root / "images", known=root / "known.csv")
+            names.append(np.array([*result.names, None])[result.labels[: len(earlier)]])
+    table("A growing folder", "images", "added", "keep their name")
+    row(len(earlier), len(later), float((names[0] == names[1]).mean()))
+
+
+SECTIONS = {each.__name__: each for each in (photos, known, growing, faces, photos_main)}
+
+if __name__ == "__main__":
+    panels.run(panels.parser(__doc__, SECTIONS), SECTIONS)
