@@ -53,7 +53,7 @@ def fit(
     measure = measure or _measure(data, to_items, codes, settings, n_jobs)
     items = measure.items(data.records, data.embeddings)[to_items.up]
     if near is None:
-        search = Search(measure, items, settings.search, resources)
+        search = Search(measure, items, settings.search, resources, saved.folder)
         near = survey(search, set_aside=settings.preset != "paper")
         del search
         saved.save(key, measure, near)

@@ -109,7 +109,7 @@ def collages(files, truth):
 
 
 def named_right(dataset, truth, count, **options):
-    """The share of the rest named right, by imgcluster and by the nearest example; mean of DRAWS."""
+    """The mean share of the rest named right, by imgcluster and by the nearest example."""
     classes, unnamed, shares = np.unique(truth), fit(dataset, **options), []
     model = unnamed.model
     distances = model.measure.table(as_items(unnamed.thumbnails, model.vectors))

@@ -1,7 +1,7 @@
 """Measure grouping quality: python scripts/quality.py DATA [SECTION ...]
 
-Every run has default settings, shuffled images and no k, unless it says otherwise. The main panel is
-gray, and the folders panel is as its files are.
+Every run has default settings, shuffled images and no k, unless it says otherwise. The main panel
+is gray, and the folders panel is as its files are.
 """
 
 import random

@@ -25,11 +25,14 @@ from threadpoolctl import threadpool_limits
 
 import imgcluster as ic
 from imgcluster.neighbors.search import Search
-from imgcluster.options import Resources, Settings
-from imgcluster.reading.thumbnails import read_all, stack
+from imgcluster.options import Resources
+from imgcluster.reading.batches import read_all
+from imgcluster.reading.dataset import from_images
 from imgcluster.runtime import progress
 from imgcluster.scores import score
-from imgcluster.similarity import measures, pairs, wavelets
+from imgcluster.similarity import pairs, wavelets
+from imgcluster.similarity.blend import Blend
+from imgcluster.similarity.recipes import Cues
 
 COMMAND = str(Path(sys.executable).with_name("imgcluster"))
 
@@ -105,8 +108,8 @@ def kernels(args):
     error = np.abs(ic.cw_ssim_matrix(images)[upper] - loop(plain_means)).max()
     row("largest difference from the plain loop", f"{error:.1e}", "", "")
 
-    measure = measures.choose(Settings(), color=False, embedding_length=0)
-    items = measure.items(stack([r.thumbnail for r in read_all(images, None)]), None)
+    measure = Blend("steerable", any_orientation=False)
+    items = measure.items(from_images(images, Cues(False), None, None).records)
     rows, chosen = measure.rows(items), np.arange(256)
     block, square = pairs.make_block(rows[:16]), np.ones((2048, 2048), np.float32)
     with threadpool_limits(1):
@@ -139,7 +142,7 @@ def decoding(args):
             for n in range(count):
                 Image.fromarray(np.roll(grainy, 15 * n, 0)).save(folder / f"{n}.jpg", quality=90)
         files = sorted(map(str, few.iterdir()))
-        ours = seconds(lambda: list(read_all(files, None, previews=True)))
+        ours = seconds(lambda: list(read_all(files, Cues(False), None, previews=True)))
         plain = seconds(lambda: [Image.open(f).convert("L").resize((32, 32)) for f in files])
         row("24 files against a Pillow open-convert-resize loop, s", ours, plain, plain / ours)
         small, big = whole_command(few)[1], whole_command(many)[1]
@@ -165,8 +168,10 @@ def clustimage(args):
 def approximate(args):
     columns = ("true ten found", "exact ARI", "approximate ARI", "exact s", "approximate s")
     table("Approximate against exact neighbours", "set", *columns)
-    for name, count in (("coil100", None), *(("mnist_test", n) for n in (1000, 2000, None))):
-        images, truth = (part[:count] for part in load_images(args.data, name))
+    sets = {name: load_images(args.data, name) for name in ("coil100", "mnist_test")}
+    files = np.concatenate([panels.load_folder(args.data, name)[0] for name in panels.FOLDERS])
+    sets["the folders panel as one set"] = files, [os.path.dirname(file) for file in files]
+    for name, (images, truth) in sets.items():
         models = [ic.ImageClusterer(search=way) for way in ("exact", "approximate")]
         times = [seconds(partial(model.fit, images), 1) for model in models]
         true, found = (model.result_.model.neighbors for model in models)
@@ -193,7 +198,7 @@ def stages(args):
     def timed(steps, stage, total):
         start = time.perf_counter()
         yield from steps
-        spent[stage] += time.perf_counter() - start
+        spent[stage.rstrip("0123456789%+ ")] += time.perf_counter() - start
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = panels.write_files(panels.varied_views(args.data, 100_000)[0], Path(scratch, "in"))
@@ -226,6 +231,52 @@ def points(args):
     row("its time over ours", theirs / ours)
 
 
+def networks(args):
+    """Each stage from files to records, against a loop that only decodes and calls the library."""
+    import dlib
+
+    from imgcluster.similarity.networks import efficientnet, faces, network
+
+    table("Networks", "stage", "one core, s", "bare loop, s", "share", "two cores, s", "speed-up")
+    session = network._session(
+        efficientnet.build(efficientnet.read_tensors(network.WEIGHTS.read()))
+    )
+    detector, (landmarks, descriptor) = dlib.get_frontal_face_detector(), faces.models()
+
+    def bare_photo(file):
+        resized = Image.open(file).convert("RGB").resize((efficientnet.SIDE,) * 2)
+        pixels = (np.asarray(resized, np.float32) - 127) / 128
+        session.run(None, {"pixels": pixels.transpose(2, 0, 1)[None]})
+
+    def bare_faces(file):
+        pixels = np.array(Image.open(file).convert("RGB"))
+        for box in detector(pixels, 1):
+            descriptor.compute_face_descriptor(pixels, landmarks(pixels, box))
+
+    for title, recipe, bare, name, count in (
+        ("--photos", Cues(False, network.Network.at(None)), bare_photo, "flowers17", 300),
+        ("--faces", faces.Faces(), bare_faces, "lfw", 40),
+    ):
+        files = panels.load_folder(args.data, name)[0][:count].tolist()
+        stages = [partial(from_images, files, recipe, None, n_jobs) for n_jobs in (1, 2)]
+        one, two, plain = by_turns(*stages, partial(for_each, bare, files), repeats=3)
+        row(title, one, plain, plain / one, two, one / two)
+
+
+def for_each(work, files):
+    for file in files:
+        work(file)
+
+
+def embeddings(args):
+    table("Embeddings of 2,001 images", "width", "approximate s", "exact s")
+    rng, blank = np.random.default_rng(0), np.zeros((2001, 2, 2), np.uint8)
+    for width in (750, 1500, 3000, 6000):
+        vectors = rng.normal(rng.normal(size=(20, width))[np.arange(2001) % 20])
+        models = (ic.ImageClusterer(embeddings=vectors, search=s) for s in ("approximate", "exact"))
+        row(width, *(seconds(partial(model.fit, blank), 2) for model in models))
+
+
 def startup(args):
     table("Start-up", "what", "seconds", "against", "ratio")
     bare, ours = (
@@ -241,7 +292,10 @@ def startup(args):
 
 SECTIONS = {
     section.__name__: section
-    for section in (startup, kernels, decoding, approximate, points, scale, stages, clustimage)
+    for section in (
+        *(startup, kernels, decoding, networks, embeddings),
+        *(approximate, points, scale, stages, clustimage),
+    )
 }
 
 if __name__ == "__main__":

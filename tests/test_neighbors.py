@@ -10,7 +10,8 @@ import imgcluster as ic
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources
 from imgcluster.scores import score
-from imgcluster.similarity.measures import CosineMeasure, as_items
+from imgcluster.similarity.fixed import CosineMeasure
+from imgcluster.similarity.measures import as_items
 
 
 def nearest(vectors, mode, **resources):
@@ -45,3 +46,20 @@ def test_approximate_cw_ssim_neighbours(data, name):
     assert recall(*(model.result_.model.neighbors for model in models)) >= 0.98
     approximate, exact = (score(truth, model.labels_).ari for model in models)
     assert approximate == pytest.approx(exact, abs=0.02)
+
+
+@pytest.mark.parametrize("options", [{}, {"any_orientation": True}, {"cues": "texture,color"}])
+def test_eight_bit_codes_give_the_exact_neighbours(pictures, options):
+    images = [p.rotate(angle) for p in pictures.values() for angle in (0, 4, 8, 12)]
+    exact, approximate, on_disk = (
+        ic.ImageClusterer(6, search=search, memory_mb=memory, **options).fit(images).result_.model
+        for search, memory in (("exact", 99), ("approximate", 99), ("approximate", 1))
+    )
+    assert recall(approximate.neighbors, exact.neighbors) > 0.98
+    assert np.median(abs(approximate.neighbor_distances - exact.neighbor_distances)) < 5e-4
+    assert np.array_equal(approximate.neighbor_distances, on_disk.neighbor_distances)
+
+
+def test_uninformative_sketches_get_more_candidates():
+    vectors = np.random.default_rng(0).normal(size=(1500, 200))
+    assert recall(nearest(vectors, "approximate").indices, nearest(vectors, "exact").indices) > 0.98

@@ -3,21 +3,23 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import faiss
 import numpy as np
 
 from imgcluster.indexing import Array
 from imgcluster.runtime import parallel
-from imgcluster.runtime.lanes import LANES
 from imgcluster.runtime.progress import slices
 
 _DIMENSIONS = 64
-_CANDIDATES = 100
+_LEAST_PER_CELL = 100
 _PROBES = 32
 _TRAINING_POINTS = 40
 _POWER_ITERATIONS = 3
-_QUERIES_PER_TASK = 2048
+_QUERIES_PER_TASK = 1024
+_ADDED_AT_ONCE = 16384
+_SHORTEST_RUN = 128
 
 
 def principal_axes(sample: Array) -> Array:
@@ -35,24 +37,32 @@ def principal_axes(sample: Array) -> Array:
     return np.ascontiguousarray(axes @ np.linalg.eigh(projected.T @ projected)[1][:, -_DIMENSIONS:])
 
 
-def propose(queries: Array, references: Array, n_jobs: int | None) -> Array:
-    """For each query, the positions of references with close sketches, padded with -1."""
-    n, width = references.shape
-    cells = max(1, min(int(2 * math.sqrt(n)), n // _CANDIDATES))
-    index = faiss.IndexIVFFlat(faiss.IndexFlatL2(width), width, cells)
-    index.cp.max_points_per_centroid, index.cp.min_points_per_centroid = _TRAINING_POINTS, 1
-    index.nprobe = _PROBES
-    with _one_thread():
-        index.train(references)
-        for part in slices(n, 8 * _QUERIES_PER_TASK):
-            index.add(references[part])
-    tasks = [(index, queries[part]) for part in slices(len(queries), _QUERIES_PER_TASK)]
-    return np.vstack(list(parallel.run(_search, tasks, "Finding candidates", n_jobs, local=True)))
+class Index:
+    """Sketches sorted into cells. For few queries, sorting would cost more than it saves."""
 
+    def __init__(self, sketches: Array, n_queries: int) -> None:
+        n, width = sketches.shape
+        cells = min(int(2 * math.sqrt(n)), n // _LEAST_PER_CELL)
+        if n_queries <= cells or cells <= _PROBES:
+            self._index: Any = faiss.IndexFlatL2(width)
+        else:
+            self._index = faiss.IndexIVFFlat(faiss.IndexFlatL2(width), width, cells)
+            self._index.nprobe, training = _PROBES, self._index.cp
+            training.max_points_per_centroid, training.min_points_per_centroid = _TRAINING_POINTS, 1
+        with _one_thread():
+            self._index.train(sketches)
+            for part in slices(n, _ADDED_AT_ONCE):
+                self._index.add(sketches[part])
 
-def _search(index: faiss.Index, queries: Array) -> Array:
-    with _one_thread():
-        return index.search(queries, _CANDIDATES)[1].astype(np.int32)
+    def search(self, queries: Array, count: int, n_jobs: int | None) -> Array:
+        """For each query, the positions of the closest sketches, padded with -1."""
+        tasks = [(queries[part], count) for part in slices(len(queries), _QUERIES_PER_TASK)]
+        found = parallel.run(self._search, tasks, "Finding candidates", n_jobs, local=True)
+        return np.vstack(list(found))
+
+    def _search(self, queries: Array, count: int) -> Array:
+        with _one_thread():
+            return self._index.search(queries, count)[1].astype(np.int32)
 
 
 @contextmanager
@@ -67,26 +77,19 @@ def _one_thread() -> Iterator[None]:
 
 
 def locality_order(sketches: Array) -> Array:
-    """An order in which each run of LANES items, and each longer run, is compact.
-
-    Items of a run then share most of their candidates, and the kernel compares a whole run with
-    a candidate for the price of one pair a lane.
-    """
+    """An order in which each run of items is compact, so that a task's candidates overlap."""
     order = np.arange(len(sketches))
     pending = [order]
     while pending:
         members = pending.pop()
-        if len(members) <= LANES:
+        if len(members) <= _SHORTEST_RUN:
             continue
         centred = sketches[members] - sketches[members].mean(0)
         position = centred @ centred[np.einsum("ij,ij->i", centred, centred).argmax()]
-        for _ in range(
-            _POWER_ITERATIONS
-        ):  # Power iterations towards the direction of widest spread.
+        for _ in range(_POWER_ITERATIONS):  # Towards the direction of widest spread.
             axis = position @ centred
             position = centred @ (axis / (np.abs(axis).max() + 1e-30))
         members[:] = members[np.argsort(position, kind="stable")]
-        runs = -(-len(members) // LANES)
-        middle = np.clip(round((position < 0).mean() * runs), -(-runs // 4), 3 * runs // 4)
-        pending += np.split(members, [middle * LANES])
+        middle = np.clip((position < 0).sum(), len(members) // 4, 3 * len(members) // 4)
+        pending += np.split(members, [middle])
     return order

@@ -26,6 +26,10 @@ class Lists(NamedTuple):
         indices = np.broadcast_to(others.astype(np.int32), table.shape)
         self.absorb(slots, Lists(indices, table))
 
+    def offer_pairs(self, slots: Array, others: Array, distances: Array) -> None:
+        """Offer item `others[i]` to row `slots[i]` at `distances[i]`."""
+        self.absorb(slots, Lists(others.astype(np.int32)[:, None], distances[:, None]))
+
     def absorb(self, slots: Array, offers: "Lists") -> None:
         """Offer each row of `offers` to the row that `slots` names."""
         # One memory layout means one compiled version.

@@ -62,6 +62,17 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_bytes(typing: Any, array: Any, index: Any) -> Any:
+    """The `index`-th run of LANES signed bytes in any contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = _pointer(context, builder, signature, args, ir.VectorType(ir.IntType(8), LANES))
+        return builder.sitofp(builder.load(place, align=1), _VECTOR)
+
+    return _lanes(array, types.intp), emit
+
+
+@intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     """Write the `index`-th run of LANES values in a contiguous float32 array."""
 

@@ -1,7 +1,6 @@
 """One distance from several cues: the sum of theirs, each at its own scale."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -10,10 +9,9 @@ import numpy as np
 from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.thumbnails import gray_part, turned
-from imgcluster.runtime.lanes import LANES
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity import color, pairs, structure
-from imgcluster.similarity.measures import OnPictures, as_items
+from imgcluster.similarity import color
+from imgcluster.similarity.measures import Span, SummedMeasure, as_items
 from imgcluster.similarity.networks.network import Network
 from imgcluster.similarity.recipes import Cues
 from imgcluster.similarity.structure import Structure
@@ -53,7 +51,7 @@ class VectorCue(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Blend(OnPictures):
+class Blend(SummedMeasure):
     framed: bool = False
     relit: bool = False
     structure_scale: float = 1.0
@@ -79,19 +77,14 @@ class Blend(OnPictures):
         return super().n_turns if self.structure_scale else 1
 
     @property
-    def _start(self) -> int:
-        """Where the vectors start in a row."""
-        return structure.ROW_LENGTH if self.structure_scale else 0
-
-    @cached_property
-    def _spans(self) -> list[tuple[VectorCue, int, int]]:
-        """Each cue, and where it starts and stops in an item's vector."""
-        bounds = pairwise(accumulate((cue.length for cue in self.vector_cues), initial=0))
-        return [(cue, *span) for cue, span in zip(self.vector_cues, bounds, strict=True)]
+    def structure_scales(self) -> tuple[float, float]:
+        return self.structure_scale, self.structure_sketch_scale
 
     @property
-    def row_length(self) -> int:
-        return self._start + sum(cue.length for cue in self.vector_cues)
+    def spans(self) -> list[Span]:
+        bounds = pairwise(accumulate((cue.length for cue in self.vector_cues), initial=0))
+        both = zip(self.vector_cues, bounds, strict=True)
+        return [Span(*span, cue.scale, cue.sketch_scale) for cue, span in both]
 
     def values(self, records: Array, name: str) -> Array:
         """One cue's part of the records."""
@@ -109,23 +102,7 @@ class Blend(OnPictures):
         if self.structure_scale:
             gray = turned(gray_part(items["thumbnail"]), turn)
             Structure(self.wavelet, self.relit).fill(gray, out)
-        out[:, self._start :] = items["vector"]
-        return out
-
-    def sketch(self, rows: Array) -> Array:
-        vectors = rows[:, self._start :]
-        parts = [cue.sketch_scale * vectors[:, start:stop] for cue, start, stop in self._spans]
-        if self.structure_scale:
-            parts.append(self.structure_sketch_scale * structure.sketch(rows))
-        return np.hstack(parts)
-
-    def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        out, at = np.zeros((len(chosen), LANES), np.float32), self._start
-        if self.structure_scale:
-            out += self.structure_scale * structure.distances(rows, chosen, block)
-        for cue, start, stop in self._spans:
-            squares = pairs.squared_distances(rows, chosen, block, at + start, at + stop)
-            out += cue.scale * np.sqrt(squares)
+        out[:, self.row_length - self._vector_length :] = items["vector"]
         return out
 
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
@@ -135,7 +112,7 @@ class Blend(OnPictures):
         rest, tint, vectors = distances.copy(), np.zeros_like(distances), items["vector"]
         for part in slices(len(starts), _CHUNK):
             steps = np.subtract(vectors[starts[part]], vectors[ends[part]], dtype=np.float32)
-            for cue, start, stop in self._spans:
+            for cue, (start, stop, *_) in zip(self.vector_cues, self.spans, strict=True):
                 lengths = np.linalg.norm(steps[:, start:stop], axis=1)
                 rest[part] -= cue.scale * lengths
                 if cue.name == "color":

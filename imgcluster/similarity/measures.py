@@ -1,36 +1,20 @@
-"""What neighbours are ranked by, and the measures that have nothing to fit to a set."""
+"""What neighbours are ranked by: a step for each item, and a step for each pair."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.thumbnails import (
-    COLOR_SIDE,
-    SIDE,
     THUMBNAIL_BYTES,
-    color_part,
-    gray_part,
-    turned,
 )
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity import pairs, structure
-from imgcluster.similarity.networks import faces
-from imgcluster.similarity.networks.extras import require
-from imgcluster.similarity.published import PublishedIndex
+from imgcluster.similarity import codes, pairs, structure
 from imgcluster.similarity.recipes import Thumbnails
-from imgcluster.similarity.structure import Structure
-
-_PAPER_ORIENTATIONS = 8
-_PAPER_BATCH = 32
-_PAPER_SKETCH_STEP = 3
-
-# The distance added for each unit of root-mean-square CIELAB chroma difference.
-_CHROMA_WEIGHT = 0.01
-_CHROMA_LENGTH = 2 * COLOR_SIDE * COLOR_SIDE
 
 
 def as_items(thumbnails: Array, vectors: Array) -> Array:
@@ -95,10 +79,6 @@ class Measure(ABC):
         """The float32 rows that `distances` works on."""
 
     @abstractmethod
-    def sketch(self, rows: Array) -> Array:
-        """Vectors whose Euclidean neighbours are likely to be true neighbours."""
-
-    @abstractmethod
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
         """From each chosen row to each of the LANES items of a `pairs.make_block` block."""
 
@@ -117,6 +97,27 @@ class Measure(ABC):
 
 
 @dataclass(frozen=True, eq=False)
+class SketchedMeasure(Measure):
+    """A measure for which candidates can be proposed, and single pairs compared."""
+
+    @abstractmethod
+    def sketch(self, rows: Array) -> Array:
+        """Vectors whose Euclidean neighbours are likely to be true neighbours."""
+
+    @property
+    def code_length(self) -> int:
+        return self.row_length
+
+    def codes(self, rows: Array) -> Array:
+        """The rows in the short form that `pair_distances` works on."""
+        return rows
+
+    @abstractmethod
+    def pair_distances(self, first: Array, starts: Array, second: Array, ends: Array) -> Array:
+        """From each code `first[starts[i]]` to `second[ends[i]]`."""
+
+
+@dataclass(frozen=True, eq=False)
 class OnPictures(Measure):
     wavelet: str
     any_orientation: bool
@@ -126,116 +127,67 @@ class OnPictures(Measure):
         return 8 if self.any_orientation else 1
 
 
-@dataclass(frozen=True, eq=False)
-class PaperMeasure(OnPictures):
-    """1 − the published CW-SSIM, at the thumbnail's finest level. The paper names no level."""
+class Span(NamedTuple):
+    """A part of an item's vector, whose Euclidean distance is one term of a sum."""
 
-    burst_distance = 0.0
+    start: int
+    stop: int
+    scale: float
+    sketch_scale: float
+
+
+@dataclass(frozen=True, eq=False)
+class SummedMeasure(OnPictures, SketchedMeasure):
+    """Structure's distance plus Euclidean ones. A row holds any subbands, and then a vector."""
 
     @property
-    def _index(self) -> PublishedIndex:
-        return PublishedIndex((SIDE, SIDE), 1, _PAPER_ORIENTATIONS, self.wavelet)
+    @abstractmethod
+    def spans(self) -> list[Span]: ...
+
+    @property
+    def structure_scales(self) -> tuple[float, float]:
+        """For distances and for sketches; zero where structure is left out."""
+        return 1.0, 1.0
+
+    @property
+    def _vector_length(self) -> int:
+        return self.spans[-1].stop if self.spans else 0
 
     @property
     def row_length(self) -> int:
-        return self._index.row_length
+        return structure.ROW_LENGTH * bool(self.structure_scales[0]) + self._vector_length
 
-    def rows(self, items: Array, turn: int = 0) -> Array:
-        gray = np.ascontiguousarray(turned(gray_part(items["thumbnail"]), turn)) / np.float32(255)
-        return np.vstack([self._index.rows(gray[part]) for part in slices(len(gray), _PAPER_BATCH)])
+    @property
+    def code_length(self) -> int:
+        return codes.LENGTH * bool(self.structure_scales[0]) + self._vector_length
 
     def sketch(self, rows: Array) -> Array:
-        side, step = SIDE - pairs.WINDOW + 1, _PAPER_SKETCH_STEP
-        energies = rows.reshape(len(rows), _PAPER_ORIENTATIONS, -1)[:, :, -side * side :]
-        return np.log(energies.reshape(-1, side, side)[:, ::step, ::step]).reshape(len(rows), -1)
+        vectors = rows[:, self.row_length - self._vector_length :]
+        parts = [span.sketch_scale * vectors[:, span.start : span.stop] for span in self.spans]
+        if self.structure_scales[0]:
+            parts.append(self.structure_scales[1] * structure.sketch(rows))
+        return np.hstack(parts)
 
-    def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        return 1 - self._index.compare(rows, chosen, block)
-
-
-@dataclass(frozen=True, eq=False)
-class ChromaMeasure(OnPictures):
-    """Structure, plus the layout of colour. Models of format 1 place new images by it."""
-
-    color: bool
-
-    @property
-    def row_length(self) -> int:
-        return structure.ROW_LENGTH + self.color * _CHROMA_LENGTH
-
-    def rows(self, items: Array, turn: int = 0) -> Array:
-        out = np.empty((len(items), self.row_length), np.float32)
-        Structure(self.wavelet).fill(turned(gray_part(items["thumbnail"]), turn), out)
-        if self.color:
-            from skimage.color import rgb2lab
-
-            chroma = rgb2lab(turned(color_part(items["thumbnail"]), turn))[..., 1:]
-            out[:, -_CHROMA_LENGTH:] = chroma.reshape(len(items), -1) * _CHROMA_WEIGHT / COLOR_SIDE
+    def codes(self, rows: Array) -> Array:
+        out, length = np.empty((len(rows), self.code_length), np.float32), self._vector_length
+        if self.structure_scales[0]:
+            structure.encode(rows, out)
+        out[:, self.code_length - length :] = rows[:, self.row_length - length :]
         return out
 
-    def sketch(self, rows: Array) -> Array:
-        return np.hstack([structure.sketch(rows), rows[:, structure.ROW_LENGTH :] / _CHROMA_WEIGHT])
-
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        squares = pairs.squared_distances(rows, chosen, block, structure.ROW_LENGTH, rows.shape[1])
-        return structure.distances(rows, chosen, block) + np.sqrt(squares)
+        return self._sum(structure.distances, pairs.squared_distances, rows, chosen, block)
 
+    def pair_distances(self, first: Array, starts: Array, second: Array, ends: Array) -> Array:
+        return self._sum(
+            structure.pair_distances, codes.squared_distances, first, starts, second, ends
+        )
 
-@dataclass(frozen=True, eq=False)
-class CosineMeasure(Measure):
-    """1 − the cosine between embeddings, which must have unit length."""
-
-    length: int
-
-    burst_distance = 1e-4
-
-    @property
-    def shares(self) -> dict[str, float]:
-        return {"embeddings": 1.0}
-
-    @property
-    def embedding_length(self) -> int:
-        return self.length
-
-    @property
-    def row_length(self) -> int:
-        return self.length
-
-    def rows(self, items: Array, turn: int = 0) -> Array:
-        return np.array(items["vector"], np.float32)
-
-    def sketch(self, rows: Array) -> Array:
-        return rows
-
-    def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        return pairs.squared_distances(rows, chosen, block, 0, self.length) / 2
-
-
-@dataclass(frozen=True, eq=False)
-class FaceMeasure(CosineMeasure):
-    """The Euclidean distance between face descriptors."""
-
-    length: int = faces.LENGTH
-
-    burst_distance = 0.15
-    # The network was trained to part people at 0.6, a pair at a time. Among many faces, some
-    # other person is often a little nearer than that.
-    same_distance = 0.5
-
-    def recipe(self, network: str | None) -> Recipe:
-        require("faces")
-        return faces.Faces()
-
-    @property
-    def shares(self) -> dict[str, float]:
-        return {"faces": 1.0}
-
-    @property
-    def embedding_length(self) -> int:
-        return 0
-
-    def items(self, records: ByImage, embeddings: ByImage) -> ByImage:
-        return as_items(records["whole"]["thumbnail"], records["face"])
-
-    def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        return np.sqrt(2 * super().distances(rows, chosen, block))
+    def _sum(
+        self, of_structure: Callable[..., Array], squares: Callable[..., Array], *given: Array
+    ) -> Array:
+        at = given[0].shape[1] - self._vector_length
+        terms = [s.scale * np.sqrt(squares(*given, at + s.start, at + s.stop)) for s in self.spans]
+        if scale := self.structure_scales[0]:
+            terms.append(scale * of_structure(*given))
+        return np.sum(terms, 0)

@@ -84,7 +84,7 @@ def pack(bands: Array, margin: int, cell: int, span: int, constant: float, out: 
 
 
 @inlined
-def _scratch(vectors: int) -> Array:
+def scratch(vectors: int) -> Array:
     raw = np.empty((vectors + 1) * LANES, np.float32)
     return raw[(64 - np.intp(raw.ctypes.data) % 64) // 4 :]
 
@@ -106,18 +106,18 @@ def _add_product(sums: Sums, rows: Array, a: int, block: Array, b: int) -> Sums:
 
 
 @inlined
-def _put(array: Array, at: int, real: Lanes, imaginary: Lanes) -> None:
+def put(array: Array, at: int, real: Lanes, imaginary: Lanes) -> None:
     store(array, 2 * at, real)
     store(array, 2 * at + 1, imaginary)
 
 
 @inlined
-def _plus(array: Array, at: int, real: Lanes, imaginary: Lanes) -> tuple[Lanes, Lanes]:
+def plus(array: Array, at: int, real: Lanes, imaginary: Lanes) -> tuple[Lanes, Lanes]:
     return add(real, load(array, 2 * at)), add(imaginary, load(array, 2 * at + 1))
 
 
 @inlined
-def _ratio(real: Lanes, imaginary: Lanes, half: Lanes, own: Lanes, other: Lanes) -> Lanes:
+def ratio(real: Lanes, imaginary: Lanes, half: Lanes, own: Lanes, other: Lanes) -> Lanes:
     """(|Σ a·b̄| + K/2) / (Σ|a|² + Σ|b|² + K): half of one window's score."""
     size = sqrt(multiply_add(real, real, multiply(imaginary, imaginary)))
     return divide(add(size, half), add(own, other))
@@ -129,7 +129,7 @@ def compare_default(
 ) -> None:
     """Add the weighted ratios of 4×4 windows at stride 2, on GRID×GRID bands, to `out`."""
     across, wide, energies = GRID // 2, GRID // 2 - 1, 2 * GRID * GRID
-    half, strips = spread(np.full(1, k / 2, np.float32), 0), _scratch(2 * across * (wide + 1))
+    half, strips = spread(np.full(1, k / 2, np.float32), 0), scratch(2 * across * (wide + 1))
     for band in range(n_bands):  # Outermost, so that the block's band stays in the L1 cache.
         b = band * (energies + wide * wide)
         for slot in range(len(chosen)):
@@ -140,19 +140,19 @@ def compare_default(
                     for corner in range(4):
                         at = 2 * ((2 * y + corner // 2) * GRID + 2 * x + corner % 2)
                         cell = _add_product(cell, rows, a + at, block, b + at)
-                    _put(strips, x, cell[0], subtract(cell[1], cell[2]))
+                    put(strips, x, cell[0], subtract(cell[1], cell[2]))
                 for x in range(wide):
-                    real, imaginary = _plus(
+                    real, imaginary = plus(
                         strips, x, load(strips, 2 * x + 2), load(strips, 2 * x + 3)
                     )
-                    _put(strips, across + y * wide + x, real, imaginary)
+                    put(strips, across + y * wide + x, real, imaginary)
                     if y:
                         window = (y - 1) * wide + x
-                        real, imaginary = _plus(strips, across + window, real, imaginary)
+                        real, imaginary = plus(strips, across + window, real, imaginary)
                         at = energies + window
                         own, other = spread(rows, a + at), load(block, b + at)
-                        ratio = _ratio(real, imaginary, half, own, other)
-                        total = multiply_add(ratio, spread(weights, window), total)
+                        score = ratio(real, imaginary, half, own, other)
+                        total = multiply_add(score, spread(weights, window), total)
             store(out, slot, add(load(out, slot), total))
 
 
@@ -176,7 +176,7 @@ def compare_published(
     """
     down, wide, energies = height - WINDOW + 1, width - WINDOW + 1, 2 * height * width
     half = spread(np.full(1, k / 2, np.float32), 0)
-    strips, tails = _scratch(2 * (height * wide + WINDOW)), _scratch(2 * WINDOW)
+    strips, tails = scratch(2 * (height * wide + WINDOW)), scratch(2 * WINDOW)
     for band in range(n_bands):
         b = band * (energies + down * wide)
         for slot in range(len(chosen)):
@@ -187,35 +187,35 @@ def compare_published(
                     run = zeros(), zeros(), zeros()
                     for x in range(WINDOW - 1, -1, -1):
                         run = _add_product(run, rows, a + first + 2 * x, block, b + first + 2 * x)
-                        _put(strips, strip + x, run[0], subtract(run[1], run[2]))
+                        put(strips, strip + x, run[0], subtract(run[1], run[2]))
                     run = zeros(), zeros(), zeros()
                     for x in range(1, WINDOW):
                         if start + x < wide:
                             at = first + 2 * (x + WINDOW - 1)
                             run = _add_product(run, rows, a + at, block, b + at)
-                            real, imaginary = _plus(
+                            real, imaginary = plus(
                                 strips, strip + x, run[0], subtract(run[1], run[2])
                             )
-                            _put(strips, strip + x, real, imaginary)
+                            put(strips, strip + x, real, imaginary)
             for start in range(0, down, WINDOW):
                 for x in range(wide):
                     first = start * wide + x
                     real, imaginary = zeros(), zeros()
                     for y in range(WINDOW - 1, -1, -1):
-                        real, imaginary = _plus(strips, first + y * wide, real, imaginary)
-                        _put(tails, y, real, imaginary)
+                        real, imaginary = plus(strips, first + y * wide, real, imaginary)
+                        put(tails, y, real, imaginary)
                     head_re, head_im = zeros(), zeros()
                     for y in range(WINDOW):
                         if start + y < down:
                             window = first + y * wide
                             if y:
                                 at = window + (WINDOW - 1) * wide
-                                head_re, head_im = _plus(strips, at, head_re, head_im)
-                                real, imaginary = _plus(tails, y, head_re, head_im)
+                                head_re, head_im = plus(strips, at, head_re, head_im)
+                                real, imaginary = plus(tails, y, head_re, head_im)
                             at = energies + window
                             own, other = spread(rows, a + at), load(block, b + at)
-                            ratio = _ratio(real, imaginary, half, own, other)
-                            total = multiply_add(ratio, spread(weights, window), total)
+                            score = ratio(real, imaginary, half, own, other)
+                            total = multiply_add(score, spread(weights, window), total)
             store(out, slot, add(load(out, slot), total))
 
 

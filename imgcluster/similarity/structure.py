@@ -9,7 +9,7 @@ from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime.lanes import LANES
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity import pairs
+from imgcluster.similarity import codes, pairs
 from imgcluster.similarity.pairs import GRID
 from imgcluster.similarity.wavelets import filter_bank, subbands
 
@@ -61,6 +61,16 @@ class Structure:
 def distances(rows: Array, chosen: Array, block: Array) -> Array:
     scores = np.zeros((len(chosen), LANES), np.float32)
     pairs.compare_default(rows, chosen, block, _BANDS, _WEIGHTS, _CONSTANT, scores)
+    return np.maximum(1 - scores, 0)
+
+
+def encode(rows: Array, out: Array) -> None:
+    codes.encode(rows, _CONSTANT, out)
+
+
+def pair_distances(first: Array, starts: Array, second: Array, ends: Array) -> Array:
+    scores = np.empty(len(starts), np.float32)
+    codes.compare(first, starts, second, ends, _CONSTANT, scores)
     return np.maximum(1 - scores, 0)
 
 

@@ -17,7 +17,8 @@ from imgcluster.reading.batches import Recipe
 from imgcluster.reading.thumbnails import has_color
 from imgcluster.runtime import parallel
 from imgcluster.similarity.blend import Blend, VectorCue
-from imgcluster.similarity.measures import CosineMeasure, FaceMeasure, Measure, PaperMeasure
+from imgcluster.similarity.fixed import CosineMeasure, FaceMeasure, PaperMeasure
+from imgcluster.similarity.measures import Measure
 from imgcluster.similarity.recipes import Cues
 from imgcluster.similarity.teaching import taught_shares
 

@@ -22,7 +22,7 @@ class Comparisons:
     """The last set's measure, neighbours and duplicates. Without a folder, nothing is kept."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder, self.reused = folder, False
+        self.folder, self.reused = folder, False
 
     @staticmethod
     def key(settings: Settings, hashes: ByItem, codes: ByItem) -> str:
@@ -51,15 +51,15 @@ class Comparisons:
 
     def _read(self, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
         """A file that is damaged, or of another version, counts as none."""
-        if self._folder:
+        if self.folder:
             with (
                 suppress(InputError),
-                archive.reading(self._folder / name, "cache") as (header, arrays),
+                archive.reading(self.folder / name, "cache") as (header, arrays),
             ):
                 if header["version"] == __version__:
                     return header, dict(arrays)
         return {}, {}
 
     def _write(self, name: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-        if self._folder:
-            archive.write(self._folder / name, "cache", header | {"version": __version__}, arrays)
+        if self.folder:
+            archive.write(self.folder / name, "cache", header | {"version": __version__}, arrays)

@@ -11,13 +11,8 @@ from imgcluster.findings import Assignment, Centers, Findings, Level, Model
 from imgcluster.options import Settings
 from imgcluster.reading.known import Known
 from imgcluster.similarity.blend import Blend, VectorCue
-from imgcluster.similarity.measures import (
-    ChromaMeasure,
-    CosineMeasure,
-    FaceMeasure,
-    Measure,
-    PaperMeasure,
-)
+from imgcluster.similarity.fixed import ChromaMeasure, CosineMeasure, FaceMeasure, PaperMeasure
+from imgcluster.similarity.measures import Measure
 from imgcluster.similarity.networks.network import Network
 from imgcluster.store import archive, migrations
 
