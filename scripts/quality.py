@@ -154,6 +154,7 @@ def hard_cases(args):
     row("coil20 fitted on a random half, five draws: the rest placed right", placed_right(data))
     for name in ("coil20", "olivetti"):
         row(f"{name} fitted on half its classes: the others get -1", unseen_refused(data, name))
+        row(f"{name} through the public stages: ARI", by_public_stages(data, name))
 
 
 def placed_right(data, draws=5):
@@ -166,6 +167,14 @@ def placed_right(data, draws=5):
         classes = usual_classes(truth[fitted], model.labels_)
         shares.append((classes[model.predict(images[rest])] == truth[rest]).mean())
     return float(np.mean(shares))
+
+
+def by_public_stages(data, name):
+    """The ARI of LDPSMedoids on ten neighbours by the published CW-SSIM, at 32×32 and level 1."""
+    images, truth = load_images(data, name)
+    distances = 1 - ic.cw_ssim_matrix([Image.fromarray(x).resize((32, 32)) for x in images], 1)
+    model = ic.LDPSMedoids(metric="precomputed", n_neighbors=10)
+    return score(truth, model.fit_predict(distances)).ari
 
 
 def unseen_refused(data, name):

@@ -117,7 +117,7 @@ def test_texture_in_any_orientation():
 def test_colour_ignores_position():
     pixels = np.full((3, 32, 32, 3), 120, "u1")
     pixels[0, :16], pixels[1, :, 16:], pixels[2, :16] = (200, 30, 30), (200, 30, 30), (30, 30, 200)
-    top, right, blue = color.describe([each.tobytes() for each in pixels]) / color.UNIT
+    top, right, blue = color.describe(pixels) / color.UNIT
     assert np.array_equal(top, right)
     assert top @ blue == pytest.approx(0.5, abs=0.01)  # Half of the two pictures is the same.
 

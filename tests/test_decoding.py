@@ -289,3 +289,8 @@ def test_pil_images_that_are_not_loaded(photo, tmp_path):
     for image in (closed, Image.open(io.BytesIO(encoded(photo)[:500]))):
         with pytest.raises(ic.InputError, match="closed or cut off"):
             ic.ImageClusterer().fit([image])
+
+
+def test_thumbnails_equal_those_that_pillow_makes(photo):
+    small = photo.resize((32, 32), Image.Resampling.BICUBIC)
+    assert read_one(photo).record == small.convert("L").tobytes() + small.reduce(8).tobytes()

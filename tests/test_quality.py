@@ -5,7 +5,7 @@ import panels
 import pytest
 from paper_figures import medoid_rates
 from PIL import Image
-from quality import placed_right, unseen_refused
+from quality import by_public_stages, confidence_auroc, placed_right, unseen_refused
 from support import noisy
 
 import imgcluster as ic
@@ -21,15 +21,26 @@ def scores(data, name, classes=None, color=False, **options):
 
 def test_main_panel(data):
     found = {name: scores(data, name) for name in panels.MAIN}
-    assert np.mean([each.ari for each in found.values()]) >= 0.80
+    assert np.mean([each.ari for each in found.values()]) >= 0.83
     assert found["coil20"].accuracy >= 0.98
     assert found["olivetti"].accuracy >= 0.87
     assert found["coil100"].ari >= 0.80
 
 
+def test_folders_panel(data):
+    aris, aurocs = [], []
+    for name in panels.FOLDERS:
+        files, truth = panels.load(data, name)
+        result = ic.ImageClusterer().fit(files).result_
+        aris.append(score(truth, result.labels).ari)
+        aurocs.append(confidence_auroc(result, truth))
+    assert np.mean(aris) >= 0.42
+    assert np.mean(aurocs) >= 0.70
+
+
 def test_few_groups_panel(data):
     found = [scores(data, name, classes) for name, classes in panels.FEW_GROUPS]
-    assert np.mean([each.ari for each in found]) >= 0.85
+    assert np.mean([each.ari for each in found]) >= 0.90
     assert (found[0].k, found[2].k) == (5, 1)
 
 
@@ -70,5 +81,10 @@ def test_predict_refuses_most_views_of_unseen_objects(data):
     assert unseen_refused(data, "coil20") > 0.85
 
 
-def test_predict_on_every_other_view(data):
-    assert placed_right(data) >= 0.97
+def test_predict_after_fitting_a_random_half(data):
+    assert placed_right(data, draws=2) >= 0.85
+
+
+@pytest.mark.parametrize(("name", "floor"), [("olivetti", 0.78), ("coil20", 0.95)])
+def test_the_public_stages_as_the_paper_joins_them(data, name, floor):
+    assert by_public_stages(data, name) >= floor

@@ -1,4 +1,7 @@
-"""What each command does. `main` has their options and help."""
+"""What each command does. `main` has their options and help.
+
+Only those that cluster import the pipeline, which brings scikit-learn and takes a second.
+"""
 
 import json
 import os
@@ -10,10 +13,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from imgcluster import folders, pipeline
-from imgcluster.cli.batch import read_jobs, run_job
 from imgcluster.cli.evaluation import report_scores
-from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import counted, say, show_progress, summarise, summarise_export
 from imgcluster.errors import InputError
 from imgcluster.options import CommandOptions
@@ -26,13 +26,14 @@ from imgcluster.reading.names import printable
 from imgcluster.reading.scan import scan
 from imgcluster.result import Result
 from imgcluster.runtime.scheduler import connected
-from imgcluster.similarity.published import coarsest_level, cw_ssim
 from imgcluster.store.archive import atomic_file
 from imgcluster.store.folder import KNOWN, TABLE, OutputFolder, stale_views, was_edited
 from imgcluster.store.formats import FILE_NAME
 
 
 def cluster(paths: list[str], out: str, **options: Any) -> None:
+    from imgcluster.cli.jobs import Job
+
     show_progress()
     job = Job(paths, out, CommandOptions(**options))
     notes = ["Mended the files of a run that was cut short."] * bool(stale_views(Path(out)))
@@ -54,6 +55,8 @@ def demo(out: str) -> None:
 
 
 def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
+    from imgcluster import folders, pipeline
+
     show_progress()
     known, options = _load(fitted), CommandOptions(**given)
     recipe = pipeline.recipe_of(known, options.settings)
@@ -131,6 +134,8 @@ def graph(out: str, file: str) -> None:
 
 
 def compare(a: str, b: str, level: int | None, orientations: int, wavelet: str) -> None:
+    from imgcluster.similarity.published import coarsest_level, cw_ssim
+
     first, second = sorted((full_size_gray(a), full_size_gray(b)), key=np.size)
     if first.shape != second.shape:
         say("The sizes differ, so the larger image was resized to the smaller.", err=True)
@@ -140,6 +145,8 @@ def compare(a: str, b: str, level: int | None, orientations: int, wavelet: str) 
 
 
 def batch(file: str, summary: str | None, force: bool) -> None:
+    from imgcluster.cli.batch import read_jobs, run_job
+
     show_progress()
     records = []
     for name, job in read_jobs(Path(file)).items():

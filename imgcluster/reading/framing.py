@@ -34,7 +34,7 @@ _SIDES = (32, 128)  # The least and the greatest side of a framed picture.
 def without_bars(picture: Image.Image) -> Image.Image:
     """The picture inside any bars or frame, or the same object if it has none."""
     box = np.array([0, 0, *picture.size], np.int64)
-    _trim(np.array(picture.convert("L")), box)
+    _trim(np.array(picture if picture.mode == "L" else picture.convert("L")), box)
     left, top, right, bottom = box.tolist()
     whole = (right - left, bottom - top) == picture.size
     return picture if whole else picture.crop((left, top, right, bottom))

@@ -1,6 +1,7 @@
 """The small versions of a picture: a thumbnail to compare, and a preview to show."""
 
 import io
+from collections.abc import Sequence
 
 import numpy as np
 from PIL import Image
@@ -12,6 +13,7 @@ COLOR_SIDE = 4
 PREVIEW_SIDE = 192
 _PREVIEW_QUALITY = 80
 _LENGTH_BYTES = 4
+_LUMA = np.array([19595, 38470, 7471], np.uint32)  # ITU-R 601, in units of 2^-16.
 
 # A thumbnail is one row of bytes: SIDE×SIDE gray pixels, then COLOR_SIDE×COLOR_SIDE RGB pixels.
 GRAY_BYTES = SIDE * SIDE
@@ -22,10 +24,31 @@ def squeezed(picture: Image.Image, side: int = SIDE) -> Image.Image:
     return picture.resize((side, side), Image.Resampling.BICUBIC)
 
 
+def small_pixels(picture: Image.Image) -> Array:
+    """SIDE×SIDE×1 or SIDE×SIDE×3."""
+    small = picture if picture.size == (SIDE, SIDE) else squeezed(picture)
+    return np.frombuffer(small.tobytes(), np.uint8).reshape(SIDE, SIDE, -1)
+
+
+def as_rgb(smalls: Sequence[Array]) -> Array:
+    """Results of `small_pixels` as one array."""
+    rgb = np.empty((len(smalls), SIDE, SIDE, 3), np.uint8)
+    for out, small in zip(rgb, smalls, strict=True):
+        out[:] = small
+    return rgb
+
+
+def thumbnails_of(rgb: Array) -> Array:
+    """With the rounding of Pillow, whose own calls cost more than all else for tiny images."""
+    n, block = len(rgb), SIDE // COLOR_SIDE
+    gray = (rgb @ _LUMA + 2**15) >> 16
+    sums = rgb.reshape(n, COLOR_SIDE, block, -1).sum(2, dtype=np.uint16)
+    color = (sums.reshape(n, COLOR_SIDE, COLOR_SIDE, block, 3).sum(3) + block**2 // 2) // block**2
+    return np.hstack([gray.reshape(n, -1), color.reshape(n, -1)]).astype(np.uint8)
+
+
 def thumbnail_of(picture: Image.Image) -> Array:
-    small = squeezed(picture)
-    color = small.reduce(SIDE // COLOR_SIDE).convert("RGB")
-    return np.frombuffer(small.convert("L").tobytes() + color.tobytes(), np.uint8)
+    return thumbnails_of(as_rgb([small_pixels(picture)]))[0]
 
 
 def gray_part(thumbnails: Array) -> Array:

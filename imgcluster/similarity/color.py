@@ -1,10 +1,9 @@
 """The colour cue: how much of each colour a picture holds, wherever it is."""
 
 import numpy as np
-from PIL import Image
 
 from imgcluster.indexing import Array
-from imgcluster.reading.thumbnails import SIDE, squeezed
+from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime.jit import compiled, inlined
 
 # Bins of brightness, of red against green, and of yellow against blue. Brightness changes with
@@ -22,13 +21,9 @@ _WEIGHTS = np.outer(_BELL, _BELL).ravel() / _BELL.sum() ** 2
 UNIT = 255  # The length of every vector.
 
 
-def prepare(picture: Image.Image) -> bytes:
-    return squeezed(picture).convert("RGB").tobytes()
-
-
-def describe(prepared: list[bytes]) -> Array:
-    """Square roots of histograms, between which Euclid's distance is Hellinger's."""
-    pixels = np.frombuffer(b"".join(prepared), np.uint8).reshape(len(prepared), -1, 3)
+def describe(rgb: Array) -> Array:
+    """For N×SIDE×SIDE×3 pixels: roots of histograms, between which distance is Hellinger's."""
+    pixels = rgb.reshape(len(rgb), -1, 3)
     red, green, blue = pixels.astype(np.float32).transpose(2, 0, 1)
     scale = (red + green + blue + _DARK) * _CHROMA_SCALE
     places = (

@@ -11,7 +11,7 @@ from imgcluster.options import Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.decode import Decoded
 from imgcluster.reading.framing import framed, without_bars
-from imgcluster.reading.thumbnails import THUMBNAIL_BYTES, squeezed, thumbnail_of
+from imgcluster.reading.thumbnails import SIDE, THUMBNAIL_BYTES, as_rgb, small_pixels, thumbnails_of
 from imgcluster.similarity import color, texture
 from imgcluster.similarity.networks.extras import require
 from imgcluster.similarity.networks.faces import Faces
@@ -32,10 +32,10 @@ class Thumbnails(Recipe):
         return np.dtype([("whole", [_THUMBNAIL])])
 
     def prepare(self, decoded: Decoded) -> Array:
-        return thumbnail_of(decoded.picture)
+        return small_pixels(decoded.picture)
 
     def records(self, prepared: list[Any]) -> Array:
-        return np.stack(prepared).view(self.dtype).ravel()
+        return thumbnails_of(as_rgb(prepared)).view(self.dtype).ravel()
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Cues(Recipe):
         length = self.network.length if self.network else 0
         return np.dtype([("whole", _CUES), ("framed", _CUES), ("network", np.float16, (length,))])
 
-    def prepare(self, decoded: Decoded) -> tuple[list[tuple[Array, Array, bytes]], Any]:
+    def prepare(self, decoded: Decoded) -> tuple[list[tuple[Array, Array]], Any]:
         whole = without_bars(decoded.picture)
         around = framed(whole)
         seen = self.network.describe(whole, self.any_orientation) if self.network else ()
@@ -66,11 +66,11 @@ class Cues(Recipe):
 
     def records(self, prepared: list[Any]) -> Array:
         prepared, seen = map(list, zip(*prepared, strict=True))
-        thumbnails, grays, colors = zip(*(each for both in prepared for each in both), strict=True)
-        cues = np.empty(len(thumbnails), _CUES)
-        cues["thumbnail"] = thumbnails
+        smalls, grays = zip(*(each for both in prepared for each in both), strict=True)
+        cues, rgb = np.empty(len(smalls), _CUES), as_rgb(smalls)
+        cues["thumbnail"] = thumbnails_of(rgb)
         cues["texture"] = texture.describe(list(grays), self.any_orientation)
-        cues["color"] = color.describe(list(colors))
+        cues["color"] = color.describe(rgb)
         ends = np.cumsum([len(both) for both in prepared])
         records = np.empty(len(prepared), self.dtype)
         records["whole"], records["framed"] = cues[np.r_[0, ends[:-1]]], cues[ends - 1]
@@ -78,9 +78,10 @@ class Cues(Recipe):
         return records
 
 
-def _prepared(picture: Image.Image) -> tuple[Array, Array, bytes]:
-    small = squeezed(picture)
-    return thumbnail_of(small), texture.prepare(picture), color.prepare(small)
+def _prepared(picture: Image.Image) -> tuple[Array, Array]:
+    small = small_pixels(picture)
+    tiny_gray = picture.mode == "L" and max(picture.size) <= SIDE
+    return small, small[..., 0] if tiny_gray else texture.prepare(picture)
 
 
 def recipe_for(settings: Settings, embeddings: Any) -> Recipe:
