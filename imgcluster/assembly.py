@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from imgcluster.catalog import Catalog
 from imgcluster.findings import Assignment, Centers, Findings, Level, Model
 from imgcluster.grouping import Grouping, Groups
 from imgcluster.indexing import Array, ByImage, ByItem, ByPoint, Reduction, look_up
@@ -18,17 +19,15 @@ _REACH_QUANTILE = 0.95
 
 
 def findings_of(
-    data: Dataset,
+    catalog: Catalog,
     settings: Settings,
     measure: Measure,
     items: ByItem,
-    to_items: Reduction,
     near: Neighborhood,
     grouping: Grouping,
     keepers: ByImage,
-    known: Known,
-    codes: ByItem,
 ) -> Findings:
+    data, to_items, known, codes = catalog.data, catalog.to_items, catalog.known, catalog.codes
     leaders, chosen = to_items.spread(near.leaders), grouping.levels[grouping.chosen]
     to_points = _onto(near.points, to_items, leaders)
     levels, centers = zip(

@@ -11,23 +11,11 @@ from imgcluster.indexing import Array, ByItem, ByPoint, Reduction
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.spaces import GraphSpace
 from imgcluster.peaks.updates import nearest_seed
-from imgcluster.reading.known import NOWHERE, UNNAMED, Known
+from imgcluster.reading.known import NOWHERE, UNNAMED
 
 # A name claims a cluster where its examples are at least this share as dense as they usually are.
 # One image that was moved out of a cluster then does not take the cluster with it.
 _LEAST_DENSITY = 0.2
-
-
-def codes_by_item(known: Known, to_items: Reduction, paths: list[str]) -> ByItem:
-    named, codes = np.flatnonzero(known.codes != UNNAMED), np.full(len(to_items.up), UNNAMED)
-    codes[to_items.down[named]] = known.codes[named]
-    if len(clashes := named[to_items.spread(codes)[named] != known.codes[named]]):
-        twin = named[to_items.down[named] == to_items.down[clashes[0]]][-1]
-        raise InputError(
-            f"{paths[clashes[0]]} and {paths[twin]} are the same picture, and have two names. "
-            "Keep one."
-        )
-    return codes
 
 
 def without_rejected(near: Neighborhood, codes: ByItem) -> Neighborhood:

@@ -10,21 +10,21 @@ from typing import Any
 import numpy as np
 
 from imgcluster import advice, assembly, grouping, naming
+from imgcluster.catalog import Catalog
 from imgcluster.errors import InputError, WeakStructureWarning
 from imgcluster.findings import Findings
 from imgcluster.grouping import Grouping
-from imgcluster.indexing import ByItem, Reduction
+from imgcluster.indexing import ByImage, ByItem
 from imgcluster.neighbors.duplicates import find_keepers
-from imgcluster.neighbors.items import distinct
 from imgcluster.neighbors.neighborhood import Neighborhood, survey
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.dataset import Dataset
-from imgcluster.reading.known import NOWHERE, UNNAMED, read_known
+from imgcluster.reading.known import UNNAMED
 from imgcluster.runtime.memory import require_dense, require_images
 from imgcluster.similarity.measures import Measure, as_items
-from imgcluster.similarity.weighing import SAMPLE_SIZE, fit_measure
+from imgcluster.similarity.weighing import fit_measure
 from imgcluster.store.comparisons import Comparisons
 
 
@@ -39,67 +39,56 @@ def fit(
 
     `saved` keeps the costly half between runs.
     """
-    if not data.paths:
-        raise InputError("No face was found in any image. Leave `faces` out to group them whole.")
-    saved, n_jobs = saved or Comparisons(None), resources.n_jobs
-    to_items, hashes = distinct(
-        data.embeddings if data.embeddings.size else data.records, settings.n_clusters
-    )
-    known = read_known(given, data)
-    codes = naming.codes_by_item(known, to_items, data.paths)
+    saved, catalog = saved or Comparisons(None), Catalog.of(data, given, settings.n_clusters)
+    measure, near = saved.load(settings, catalog)
 
-    key = saved.key(settings, hashes, codes)
-    measure, near = saved.load(key)
-    measure = measure or _measure(data, to_items, codes, settings, n_jobs)
-    items = measure.items(data.records, data.embeddings)[to_items.up]
+    measure = measure or fit_measure(
+        catalog.sample,
+        data.recipe,
+        data.embeddings.shape[1],
+        settings,
+        resources.n_jobs,
+        catalog.examples,
+    )
+    items = catalog.items(measure)
+
     if near is None:
-        search = Search(measure, items, settings.search, resources, saved.folder)
-        near = survey(search, set_aside=settings.preset != "paper")
-        del search
-        saved.save(key, measure, near)
+        near = survey(
+            Search(measure, items, settings.search, resources, saved.folder),
+            set_aside=settings.preset != "paper",
+        )
+        saved.save(settings, catalog, measure, near)
+    keepers = _duplicates(data, resources, saved)
 
-    verdicts, thumbnails = saved.load_verdicts(), data.records["whole"]["thumbnail"]
-    keepers = find_keepers(
-        thumbnails, data.sources, data.inputs, to_items, near, data.detail, verdicts, n_jobs
-    )
-    saved.save_verdicts(verdicts)
+    near = naming.without_rejected(near, catalog.codes)
+    groups = _groups(catalog, near, measure, items, settings, resources.n_jobs)
 
-    near = naming.without_rejected(near, codes)
-    groups = _groups(
-        near, measure, items, to_items.counts * (codes != NOWHERE), codes, settings, n_jobs
-    )
-    findings = assembly.findings_of(
-        data, settings, measure, items, to_items, near, groups, keepers, known, codes
-    )
+    findings = assembly.findings_of(catalog, settings, measure, items, near, groups, keepers)
     return replace(findings, warning=advice.warning_for(findings, near, groups.clear))
 
 
-def _measure(
-    data: Dataset, to_items: Reduction, codes: ByItem, settings: Settings, n_jobs: int | None
-) -> Measure:
-    sample, named = (
-        data.records[to_items.up[:SAMPLE_SIZE]],
-        np.flatnonzero(codes >= 0)[:SAMPLE_SIZE],
-    )
-    examples = data.records[to_items.up[named]], codes[named]
-    return fit_measure(sample, data.recipe, data.embeddings.shape[1], settings, n_jobs, examples)
+def _duplicates(data: Dataset, resources: Resources, saved: Comparisons) -> ByImage:
+    thumbnails, verdicts = data.records["whole"]["thumbnail"], saved.load_verdicts()
+    keepers = find_keepers(thumbnails, data.sources, data.inputs, data.detail, verdicts, resources)
+    saved.save_verdicts(verdicts)
+    return keepers
 
 
 def _groups(
+    catalog: Catalog,
     near: Neighborhood,
     measure: Measure,
     items: ByItem,
-    counts: ByItem,
-    codes: ByItem,
     settings: Settings,
     n_jobs: int | None,
 ) -> Grouping:
-    k = settings.n_clusters
+    """LDPS-medoids on the t-nn graph, and then whatever else is known about the groups."""
+    k, codes = settings.n_clusters, catalog.codes
     if settings.preset == "paper":
         if (codes != UNNAMED).any():
             raise InputError("The paper preset cannot use known names. Leave one of them out.")
         return grouping.group_as_published(near, k)
-    groups = grouping.group(near, counts, k, n_jobs)
+    groups = grouping.group(near, catalog.counts, k, n_jobs)
     if measure.same_distance and k is None:
         groups = grouping.with_same_joined(groups, items["vector"], measure.same_distance)
     return naming.named(groups, near, codes, k) if (codes >= 0).any() else groups

@@ -10,7 +10,7 @@ ROOT = Path(imgcluster.__file__).parent
 
 # A module or folder may import only those before it.
 ORDER = """errors options indexing scores runtime reading similarity neighbors graph peaks
-estimators grouping naming findings assembly advice store output result pipeline folders
+estimators catalog grouping naming findings assembly advice store output result pipeline folders
 clusterer cli __main__""".split()
 
 KNOWS_NOTHING_OF = {

@@ -13,9 +13,9 @@ from PIL import Image
 from support import COMMAND, assert_refused, contents, run, run_python, table
 
 import imgcluster as ic
-from imgcluster.neighbors.search import Search
 from imgcluster.output import report
 from imgcluster.reading import batches, decode
+from imgcluster.similarity import structure
 from imgcluster.store.folder import OutputFolder
 
 
@@ -64,7 +64,7 @@ def test_only_the_changed_file_is_decoded(out, folder, tmp_path, decoded, change
 
 
 def test_another_k_computes_no_similarity(out, folder, decoded, monkeypatch):
-    monkeypatch.delattr(Search, "nearest")
+    monkeypatch.delattr(structure, "distances")
     assert run("cluster", folder, "-o", out, "-k", 9).status == 0
     assert (decoded, counts(out)) == ([], {9})
     assert run("cluster", folder, "-o", out, "--gray").status == 1

@@ -1,4 +1,4 @@
-"""Images that are the same picture: proposed by the neighbour lists, and confirmed in detail."""
+"""Images that are the same picture: proposed by their thumbnails, and confirmed in detail."""
 
 import hashlib
 from collections.abc import Callable
@@ -10,16 +10,20 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from imgcluster.indexing import Array, ByImage, Reduction, members_of
-from imgcluster.neighbors.neighborhood import Neighborhood
+from imgcluster.neighbors.search import Search
+from imgcluster.options import Resources
 from imgcluster.runtime import parallel
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity.sameness import look_alike, same_picture
+from imgcluster.similarity.fixed import CosineMeasure
+from imgcluster.similarity.measures import as_items
+from imgcluster.similarity.sameness import glances, look_alike, same_picture
 
 # For an image, its picture without any bars and the number of pixels that had; or None.
 Details = Callable[[int], tuple[Any, float] | None]
 Verdicts = dict[str, list[int]]
 
-_NEIGHBORS = 4
+_NEIGHBORS = 6
+_GLANCE_DISTANCE = 0.05
 _RECENT = 3  # Besides its candidates' groups, an image is tried against the newest few.
 _PICTURES_HELD = 64
 _CHUNK = 4096
@@ -29,18 +33,16 @@ def find_keepers(
     thumbnails: ByImage,
     sources: ByImage,
     inputs: ByImage,
-    to_items: Reduction,
-    near: Neighborhood,
     details: Details,
     verdicts: Verdicts,
-    n_jobs: int | None,
+    resources: Resources,
 ) -> ByImage:
     """For each image, the best copy of its picture, which may be itself.
 
     `verdicts` holds those of an earlier run, and is left with those of this one.
     """
     files = Reduction.by_key(sources["digest"])
-    links = _candidates(thumbnails, files, to_items, near)
+    links = _candidates(thumbnails[files.up], resources)
     components = connected_components(links, directed=False)[1]
     crowded = np.bincount(components) > 1
     crowds = members_of(np.where(crowded, np.cumsum(crowded) - 1, -1)[components])
@@ -48,7 +50,7 @@ def find_keepers(
     keys = [_key(facts["digest"][crowd], links[crowd][:, crowd]) for crowd in crowds]
     new = {key: crowd for key, crowd in zip(keys, crowds, strict=True) if key not in verdicts}
     tasks = [(files.up[c], facts[c], links[c][:, c], details) for c in new.values()]
-    found = parallel.run(_confirmed, tasks, "Checking duplicates", n_jobs, local=True)
+    found = parallel.run(_confirmed, tasks, "Checking duplicates", resources.n_jobs, local=True)
     verdicts |= dict(zip(new, found, strict=True))
     for key in verdicts.keys() - set(keys):
         del verdicts[key]
@@ -64,20 +66,20 @@ def _key(digests: Array, links: sparse.csr_array) -> str:
     return hashlib.sha256(digests.tobytes() + links.indices.astype(np.int32).tobytes()).hexdigest()
 
 
-def _candidates(
-    thumbnails: ByImage, files: Reduction, to_items: Reduction, near: Neighborhood
-) -> sparse.csr_array:
-    """Links between distinct files that are one item, one burst or neighbours, and look alike."""
-    n, items = len(files.up), to_items.down[files.up]
-    file_of_item = np.full(len(to_items.up) + 1, -1)  # The last answers for a missing neighbour.
-    np.maximum.at(file_of_item, items, np.arange(n))
-    others = file_of_item[np.c_[items, near.leaders[items], near.nearest[items, :_NEIGHBORS]]]
-    starts, column = np.nonzero((others >= 0) & (others != np.arange(n)[:, None]))
-    ends, alike = others[starts, column], np.zeros(len(starts), bool)
+def _candidates(thumbnails: Array, resources: Resources) -> sparse.csr_array:
+    """Links between files that look alike. No cue, and so no known name, changes them."""
+    n, vectors = (
+        len(thumbnails),
+        np.vstack([glances(thumbnails[p]) for p in slices(len(thumbnails), _CHUNK)]),
+    )
+    search = Search(
+        CosineMeasure(vectors.shape[1]), as_items(thumbnails, vectors), "auto", resources
+    )
+    nearest = search.nearest(np.arange(n), np.arange(n), _NEIGHBORS)
+    starts, column = np.nonzero(nearest.distances <= _GLANCE_DISTANCE)
+    ends, alike = nearest.indices[starts, column], np.zeros(len(starts), bool)
     for part in slices(len(starts), _CHUNK):
-        alike[part] = look_alike(
-            thumbnails[files.up[starts[part]]], thumbnails[files.up[ends[part]]]
-        )
+        alike[part] = look_alike(thumbnails[starts[part]], thumbnails[ends[part]])
     links = sparse.csr_array((alike[alike], (starts[alike], ends[alike])), (n, n))
     return sparse.csr_array(links + links.T)
 

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -39,6 +40,7 @@ _JPEG_FILLERS = (b"\x55" * 4096, b"\xa3" * 4096)
 _JPEG_BLANK = 128  # What libjpeg puts where it had no data.
 _STRIP_BLOCKS = 16
 _BYTES_PER_PIXEL = 4
+_DEEP_COLOR = re.compile(r"RGBA?;16[BLN]")
 _DIM = 64  # With no top byte above this, a 16-bit picture needs its low bytes too.
 
 
@@ -124,7 +126,7 @@ def _by_pillow(
                 raise
             image = mended
         orientation = orientation_of(image)
-        if image.mode in ("RGB", "RGBA") and any(";16" in str(tile.args) for tile in tiles):
+        if any(_DEEP_COLOR.search(str(tile.args)) for tile in tiles):
             image = _in_full_depth(image, _open(file, start, suffix))
         decoded = finished(image, orientation, at_least, on_white)
     if not is_jpeg:

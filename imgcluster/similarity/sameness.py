@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.indexing import Array
-from imgcluster.reading.thumbnails import gray_part
+from imgcluster.reading.thumbnails import SIDE, gray_part
 
 DETAIL_SIDE = 160
 
@@ -27,8 +27,20 @@ _MOST_TINT = 1.35  # One channel's gain over another's.
 _CLIPPED = (2, 253)
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
+_GLANCE_SIDE = 8
 _THUMBNAIL_ERROR = 24.0
 _THUMBNAIL_CORRELATION = 0.98
+
+
+def glances(thumbnails: Array) -> Array:
+    """Short vectors of unit length, which are close for thumbnails that look alike."""
+    n, block = len(thumbnails), SIDE // _GLANCE_SIDE
+    coarse = gray_part(thumbnails).reshape(n, _GLANCE_SIDE, block, _GLANCE_SIDE, block)
+    values = coarse.mean((2, 4), dtype=np.float32).reshape(n, -1)
+    means = values.mean(1, keepdims=True)
+    # The last two numbers are all that a flat card has: its shade.
+    vectors = np.hstack([values - means, np.full_like(means, _NOISE), _NOISE * means / 255])
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
 def look_alike(a: Array, b: Array) -> Array:

@@ -20,10 +20,17 @@ from imgcluster.similarity.blend import Blend, VectorCue
 from imgcluster.similarity.fixed import CosineMeasure, FaceMeasure, PaperMeasure
 from imgcluster.similarity.measures import Measure
 from imgcluster.similarity.recipes import Cues
+from imgcluster.similarity.tables import (
+    FLAT,
+    agreement_of,
+    coherence_of,
+    euclidean,
+    off_diagonal,
+    spread_of,
+)
 from imgcluster.similarity.teaching import taught_shares
 
 SAMPLE_SIZE = 768
-_NEIGHBORS = 10
 
 # A cue's weight against structure's is its trust times (agreement / structure's coherence)².
 # Texture comes from the same pyramid as structure, so its agreement says less.
@@ -32,7 +39,6 @@ _LEAST_AGREEMENT = 0.1  # Disagreeing with noise is no fault.
 # Different things are further apart than this in structure. In a set that is all much nearer,
 # structure has little to tell, and colour need not agree with it.
 _DIFFERENT = 0.4
-_LEAST_COHERENCE = 0.02
 _LEAST_SHARE = 0.02
 _MOST_ODDS = 4
 
@@ -44,7 +50,6 @@ _LEAST_FRAMABLE = 0.1
 _OTHER_NEIGHBORS = 0.5
 # Items this much nearer than usual are copies, on which all cues would agree.
 _COPY = 0.1
-_FLAT = 1e-6
 _ROUNDING = 1e-4  # Distances that spread no more than this are all alike.
 
 # Whitening stops at directions with this share of the widest one's spread, which are mostly noise.
@@ -78,25 +83,31 @@ def fit_measure(
     values = {name: blend.values(sample, name) for name in names if name != "structure"}
     cues = {name: _vector_cue(name, values[name]) for name in values}
     tables = {"structure": table} if "structure" in names else {}
-    tables |= {name: _euclidean(cue.vectors(values[name])) for name, cue in cues.items()}
+    tables |= {name: euclidean(cue.vectors(values[name])) for name, cue in cues.items()}
     # Flat cards have no structure, and copies of one picture have nothing at all.
-    varied = {name: table for name, table in tables.items() if _spread(table) > _ROUNDING}
+    varied = {name: table for name, table in tables.items() if spread_of(table) > _ROUNDING}
     seen = varied.pop("network", None)
     shares = _shares(varied) if varied else {names[0]: 1.0}
     if seen is not None:
         shares = _with_network(shares, tables)
     if examples and len(examples[1]) > 2:
-        records, codes = examples
-        known = {
-            name: _euclidean(cue.vectors(blend.values(records, name))) for name, cue in cues.items()
-        }
-        known["structure"] = blend.table(blend.items(records))
-        spreads = {name: _spread(table) for name, table in tables.items()}
-        known = {
-            name: known[name] / spread for name, spread in spreads.items() if spread > _ROUNDING
-        }
-        shares = _without_slight(taught_shares(known, codes, shares))
+        shares = _taught(shares, blend, cues, tables, *examples)
     return _scaled(replace(blend, network=recipe.network), sample, cues, tables, shares)
+
+
+def _taught(
+    shares: dict[str, float],
+    blend: Blend,
+    cues: dict[str, VectorCue],
+    tables: dict[str, Array],
+    records: Array,
+    codes: Array,
+) -> dict[str, float]:
+    own = {name: euclidean(cue.vectors(blend.values(records, name))) for name, cue in cues.items()}
+    own["structure"] = blend.table(blend.items(records))
+    spreads = {name: spread_of(table) for name, table in tables.items()}
+    scaled = {name: own[name] / spread for name, spread in spreads.items() if spread > _ROUNDING}
+    return _without_slight(taught_shares(scaled, codes, shares))
 
 
 def _usable_cues(sample: Array, settings: Settings) -> list[str]:
@@ -122,8 +133,8 @@ def _best_treatment(sample: Array, settings: Settings, n_jobs: int | None) -> tu
     plain, *_ = trimmed = [table[np.ix_(kept, kept)] for table in tables]
     merits = []
     for blend, table in zip(blends, trimmed, strict=True):
-        placed = blend.framed and _agreement(trimmed[2], plain) < _OTHER_NEIGHBORS
-        merits.append(_coherence(table) / _CLEAR_GAIN ** (len(blend.treatments) - 2 * placed))
+        placed = blend.framed and agreement_of(trimmed[2], plain) < _OTHER_NEIGHBORS
+        merits.append(coherence_of(table) / _CLEAR_GAIN ** (len(blend.treatments) - 2 * placed))
     best = int(np.argmax(merits))
     return blends[best], tables[best]
 
@@ -139,68 +150,25 @@ def _vector_cue(name: str, values: Array) -> VectorCue:
     if name == "color":
         return VectorCue(name, mean, np.empty((len(mean), 0), np.float32))
     deviations = values.std(0)
-    deviations += _LEAST_DEVIATION * deviations.mean() + _FLAT
+    deviations += _LEAST_DEVIATION * deviations.mean() + FLAT
     standard = (values - mean) / deviations
     _, spreads, axes = np.linalg.svd(standard, full_matrices=len(mean) <= _MOST_AXES)
     spreads, axes = spreads[:_MOST_AXES], axes[:_MOST_AXES]
-    spreads = np.pad(spreads, (0, len(axes) - len(spreads))) / max(spreads[0], _FLAT)
+    spreads = np.pad(spreads, (0, len(axes) - len(spreads))) / max(spreads[0], FLAT)
     return VectorCue(name, mean, axes.T / deviations[:, None] / np.sqrt(spreads + _WHITENING_FLOOR))
-
-
-def _euclidean(vectors: Array) -> Array:
-    vectors = vectors.astype(np.float64)
-    products = vectors @ vectors.T
-    return np.sqrt(np.maximum(products.diagonal()[:, None] + products.diagonal() - 2 * products, 0))
-
-
-def _others(table: Array) -> Array:
-    """Each row without its own column."""
-    return table[~np.eye(len(table), dtype=bool)].reshape(len(table), -1)
-
-
-def _spread(table: Array) -> float:
-    return float(_others(table).std()) if len(table) > 2 else 0.0
-
-
-def _neighbors(table: Array) -> Array:
-    count = min(_NEIGHBORS, max(2, len(table) // 4), len(table) - 1)
-    return np.argsort(table - np.eye(len(table)), axis=1, kind="stable")[:, 1 : count + 1]
-
-
-def _coherence(table: Array) -> float:
-    near = _neighbors(table)
-    if not near.size:
-        return 1.0
-    shared = (near[near][:, :, :, None] == near[:, None, None]).any(3).mean()
-    # A few bland images are near everything, and lists share those even in noise.
-    chance = (np.bincount(near.ravel()) ** 2).sum() / near.size / len(near)
-    return max(float((shared - chance) / max(1 - chance, _FLAT)), _LEAST_COHERENCE)
-
-
-def _separation(table: Array, near: Array) -> float:
-    """By how many deviations the pairs in `near` are closer than their rows' other pairs."""
-    others = _others(table)
-    gains = others.mean(1) - np.take_along_axis(table, near, 1).mean(1)
-    return float(np.mean(gains / np.maximum(others.std(1), _FLAT)))
-
-
-def _agreement(table: Array, judge: Array) -> float:
-    """How far `table` sets the judge's neighbours apart, over how far the judge itself does."""
-    if len(judge) < 3:
-        return 1.0
-    near = _neighbors(judge)
-    return _separation(table, near) / max(_separation(judge, near), _FLAT)
 
 
 def _shares(tables: dict[str, Array]) -> dict[str, float]:
     """The first cue, which is structure unless that is left out, judges the others."""
     (first, judge), *others = tables.items()
     weights = {first: 1.0}
-    sameness = max(1.0, _DIFFERENT / float(_others(judge).mean())) if first == "structure" else 1.0
+    sameness = (
+        max(1.0, _DIFFERENT / float(off_diagonal(judge).mean())) if first == "structure" else 1.0
+    )
     for name, table in others:
-        agreement = _agreement(table, judge)
+        agreement = agreement_of(table, judge)
         benefit = _LEAST_AGREEMENT * (sameness**2 if name == "color" else 1)
-        weights[name] = TRUST[name] * (max(agreement, benefit) / _coherence(judge)) ** 2
+        weights[name] = TRUST[name] * (max(agreement, benefit) / coherence_of(judge)) ** 2
     return _without_slight(weights)
 
 
@@ -214,10 +182,10 @@ def _without_slight(weights: dict[str, float]) -> dict[str, float]:
 def _with_network(shares: dict[str, float], tables: dict[str, Array]) -> dict[str, float]:
     """A network sees other things than the rest, so it need not agree. The more coherent leads."""
     rest = np.sum(
-        [share * tables[n] / max(_spread(tables[n]), _FLAT) for n, share in shares.items()], 0
+        [share * tables[n] / max(spread_of(tables[n]), FLAT) for n, share in shares.items()], 0
     )
-    odds = (_coherence(tables["network"]) / _coherence(rest)) ** 2
-    odds = float(np.clip(odds, 1 / _MOST_ODDS, _MOST_ODDS)) * _spread(rest)
+    odds = (coherence_of(tables["network"]) / coherence_of(rest)) ** 2
+    odds = float(np.clip(odds, 1 / _MOST_ODDS, _MOST_ODDS)) * spread_of(rest)
     return {name: share / (1 + odds) for name, share in (shares | {"network": odds}).items()}
 
 
@@ -229,18 +197,18 @@ def _scaled(
     shares: dict[str, float],
 ) -> Blend:
     """The blend in which each cue's distances spread by its share, and typically add up to 1."""
-    scales = {name: share / max(_spread(tables[name]), _FLAT) for name, share in shares.items()}
+    scales = {name: share / max(spread_of(tables[name]), FLAT) for name, share in shares.items()}
     total = np.sum([scale * tables[name] for name, scale in scales.items()], 0)
-    if _spread(total) > _FLAT:
-        typical = float(np.mean(_others(total)))
+    if spread_of(total) > FLAT:
+        typical = float(np.mean(off_diagonal(total)))
         scales = {name: scale / typical for name, scale in scales.items()}
     else:
         scales = dict.fromkeys(shares, 1.0)
 
     def sketch_scale(name: str, sketch_table: Array) -> float:
         """Squared distances between sketches should vary as the cue's part of the blend does."""
-        wanted = scales[name] * _spread(tables[name])
-        return (max(wanted, _FLAT) / max(_spread(sketch_table**2), _FLAT)) ** 0.5
+        wanted = scales[name] * spread_of(tables[name])
+        return (max(wanted, FLAT) / max(spread_of(sketch_table**2), FLAT)) ** 0.5
 
     scaled = tuple(
         cue._replace(
@@ -255,6 +223,6 @@ def _scaled(
     return replace(
         blend,
         structure_scale=scales["structure"],
-        structure_sketch_scale=sketch_scale("structure", _euclidean(sketches)),
+        structure_sketch_scale=sketch_scale("structure", euclidean(sketches)),
         vector_cues=scaled,
     )

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from imgcluster import __version__
+from imgcluster.catalog import Catalog
 from imgcluster.errors import InputError
-from imgcluster.indexing import ByItem
 from imgcluster.neighbors.duplicates import Verdicts
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
@@ -24,23 +24,23 @@ class Comparisons:
     def __init__(self, folder: Path | None) -> None:
         self.folder, self.reused = folder, False
 
-    @staticmethod
-    def key(settings: Settings, hashes: ByItem, codes: ByItem) -> str:
-        """All that the measure and the neighbours depend on."""
-        digest = hashlib.sha256(hashes.tobytes() + codes.tobytes()).hexdigest()
-        return f"{asdict(replace(settings, n_clusters=None))} {digest}"
-
-    def load(self, key: str) -> tuple[Measure | None, Neighborhood | None]:
+    def load(
+        self, settings: Settings, catalog: Catalog
+    ) -> tuple[Measure | None, Neighborhood | None]:
         header, arrays = self._read(_NEIGHBORS)
-        if header.get("key") != key:
+        if header.get("key") != _key(settings, catalog):
             return None, None
         self.reused = True
         near = Neighborhood(*(arrays[each.name][()] for each in fields(Neighborhood)))
         return formats.restored_measure(header["measure"], arrays), near
 
-    def save(self, key: str, measure: Measure, near: Neighborhood) -> None:
+    def save(
+        self, settings: Settings, catalog: Catalog, measure: Measure, near: Neighborhood
+    ) -> None:
         described, arrays = formats.stored_measure(measure)
-        self._write(_NEIGHBORS, {"key": key, "measure": described}, vars(near) | arrays)
+        self._write(
+            _NEIGHBORS, {"key": _key(settings, catalog), "measure": described}, vars(near) | arrays
+        )
 
     def load_verdicts(self) -> Verdicts:
         """Which files were found to be the same picture."""
@@ -63,3 +63,9 @@ class Comparisons:
     def _write(self, name: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
         if self.folder:
             archive.write(self.folder / name, "cache", header | {"version": __version__}, arrays)
+
+
+def _key(settings: Settings, catalog: Catalog) -> str:
+    """All that the measure and the neighbours depend on."""
+    digest = hashlib.sha256(catalog.hashes.tobytes() + catalog.codes.tobytes()).hexdigest()
+    return f"{asdict(replace(settings, n_clusters=None))} {digest}"

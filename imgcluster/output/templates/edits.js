@@ -81,7 +81,7 @@ function merge(a, b) {
   edit(`Merged ${a.title} and ${b.title}`, [[nameOf(b, a), [...b.members, ...a.members]]]);
 }
 
-// The parts of a group at the first finer level that divides it, apart from a stray few.
+// The parts of a group at the first finer level that divides it, apart from a few images.
 function partsOf(group) {
   for (const finer of data.levels.slice(state.level)) {
     const byLabel = new Map();

@@ -1,0 +1,70 @@
+"""A set's distinct items and their known names, from which every later stage draws."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from imgcluster.errors import InputError
+from imgcluster.indexing import Array, ByItem, Reduction
+from imgcluster.neighbors.items import distinct
+from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.known import NOWHERE, UNNAMED, Known, read_known
+from imgcluster.runtime.progress import slices
+from imgcluster.similarity.measures import Measure
+from imgcluster.similarity.weighing import SAMPLE_SIZE
+
+_CHUNK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    data: Dataset
+    to_items: Reduction
+    hashes: ByItem
+    known: Known
+    codes: ByItem
+    """Each item's name, as in `known.codes`."""
+
+    @classmethod
+    def of(cls, data: Dataset, given: Any, n_clusters: int | None) -> Self:
+        """`given` is what the caller passed as known names."""
+        if not data.paths:
+            raise InputError("No face was found in any image. Leave `faces` out to group them.")
+        values = data.embeddings if data.embeddings.size else data.records
+        (to_items, hashes), known = distinct(values, n_clusters), read_known(given, data)
+        return cls(data, to_items, hashes, known, _codes_by_item(known, to_items, data.paths))
+
+    @property
+    def counts(self) -> ByItem:
+        """How many images each item stands for; none if it belongs nowhere."""
+        return self.to_items.counts * (self.codes != NOWHERE)
+
+    @property
+    def sample(self) -> Array:
+        """The records of some items at random."""
+        return self.data.records[self.to_items.up[:SAMPLE_SIZE]]
+
+    @property
+    def examples(self) -> tuple[Array, Array]:
+        """The records and the names of some named items."""
+        named = np.flatnonzero(self.codes >= 0)[:SAMPLE_SIZE]
+        return self.data.records[self.to_items.up[named]], self.codes[named]
+
+    def items(self, measure: Measure) -> ByItem:
+        """What the measure compares. Made in the items' own order, which fixes all rounding."""
+        parts = (self.to_items.up[part] for part in slices(len(self.hashes), _CHUNK))
+        records, embeddings = self.data.records, self.data.embeddings
+        return np.concatenate([measure.items(records[part], embeddings[part]) for part in parts])
+
+
+def _codes_by_item(known: Known, to_items: Reduction, paths: list[str]) -> ByItem:
+    named, codes = np.flatnonzero(known.codes != UNNAMED), np.full(len(to_items.up), UNNAMED)
+    codes[to_items.down[named]] = known.codes[named]
+    if len(clashes := named[to_items.spread(codes)[named] != known.codes[named]]):
+        twin = named[to_items.down[named] == to_items.down[clashes[0]]][-1]
+        raise InputError(
+            f"{paths[clashes[0]]} and {paths[twin]} are the same picture, and have two names. "
+            "Keep one."
+        )
+    return codes
