@@ -31,6 +31,8 @@ def _weakness(findings: Findings, near: Neighborhood) -> str:
     members = findings.labels[findings.labels >= 0]
     if findings.settings.faces:  # A known distance decides there, so nothing is a guess.
         return ""
+    if findings.n_clusters == 1 and len(findings.labels) in map(len, findings.duplicates):
+        return ""  # All are one picture.
     if np.isfinite(near.one_off_distance) and len(members) < len(findings.labels):
         return "Many images match no other closely, and are outliers. Other levels group them too."
     if near.unrelated and findings.n_clusters < len(near.points):

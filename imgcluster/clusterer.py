@@ -54,7 +54,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
     n_jobs : int, optional
         The number of threads. By default, every core or the active `joblib.parallel_config`.
     memory_mb : int
-        Subbands are kept if they fit in this many megabytes, and are recomputed otherwise.
+        Subbands stay in memory if they fit in this many megabytes, or else in a temporary file.
 
     Attributes
     ----------
@@ -64,7 +64,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         Each cluster's most central image.
     n_clusters_ : int
     result_ : Result
-        Levels, near-duplicates, figures and the neighbour graph.
+        Levels, duplicates, figures and the neighbour graph.
     """
 
     def __init__(self, n_clusters: int | None = None, **keywords: Any) -> None:

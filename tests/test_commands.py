@@ -69,7 +69,9 @@ def test_table_and_summary(folder, tmp_path):
 
 def test_six_coil_objects(data, tmp_path):
     assert run("cluster", data / "coil100_sample", "-o", tmp_path).status == 0
-    assert (scores(tmp_path)["k"], scores(tmp_path)["ari"]) == (6, 1)
+    found = scores(tmp_path)
+    assert (found["k"], found["r_f"]) == (6, 0)
+    assert found["ari"] > 0.99  # A box seen head-on is unlike its other views, and an outlier.
 
 
 def test_awkward_names_stay_text(folder, tmp_path):

@@ -55,7 +55,7 @@ def test_the_command_gives_the_local_table(client, files, tmp_path, search):
     assert all(any(kind in name for name in new) for kind in ("read", "compare"))
 
 
-def test_items_travel_once(client, files, monkeypatch):
+def test_items_travel_once_a_stage(client, files, monkeypatch):
     sizes, scatter = [], Client._scatter
 
     async def recording(self, data, *arguments, **options):
@@ -65,7 +65,7 @@ def test_items_travel_once(client, files, monkeypatch):
     monkeypatch.setattr(Client, "_scatter", recording)
     with joblib.parallel_config(backend="dask", client=client):
         ic.cluster_folder(files, 1)
-    assert 1 <= sum(size > 1000 * 1024 for size in sizes) <= 2  # A second search joins components.
+    assert 1 <= sum(size > 1000 * 1024 for size in sizes) <= 3  # To sketch, compare and bridge.
 
 
 @pytest.mark.parametrize(("stage", "count"), [("Reading", 1), ("Comparing", 1), ("Comparing", 2)])

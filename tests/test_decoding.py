@@ -12,7 +12,7 @@ from support import run_python
 
 import imgcluster as ic
 from imgcluster.reading.batches import read_all
-from imgcluster.reading.thumbnails import GRAY_BYTES
+from imgcluster.reading.thumbnails import GRAY_BYTES, unpacked
 from imgcluster.similarity.recipes import Cues, Thumbnails
 
 pillow_heif.register_heif_opener()
@@ -94,7 +94,8 @@ def test_drawings_in_the_alpha_channel_stay_apart(tmp_path, ink):
         drawing.save(tmp_path / f"{shape}.png")
     files = list(tmp_path.iterdir())
     assert difference(*files) > 30
-    assert difference(*(Image.open(io.BytesIO(read_one(f).preview)) for f in files)) > 30
+    previews = (unpacked(read_one(file).preview)[0] for file in files)
+    assert difference(*(Image.open(io.BytesIO(jpeg)) for jpeg in previews)) > 30
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "webp"])

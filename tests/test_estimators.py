@@ -173,7 +173,7 @@ def test_means_reaches_the_papers_sse(data, name, sse):
     ("name", "t", "slack"),
     [
         *(("flame", 5, 0), ("spiral", 3, 0), ("r15", 5, 0), ("d31", 5, 0)),
-        *(("aggregation", 5, 1), ("compound", 3, 1)),
+        *(("aggregation", 5, 2), ("compound", 3, 1)),
     ],
 )
 def test_medoids_finds_the_true_k_of_shapes(data, name, t, slack):

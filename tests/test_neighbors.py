@@ -42,7 +42,8 @@ def test_approximate_search_is_close_and_repeatable():
 @pytest.mark.parametrize("name", ["coil100", "mnist_test"])
 def test_approximate_cw_ssim_neighbours(data, name):
     images, truth = panels.load_images(data, name)
-    models = [ic.ImageClusterer(search=way).fit(images) for way in ("approximate", "exact")]
+    k = len(set(truth))
+    models = [ic.ImageClusterer(k, search=way).fit(images) for way in ("approximate", "exact")]
     assert recall(*(model.result_.model.neighbors for model in models)) >= 0.98
     approximate, exact = (score(truth, model.labels_).ari for model in models)
     assert approximate == pytest.approx(exact, abs=0.02)

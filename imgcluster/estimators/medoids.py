@@ -49,7 +49,8 @@ class LDPSMedoids(LDPSEstimator):
         silhouette, and each point joins its nearest medoid; it suits compact clusters. "seams"
         joins LDPS's many small cells wherever the neighbour graph does not part them; it suits
         images, and groups that are long and bent. "auto" takes "seams" only on a graph, and only
-        where those seams are real borders that part more groups than the gap does.
+        where those seams are real borders that part more groups than the gap does. A given k
+        must also be nearer to their number than to the gap's.
     outlier_threshold, preset, bandwidth, radius, fourth_root, max_iter
         As in `LDPSMeans`. On a graph, "paper" needs a dense n×n matrix.
 
@@ -137,8 +138,9 @@ class LDPSMedoids(LDPSEstimator):
         labels = self._ladder.cut(self._n_found)
         if not seams.are_borders(self._ladder.edges, labels, selection.evenness(labels, *lists)):
             return "gap"
-        by_gap = self._best_proposal(space, lists, None)
-        return "seams" if self._n_found > len(by_gap.seeds) else "gap"
+        by_gap = len(self._best_proposal(space, lists, None).seeds)
+        nearer = not self.n_clusters or self.n_clusters**2 > by_gap * self._n_found  # As a ratio.
+        return "seams" if self._n_found > by_gap and nearer else "gap"
 
     def _fit_by_seams(self, direct: Space, space: Space) -> Array:
         """Set the labels and medoids, and return the outliers."""
