@@ -122,7 +122,8 @@ def kernels(args):
     row("default kernel against float32 matmul, GFLOP/s on one core", ours, matmul, ours / matmul)
 
     def stage(n_jobs):
-        Search(measure, items, "exact", Resources(n_jobs)).nearest(np.arange(n), np.arange(n), 16)
+        search = Search(measure, items, "exact", Resources(n_jobs=n_jobs))
+        search.nearest(np.arange(n), np.arange(n), 16)
 
     two, one = by_turns(partial(stage, 2), partial(stage, 1))
     row("similarity stage on two threads against one, s", two, one, one / two)
