@@ -7,7 +7,7 @@ import numpy as np
 from imgcluster.catalog import Catalog
 from imgcluster.findings import Assignment, Centers, Findings, Level, Model
 from imgcluster.grouping import Grouping, Groups
-from imgcluster.indexing import Array, ByImage, ByItem, ByPoint, Reduction, look_up
+from imgcluster.indexing import Array, ByImage, ByItem, ByPoint, Reduction, look_up, places_of
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.reading.dataset import Dataset
@@ -37,13 +37,12 @@ def findings_of(
         ),
         strict=True,
     )
-    repeated = np.bincount(keepers) > 1
     reach = _onto(chosen.terrain.points, to_items, leaders).spread(_reach(near, chosen), 0)
     same = measure.same_distance
     model = Model(
         measure,
         items["vector"][to_items.down],
-        np.where(repeated, np.cumsum(repeated) - 1, -1)[keepers],
+        places_of(np.bincount(keepers) > 1)[keepers],
         keepers != np.arange(len(keepers)),
         *_neighbors(near, to_items),
         # An outlier has no neighbours, so it has the least density and no denser point in reach.

@@ -21,6 +21,11 @@ def look_up(values: Array, indices: Array, missing: Any = -1) -> Array:
     return np.concatenate([values, padding])[indices]
 
 
+def places_of(kept: Array) -> Array:
+    """Each entry's position among those that the mask keeps, or -1."""
+    return np.where(kept, np.cumsum(kept) - 1, -1)
+
+
 def members_of(labels: Array) -> list[Array]:
     """The sorted positions of each label 0, 1, …; negative labels belong to none."""
     order = np.argsort(labels, kind="stable")
@@ -40,6 +45,11 @@ class Reduction(NamedTuple):
         """Onto the distinct keys, in their sorted order."""
         _, up, down = np.unique(keys, return_index=True, return_inverse=True)
         return cls(down, up)
+
+    @classmethod
+    def by_pair(cls, first: Array, second: Array) -> Self:
+        """Onto the parts into which two labellings of the same points cut each other."""
+        return cls.by_key(first.astype(np.int64) * len(first) + second)
 
     @property
     def counts(self) -> Array:

@@ -1,6 +1,7 @@
 """k-medoids from local density peaks, under any distance."""
 
 from collections.abc import Callable
+from functools import cache, partial
 from numbers import Real
 from typing import Any, Self
 
@@ -24,6 +25,8 @@ from imgcluster.peaks.spaces import GraphSpace, PointSpace, Space, TableSpace
 from imgcluster.peaks.updates import attach_unreached, k_medoids, nearest_seed
 
 JUDGES = ("auto", "gap", "seams")
+
+_Proposer = Callable[[int | None], Proposal]  # The gap's best seeds for a k, or for any.
 
 _NONE = np.empty(0, np.intp)
 _PRIVATE_STATE = ("_points", "_metric_options", "_ladder", "_n_found")
@@ -113,11 +116,12 @@ class LDPSMedoids(LDPSEstimator):
         count = N_NEIGHBORS if self.judge == "seams" else selection.neighbors_needed(space.n)
         lists = space.nearest(max(1, min(max(count, N_NEIGHBORS), space.n - 1)))
         self._check_options(space.n, _count_distinct(space, lists[1]))
-        self.judge_, self._on_graph = self._pick_judge(space, graph, lists), graph is not None
+        best = cache(partial(self._best_proposal, space, lists))  # Picking a judge may ask too.
+        self.judge_, self._on_graph = self._pick_judge(graph, lists, best), graph is not None
         if self.judge_ == "seams":
             outliers = self._fit_by_seams(direct, space)
         else:
-            outliers = self._fit_by_gap(direct, space, graph, lists)
+            outliers = self._fit_by_gap(direct, space, graph, lists, best)
         self.labels_ = self._nearest_label.copy()
         self.labels_[outliers], self.n_clusters_ = -1, len(self.medoid_indices_)
         counted = (self.labels_ >= 0) & np.isfinite(self._to_medoid)
@@ -126,7 +130,7 @@ class LDPSMedoids(LDPSEstimator):
             self.cluster_centers_ = X[self.medoid_indices_]
         return self
 
-    def _pick_judge(self, space: Space, graph: sparse.csr_array | None, lists: Lists) -> str:
+    def _pick_judge(self, graph: sparse.csr_array | None, lists: Lists, best: _Proposer) -> str:
         if self._literal or self.judge == "gap" or (self.judge == "auto" and graph is None):
             return "gap"
         nearest = lists[0][:, :N_NEIGHBORS], lists[1][:, :N_NEIGHBORS]
@@ -138,7 +142,7 @@ class LDPSMedoids(LDPSEstimator):
         labels = self._ladder.cut(self._n_found)
         if not seams.are_borders(self._ladder.edges, labels, selection.evenness(labels, *lists)):
             return "gap"
-        by_gap = len(self._best_proposal(space, lists, None).seeds)
+        by_gap = len(best(None).seeds)
         nearer = not self.n_clusters or self.n_clusters**2 > by_gap * self._n_found  # As a ratio.
         return "seams" if self._n_found > by_gap and nearer else "gap"
 
@@ -160,7 +164,12 @@ class LDPSMedoids(LDPSEstimator):
         return np.setdiff1d(flagged, self.medoid_indices_)
 
     def _fit_by_gap(
-        self, direct: Space, space: Space, graph: sparse.csr_array | None, lists: Lists
+        self,
+        direct: Space,
+        space: Space,
+        graph: sparse.csr_array | None,
+        lists: Lists,
+        best: _Proposer,
     ) -> Array:
         """Set the labels and medoids, and return the outliers."""
         if self._literal:
@@ -168,7 +177,7 @@ class LDPSMedoids(LDPSEstimator):
             assert isinstance(table, TableSpace)
             space, (proposal, outliers) = table, self._literal_seeds(table)
         else:
-            proposal = self._best_proposal(space, lists, self.n_clusters)
+            proposal = best(self.n_clusters)
             self._warn_if_single(space, proposal)
             proposal, outliers = self._with_outliers(space, proposal, lists[1])
         _, medoids, self.n_iter_ = k_medoids(space, proposal.seeds, outliers, self.max_iter)

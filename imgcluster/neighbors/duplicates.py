@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.indexing import Array, ByImage, Reduction, members_of
+from imgcluster.indexing import Array, ByImage, Reduction, members_of, places_of
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources
 from imgcluster.runtime import parallel
@@ -44,8 +44,7 @@ def find_keepers(
     files = Reduction.by_key(sources["digest"])
     links = _candidates(thumbnails[files.up], resources)
     components = connected_components(links, directed=False)[1]
-    crowded = np.bincount(components) > 1
-    crowds = members_of(np.where(crowded, np.cumsum(crowded) - 1, -1)[components])
+    crowds = members_of(places_of(np.bincount(components) > 1)[components])
     facts = sources[files.up]
     keys = [_key(facts["digest"][crowd], links[crowd][:, crowd]) for crowd in crowds]
     new = {key: crowd for key, crowd in zip(keys, crowds, strict=True) if key not in verdicts}
@@ -68,10 +67,8 @@ def _key(digests: Array, links: sparse.csr_array) -> str:
 
 def _candidates(thumbnails: Array, resources: Resources) -> sparse.csr_array:
     """Links between files that look alike. No cue, and so no known name, changes them."""
-    n, vectors = (
-        len(thumbnails),
-        np.vstack([glances(thumbnails[p]) for p in slices(len(thumbnails), _CHUNK)]),
-    )
+    n = len(thumbnails)
+    vectors = np.vstack([glances(thumbnails[part]) for part in slices(n, _CHUNK)])
     search = Search(
         CosineMeasure(vectors.shape[1]), as_items(thumbnails, vectors), "auto", resources
     )

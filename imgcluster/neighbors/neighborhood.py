@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.indexing import Array, ByItem, ByPoint, look_up
+from imgcluster.indexing import Array, ByItem, ByPoint, look_up, places_of
 from imgcluster.neighbors import bursts
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.outliers import one_off_distance, outlier_distance
@@ -56,7 +56,7 @@ class Neighborhood:
 
     def keeping(self, kept: ByPoint, linked: ByPoint) -> Self:
         """With only these points, and these of their links. Their other links become bridges."""
-        place = np.where(kept, np.cumsum(kept) - 1, -1)
+        place = places_of(kept)
         ends = np.where(kept[:, None], look_up(place, self.links), -1)
         links = np.where(linked, ends, -1)[kept]
         row, column = np.nonzero(~linked & (ends >= 0))

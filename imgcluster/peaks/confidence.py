@@ -55,7 +55,8 @@ def _kept(ladder: Ladder, labels: ByPoint, found: int) -> ByPoint:
     total = ladder.lasting[counts == len(sizes)].sum() + _LEAST_OCTAVES
     kept = np.full(len(labels), total)
     for run in filter(len, np.array_split(finer, _FINER_RUNGS)):
-        parts, octaves = _split(labels, ladder.rungs[run[0]].labels), ladder.lasting[run].sum()
+        parts = Reduction.by_pair(labels, ladder.rungs[run[0]].labels)
+        octaves = ladder.lasting[run].sum()
         kept += octaves * parts.spread(parts.counts) / sizes[labels]
         total += octaves
     return kept / total
@@ -65,12 +66,8 @@ def _with_loose_parts(ladder: Ladder, labels: ByPoint, found: int) -> Array:
     sizes = np.bincount(labels)
     wanted = max(found, _NEXT_FINER * len(sizes))
     finer = next((rung for rung in ladder.rungs[::-1] if rung.n_groups >= wanted), ladder.rungs[0])
-    parts = _split(labels, finer.labels)
+    parts = Reduction.by_pair(labels, finer.labels)
     seams, owners = Seams.between(ladder.edges, parts.down, labels), labels[parts.up]
     shares = (parts.counts / sizes[owners])[seams.parts]
     loose = (RULE.margins(seams) < _LOOSE) & (np.minimum(shares, 1 - shares) >= _LEAST_PART)
     return owners[seams.parts[loose]]
-
-
-def _split(labels: ByPoint, finer: ByPoint) -> Reduction:
-    return Reduction.by_key(labels.astype(np.int64) * len(labels) + finer)

@@ -127,7 +127,7 @@ def _climb(graph: Graph, cells: ByPoint) -> list[Rung]:
             continue
         labels = joined[labels]
         for finer in reversed(earlier[-_EARLIER_RUNGS:]):
-            parts = Reduction.by_key(finer.astype(np.int64) * len(labels) + labels)
+            parts = Reduction.by_pair(finer, labels)
             labels = parts.spread(
                 moved(contracted(graph, parts.down), labels[parts.up], resolution)
             )

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imgcluster.indexing import Array
+from imgcluster.runtime.progress import slices
 
 
 class Range(NamedTuple):
@@ -65,8 +66,7 @@ def eight_bits(values: Array, shared: Range | None = None) -> Array:
     if values.dtype == np.uint8:
         return values
     within, out = range_of(values, shared), np.empty(values.shape, np.uint8)
-    for top in range(0, len(values), _STRIP_ROWS):
-        rows = slice(top, top + _STRIP_ROWS)
+    for rows in slices(len(values), _STRIP_ROWS):
         out[rows] = np.rint(255 * unit_values(values[rows], within))
     return out
 
