@@ -119,13 +119,17 @@ def _ladder_of(
         metric="precomputed",
         judge="seams",
         outlier_threshold=None,
-    ).fit(graph)
-    ladder, found = model._ladder, model._n_found
-
+    )
+    with parallel.limited_to(n_jobs):
+        model.fit(graph)
+    ladder, found = model.ladder_, model.n_found_
     terrain = Terrain(near.points, graph, ladder, found)
 
     def level(n_groups: int, alone: Array) -> Groups:
-        return terrain.described(ladder.cut(n_groups), alone)
+        if n_groups != model.n_clusters_:
+            return terrain.described(ladder.cut(n_groups), alone)
+        centers = model.to_medoid_, model.medoid_indices_, model.seed_indices_
+        return Groups(terrain, model.labels_, *centers, assess(ladder, model.labels_, found), alone)
 
     # Copies share a cluster, so an outlier that was taken several times gets one of its own.
     alone = np.setdiff1d(np.flatnonzero(repeated), near.points)

@@ -46,11 +46,6 @@ class Reduction(NamedTuple):
         _, up, down = np.unique(keys, return_index=True, return_inverse=True)
         return cls(down, up)
 
-    @classmethod
-    def by_pair(cls, first: Array, second: Array) -> Self:
-        """Onto the parts into which two labellings of the same points cut each other."""
-        return cls.by_key(first.astype(np.int64) * len(first) + second)
-
     @property
     def counts(self) -> Array:
         return np.bincount(self.down[self.down >= 0], minlength=len(self.up))

@@ -54,7 +54,7 @@ def fit(
 
     if near is None:
         near = survey(
-            Search(measure, items, settings.search, resources, saved.folder),
+            Search(measure, items, settings.search, resources, saved),
             set_aside=settings.preset != "paper",
         )
         saved.save(settings, catalog, measure, near)
@@ -69,7 +69,9 @@ def fit(
 
 def _duplicates(data: Dataset, resources: Resources, saved: Comparisons) -> ByImage:
     thumbnails, verdicts = data.records["whole"]["thumbnail"], saved.load_verdicts()
-    keepers = find_keepers(thumbnails, data.sources, data.inputs, data.detail, verdicts, resources)
+    keepers = find_keepers(
+        thumbnails, data.sources, data.inputs, data.detail, verdicts, resources.n_jobs
+    )
     saved.save_verdicts(verdicts)
     return keepers
 
@@ -108,7 +110,7 @@ def assign(fitted: Findings, data: Dataset, resources: Resources) -> Findings:
     if data.embeddings.shape[1] != (width := model.measure.embedding_length):
         needed = f"embeddings of length {width}" if width else "no embeddings"
         raise InputError(f"These clusters were made with {needed}; new images need the same.")
-    members = np.flatnonzero(fitted.labels >= 0)
+    members = np.random.default_rng(0).permutation(np.flatnonzero(fitted.labels >= 0))
     old = as_items(fitted.thumbnails[members], model.vectors[members])
     items = np.concatenate([old, model.measure.items(data.records, data.embeddings)])
     search = Search(model.measure, items, fitted.settings.search, resources)

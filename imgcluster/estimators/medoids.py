@@ -17,7 +17,7 @@ from imgcluster.graph.geodesics import geodesic_distances
 from imgcluster.graph.medoids import medoids_within
 from imgcluster.graph.weights import N_NEIGHBORS, Edges
 from imgcluster.indexing import Array
-from imgcluster.peaks import seams, selection
+from imgcluster.peaks import rule, seams, selection
 from imgcluster.peaks.core import OUTLIER_THRESHOLD
 from imgcluster.peaks.ladder import Ladder
 from imgcluster.peaks.selection import Lists, Proposal
@@ -29,7 +29,7 @@ JUDGES = ("auto", "gap", "seams")
 _Proposer = Callable[[int | None], Proposal]  # The gap's best seeds for a k, or for any.
 
 _NONE = np.empty(0, np.intp)
-_PRIVATE_STATE = ("_points", "_metric_options", "_ladder", "_n_found")
+_OPTIONAL_STATE = ("cluster_centers_", "_points", "_metric_options", "ladder_", "n_found_")
 _KEPT_MATRIX = 5000  # Up to this many points, a metric is evaluated once and kept.
 
 
@@ -68,6 +68,9 @@ class LDPSMedoids(LDPSEstimator):
         The sum of the finite distances to the medoids, without the outliers.
     judge_ : str
         The judge that was used.
+    ladder_, n_found_, to_medoid_
+        For the image pipeline, and free to change: every grouping that the seams gave, the rule's
+        own k, and each point's distance to its medoid.
     seed_indices_, gap_
         As in `LDPSMeans`.
     """
@@ -107,7 +110,7 @@ class LDPSMedoids(LDPSEstimator):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Cluster the rows of X, or the points whose distances it holds."""
-        for name in ("cluster_centers_", *_PRIVATE_STATE):  # Not every fit sets these.
+        for name in _OPTIONAL_STATE:  # Not every fit sets these.
             self.__dict__.pop(name, None)
         X = self._validated(X, reset=True)
         check_choice("judge", self.judge, JUDGES)
@@ -124,8 +127,8 @@ class LDPSMedoids(LDPSEstimator):
             outliers = self._fit_by_gap(direct, space, graph, lists, best)
         self.labels_ = self._nearest_label.copy()
         self.labels_[outliers], self.n_clusters_ = -1, len(self.medoid_indices_)
-        counted = (self.labels_ >= 0) & np.isfinite(self._to_medoid)
-        self.inertia_ = float(self._to_medoid[counted].sum())
+        counted = (self.labels_ >= 0) & np.isfinite(self.to_medoid_)
+        self.inertia_ = float(self.to_medoid_[counted].sum())
         if self.metric != "precomputed":
             self.cluster_centers_ = X[self.medoid_indices_]
         return self
@@ -135,26 +138,26 @@ class LDPSMedoids(LDPSEstimator):
             return "gap"
         nearest = lists[0][:, :N_NEIGHBORS], lists[1][:, :N_NEIGHBORS]
         links = knn.from_lists(*nearest) if graph is None else graph
-        self._ladder = Ladder(Edges.from_lists(*nearest), links)
-        self._n_found = seams.count_groups(self._ladder)
+        self.ladder_ = Ladder(Edges.from_lists(*nearest), links)
+        self.n_found_ = rule.count_groups(self.ladder_)
         if self.judge == "seams":
             return "seams"
-        labels = self._ladder.cut(self._n_found)
-        if not seams.are_borders(self._ladder.edges, labels, selection.evenness(labels, *lists)):
+        labels = self.ladder_.cut(self.n_found_)
+        if not seams.are_borders(self.ladder_.edges, labels, selection.evenness(labels, *lists)):
             return "gap"
         by_gap = len(best(None).seeds)
-        nearer = not self.n_clusters or self.n_clusters**2 > by_gap * self._n_found  # As a ratio.
-        return "seams" if self._n_found > by_gap and nearer else "gap"
+        nearer = not self.n_clusters or self.n_clusters**2 > by_gap * self.n_found_  # As a ratio.
+        return "seams" if self.n_found_ > by_gap and nearer else "gap"
 
     def _fit_by_seams(self, direct: Space, space: Space) -> Array:
         """Set the labels and medoids, and return the outliers."""
-        ladder, k = self._ladder, self.n_clusters or self._n_found
+        ladder, k = self.ladder_, self.n_clusters or self.n_found_
         if k < ladder.rungs[-1].n_groups and direct is not space:
             ladder.add_bridges(direct)
         self._nearest_label = ladder.cut(k).astype(np.int64)
         self.seed_indices_ = ladder.peaks_of(self._nearest_label)
         self.gap_, self.n_iter_ = ladder.overview(k).gap_after(k), len(ladder.rungs)
-        self.medoid_indices_, self._to_medoid = medoids_within(
+        self.medoid_indices_, self.to_medoid_ = medoids_within(
             ladder.links, self._nearest_label, self.seed_indices_
         )
         if self.outlier_threshold is None:
@@ -181,7 +184,7 @@ class LDPSMedoids(LDPSEstimator):
             self._warn_if_single(space, proposal)
             proposal, outliers = self._with_outliers(space, proposal, lists[1])
         _, medoids, self.n_iter_ = k_medoids(space, proposal.seeds, outliers, self.max_iter)
-        self._to_medoid = space.assign(medoids, 1)[1][:, 0]
+        self.to_medoid_ = space.assign(medoids, 1)[1][:, 0]
         self._nearest_label = nearest_seed(space, medoids)
         attach_unreached(direct, self._nearest_label)
         self.medoid_indices_, self.seed_indices_, self.gap_ = medoids, proposal.seeds, proposal.gap
@@ -201,7 +204,7 @@ class LDPSMedoids(LDPSEstimator):
             if self.judge_ == "seams":  # A cluster may be bent around another's medoid.
                 labels[part] = self._nearest_label[nearest]
             elif self._on_graph:  # Step to a neighbour, and go on along the graph from there.
-                paths = np.where(self._linked(table, nearest), table + self._to_medoid, np.inf)
+                paths = np.where(self._linked(table, nearest), table + self.to_medoid_, np.inf)
                 nearest = np.where(np.isfinite(paths.min(1)), paths.argmin(1), nearest)
                 labels[part] = self._nearest_label[nearest]
             else:

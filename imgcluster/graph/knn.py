@@ -73,11 +73,12 @@ def undirected(n: int, starts: Array, ends: Array, lengths: Array) -> sparse.csr
     keep = (starts != ends) & np.isfinite(lengths)
     starts, ends = starts[keep].astype(np.int64), ends[keep].astype(np.int64)
     keys, lengths = np.r_[starts * n + ends, ends * n + starts], np.tile(lengths[keep], 2)
-    order = np.lexsort((lengths, keys))
-    keys, first = np.unique(keys[order], return_index=True)
+    order = np.argsort(keys)
+    first = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    keys, lengths = keys[order[first]], np.minimum.reduceat(lengths[order], first)
     offsets = np.searchsorted(keys, np.arange(n + 1) * n)
     layout = (keys % n).astype(np.int32), offsets.astype(np.int32)
-    return sparse.csr_array((lengths[order[first]].astype(np.float64), *layout), shape=(n, n))
+    return sparse.csr_array((lengths.astype(np.float64), *layout), shape=(n, n))
 
 
 def from_lists(indices: Array, distances: Array) -> sparse.csr_array:

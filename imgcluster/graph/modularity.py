@@ -3,7 +3,7 @@
 import numpy as np
 
 from imgcluster.graph.searches import Graph
-from imgcluster.indexing import Array
+from imgcluster.indexing import Array, Reduction
 from imgcluster.runtime.jit import compiled
 
 _MOST_SWEEPS = 10
@@ -70,6 +70,7 @@ def contracted(graph: Graph, labels: Array) -> Graph:
 
 @compiled
 def _contract(graph: Graph, labels: Array, out: Graph) -> None:
+    """Unsigned indices spare Numba its check for negative ones."""
     (offsets, targets, weights), (bounds, others, sums) = graph, out
     k, used = len(bounds) - 1, 0
     first, following, place = np.full(k, -1), np.empty(len(labels), np.int64), np.full(k, -1)
@@ -78,11 +79,33 @@ def _contract(graph: Graph, labels: Array, out: Graph) -> None:
     for group in range(k):
         node = first[group]
         while node >= 0:
-            for edge in range(offsets[node], offsets[node + 1]):
-                other = labels[targets[edge]]
+            for edge in range(np.uint64(offsets[node]), np.uint64(offsets[node + 1])):
+                other = np.uint32(labels[np.uint32(targets[edge])])
                 if place[other] < bounds[group]:
                     place[other], others[used], sums[used] = used, other, 0.0
                     used += 1
-                sums[place[other]] += weights[edge]
+                sums[np.uint64(place[other])] += weights[edge]
             node = following[node]
         bounds[group + 1] = used
+
+
+def parts_of(first: Array, second: Array) -> Reduction:
+    """Onto the parts into which two labellings cut each other, in the order of their first node."""
+    down, up = np.empty(len(first), np.int32), np.empty(len(first), np.intp)
+    count = _find_parts(first.astype(np.int32), second.astype(np.int32), down, up)
+    return Reduction(down, up[:count])
+
+
+@compiled
+def _find_parts(first: Array, second: Array, down: Array, up: Array) -> int:
+    """Each group of `first` has a chain of its parts. That is short if `first` is the finer."""
+    newest, older, count = np.full(first.max() + 1, -1), np.empty(len(first), np.int64), 0
+    for node in range(len(first)):
+        part = newest[first[node]]
+        while part >= 0 and second[up[part]] != second[node]:
+            part = older[part]
+        if part < 0:
+            part, count = count, count + 1
+            up[part], older[part], newest[first[node]] = node, newest[first[node]], part
+        down[node] = part
+    return count

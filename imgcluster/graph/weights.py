@@ -7,8 +7,9 @@ from scipy import sparse
 
 from imgcluster.graph.searches import Graph, as_arrays
 from imgcluster.indexing import Array
+from imgcluster.runtime import parallel
 from imgcluster.runtime.jit import compiled
-from imgcluster.runtime.progress import slices, tracked_slices
+from imgcluster.runtime.progress import slices
 
 N_NEIGHBORS = 10
 
@@ -19,7 +20,7 @@ DECAY = 4.5
 START = 0.9
 
 _TINY = 1e-30
-_ROWS_PER_STEP = 16384
+_ROWS_PER_STEP = 8192
 
 
 class Edges(NamedTuple):
@@ -76,8 +77,8 @@ def _support(weights: sparse.csr_array) -> Array:
     walks = sparse.vstack([step[part] @ step for part in parts], format="csr")
     walks = walks.indptr.astype(np.int64), walks.indices.astype(np.int32, copy=False), walks.data
     graph, out = as_arrays(weights), np.empty(weights.nnz)
-    for part in tracked_slices(n, _ROWS_PER_STEP, "Weighing edges"):
-        _cosines(graph, walks, part.start, part.stop, out)
+    tasks = [(graph, walks, part.start, part.stop, out) for part in parts]
+    list(parallel.run(_cosines, tasks, "Weighing edges", None, local=True))
     return out
 
 

@@ -10,12 +10,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from imgcluster.indexing import Array, ByImage, Reduction, members_of, places_of
-from imgcluster.neighbors.search import Search
-from imgcluster.options import Resources
+from imgcluster.neighbors.index import Index
 from imgcluster.runtime import parallel
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity.fixed import CosineMeasure
-from imgcluster.similarity.measures import as_items
 from imgcluster.similarity.sameness import glances, look_alike, same_picture
 
 # For an image, its picture without any bars and the number of pixels that had; or None.
@@ -23,7 +20,8 @@ Details = Callable[[int], tuple[Any, float] | None]
 Verdicts = dict[str, list[int]]
 
 _NEIGHBORS = 6
-_GLANCE_DISTANCE = 0.05
+_PROBES = 8
+_GLANCE_COSINE = 0.95
 _RECENT = 3  # Besides its candidates' groups, an image is tried against the newest few.
 _PICTURES_HELD = 64
 _CHUNK = 4096
@@ -35,21 +33,21 @@ def find_keepers(
     inputs: ByImage,
     details: Details,
     verdicts: Verdicts,
-    resources: Resources,
+    n_jobs: int | None,
 ) -> ByImage:
     """For each image, the best copy of its picture, which may be itself.
 
     `verdicts` holds those of an earlier run, and is left with those of this one.
     """
     files = Reduction.by_key(sources["digest"])
-    links = _candidates(thumbnails[files.up], resources)
+    links = _candidates(thumbnails, files.up, n_jobs)
     components = connected_components(links, directed=False)[1]
     crowds = members_of(places_of(np.bincount(components) > 1)[components])
     facts = sources[files.up]
     keys = [_key(facts["digest"][crowd], links[crowd][:, crowd]) for crowd in crowds]
     new = {key: crowd for key, crowd in zip(keys, crowds, strict=True) if key not in verdicts}
     tasks = [(files.up[c], facts[c], links[c][:, c], details) for c in new.values()]
-    found = parallel.run(_confirmed, tasks, "Checking duplicates", resources.n_jobs, local=True)
+    found = parallel.run(_confirmed, tasks, "Checking duplicates", n_jobs, local=True)
     verdicts |= dict(zip(new, found, strict=True))
     for key in verdicts.keys() - set(keys):
         del verdicts[key]
@@ -65,18 +63,17 @@ def _key(digests: Array, links: sparse.csr_array) -> str:
     return hashlib.sha256(digests.tobytes() + links.indices.astype(np.int32).tobytes()).hexdigest()
 
 
-def _candidates(thumbnails: Array, resources: Resources) -> sparse.csr_array:
+def _candidates(thumbnails: ByImage, files: Array, n_jobs: int | None) -> sparse.csr_array:
     """Links between files that look alike. No cue, and so no known name, changes them."""
-    n = len(thumbnails)
-    vectors = np.vstack([glances(thumbnails[part]) for part in slices(n, _CHUNK)])
-    search = Search(
-        CosineMeasure(vectors.shape[1]), as_items(thumbnails, vectors), "auto", resources
-    )
-    nearest = search.nearest(np.arange(n), np.arange(n), _NEIGHBORS)
-    starts, column = np.nonzero(nearest.distances <= _GLANCE_DISTANCE)
-    ends, alike = nearest.indices[starts, column], np.zeros(len(starts), bool)
+    n = len(files)
+    vectors = np.vstack([glances(thumbnails[files[part]]) for part in slices(n, _CHUNK)])
+    nearest = Index(vectors, n, _PROBES, n_jobs).search(vectors, 1 + _NEIGHBORS)
+    cosines = np.column_stack([np.einsum("ij,ij->i", vectors, vectors[at]) for at in nearest.T])
+    others = (nearest >= 0) & (nearest != np.arange(n)[:, None])
+    starts, column = np.nonzero(others & (cosines >= _GLANCE_COSINE))
+    ends, alike = nearest[starts, column], np.zeros(len(starts), bool)
     for part in slices(len(starts), _CHUNK):
-        alike[part] = look_alike(thumbnails[starts[part]], thumbnails[ends[part]])
+        alike[part] = look_alike(*(thumbnails[files[at[part]]] for at in (starts, ends)))
     links = sparse.csr_array((alike[alike], (starts[alike], ends[alike])), (n, n))
     return sparse.csr_array(links + links.T)
 

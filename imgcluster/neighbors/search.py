@@ -1,19 +1,16 @@
 """The nearest items under a measure, by whichever search is the quicker."""
 
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from imgcluster.indexing import Array, ByItem
+from imgcluster.neighbors.approximate import ApproximateSearch
 from imgcluster.neighbors.exact import TILE, ExactSearch
+from imgcluster.neighbors.ledger import Keeper
 from imgcluster.neighbors.lists import Lists
 from imgcluster.options import Resources
 from imgcluster.similarity.measures import Measure, SketchedMeasure
-
-if TYPE_CHECKING:
-    from imgcluster.neighbors.approximate import ApproximateSearch
 
 # Comparing all pairs is the quicker way up to about this many (2,000 images).
 EXACT_PAIRS = 2_000_000
@@ -22,7 +19,7 @@ EXACT_PAIRS = 2_000_000
 class Search:
     """Repeated searches among one array of items. The first settles which way they all go.
 
-    `folder` may take a large temporary file.
+    A `keeper` holds compared pairs between runs.
     """
 
     def __init__(
@@ -31,9 +28,9 @@ class Search:
         items: ByItem,
         mode: str,
         resources: Resources,
-        folder: Path | None = None,
+        keeper: Keeper | None = None,
     ) -> None:
-        self.measure, self.items, self._resources, self._folder = measure, items, resources, folder
+        self.measure, self.items, self._resources, self._keeper = measure, items, resources, keeper
         self._mode = mode if isinstance(measure, SketchedMeasure) and len(items) > TILE else "exact"
 
     def nearest(
@@ -57,8 +54,6 @@ class Search:
         return ExactSearch(self.measure, self.items, self._resources, keep=self._mode == "exact")
 
     @cached_property
-    def _approximate(self) -> "ApproximateSearch":
-        from imgcluster.neighbors.approximate import ApproximateSearch
-
+    def _approximate(self) -> ApproximateSearch:
         assert isinstance(self.measure, SketchedMeasure)
-        return ApproximateSearch(self.measure, self.items, self._resources, self._folder)
+        return ApproximateSearch(self.measure, self.items, self._resources, self._keeper)

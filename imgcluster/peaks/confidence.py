@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imgcluster.graph.modularity import parts_of
 from imgcluster.graph.weights import starts_of, walk_step, with_values
-from imgcluster.indexing import Array, ByPoint, Reduction
+from imgcluster.indexing import Array, ByPoint
 from imgcluster.peaks.ladder import Ladder
-from imgcluster.peaks.seams import RULE, Seams
+from imgcluster.peaks.rule import RULE
+from imgcluster.peaks.seams import Seams
 
 _WALK_STEPS = 3
 _FINER = 2  # Groupings up to this many times as fine are plausible too.
@@ -55,7 +57,7 @@ def _kept(ladder: Ladder, labels: ByPoint, found: int) -> ByPoint:
     total = ladder.lasting[counts == len(sizes)].sum() + _LEAST_OCTAVES
     kept = np.full(len(labels), total)
     for run in filter(len, np.array_split(finer, _FINER_RUNGS)):
-        parts = Reduction.by_pair(labels, ladder.rungs[run[0]].labels)
+        parts = parts_of(ladder.rungs[run[0]].labels, labels)
         octaves = ladder.lasting[run].sum()
         kept += octaves * parts.spread(parts.counts) / sizes[labels]
         total += octaves
@@ -66,8 +68,8 @@ def _with_loose_parts(ladder: Ladder, labels: ByPoint, found: int) -> Array:
     sizes = np.bincount(labels)
     wanted = max(found, _NEXT_FINER * len(sizes))
     finer = next((rung for rung in ladder.rungs[::-1] if rung.n_groups >= wanted), ladder.rungs[0])
-    parts = Reduction.by_pair(labels, finer.labels)
+    parts = parts_of(finer.labels, labels)
     seams, owners = Seams.between(ladder.edges, parts.down, labels), labels[parts.up]
-    shares = (parts.counts / sizes[owners])[seams.parts]
+    shares = (parts.counts / sizes[owners])[seams.joins.parts]
     loose = (RULE.margins(seams) < _LOOSE) & (np.minimum(shares, 1 - shares) >= _LEAST_PART)
-    return owners[seams.parts[loose]]
+    return owners[seams.joins.parts[loose]]

@@ -2,7 +2,6 @@
 
 import heapq
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -14,28 +13,14 @@ from imgcluster.graph.searches import Graph, as_arrays
 from imgcluster.graph.weights import N_NEIGHBORS, Edges, starts_of
 from imgcluster.indexing import Array, ByPoint, Reduction
 from imgcluster.peaks.core import Landscape, Peaks
+from imgcluster.peaks.rungs import LOWEST_RESOLUTION, climb
 from imgcluster.peaks.spaces import GraphSpace, Space
 from imgcluster.peaks.updates import nearest_seed
-from imgcluster.runtime.progress import track
 
 # Peaks are sought at the finest scale, that of the nearest neighbour, so that no cell spans groups.
 _PEAK_SCALE = 1
-_STEPS_PER_OCTAVE = 4
-_LOWEST_RESOLUTION = 2.0**-10
-# After each join, parts from this many earlier rungs, each twice as fine, may change groups whole.
-_EARLIER_RUNGS = 2
 # One level is offered from each of these ranges, in octaves of k away from the chosen one.
 _OCTAVES = (0.05, 0.5, 1, 1.5, 2, 3, np.inf)
-
-
-class Rung(NamedTuple):
-    labels: ByPoint
-    resolution: float
-    """The resolution of modularity at which this grouping first holds."""
-
-    @property
-    def n_groups(self) -> int:
-        return int(self.labels.max()) + 1
 
 
 class Ladder:
@@ -54,20 +39,20 @@ class Ladder:
         local = found.distinctiveness == 1
         self._seeds = np.lexsort((-found.score, ~local))
         self._graph = as_arrays(edges.weights)
-        self.rungs = _climb(self._graph, nearest_seed(self._space, self._seeds[: local.sum()]))
+        self.rungs = climb(edges.weights, nearest_seed(self._space, self._seeds[: local.sum()]))
 
     @property
     def lasting(self) -> Array:
         """Over how many octaves of resolution each rung holds."""
-        return -np.diff(np.log2([*(rung.resolution for rung in self.rungs), _LOWEST_RESOLUTION]))
+        return -np.diff(np.log2([*(rung.resolution for rung in self.rungs), LOWEST_RESOLUTION]))
 
     def cut(self, n_groups: int) -> ByPoint:
         """Each point's group, for any number of groups up to the number of points."""
         finer = [rung for rung in self.rungs if rung.n_groups >= n_groups]
         if not finer:
             return nearest_seed(self._space, self._seeds[:n_groups])
-        labels, resolution = finer[-1]
-        if finer[-1].n_groups == n_groups:
+        labels, resolution, count = finer[-1]
+        if count == n_groups:
             return labels
         labels = self._joined(labels, n_groups)
         return moved(self._graph, labels, resolution, pinned=self.peaks_of(labels))
@@ -114,29 +99,6 @@ class Ladder:
                 if groups.n_subsets > n_groups:
                     groups.merge(a, b)
         return renumbered(np.array([groups[group] for group in range(k)]))[labels]
-
-
-def _climb(graph: Graph, cells: ByPoint) -> list[Rung]:
-    highest = cells.max() + 1.0
-    steps = np.arange(_STEPS_PER_OCTAVE * np.log2(highest / _LOWEST_RESOLUTION))
-    labels = moved(graph, cells, highest)
-    rungs, earlier, groups = [Rung(labels, highest)], [labels], contracted(graph, labels)
-    for resolution in track(highest / 2 ** (steps / _STEPS_PER_OCTAVE), "Joining", len(steps)):
-        joined = moved(groups, np.arange(rungs[-1].n_groups), resolution)
-        if joined.max() == labels.max():
-            continue
-        labels = joined[labels]
-        for finer in reversed(earlier[-_EARLIER_RUNGS:]):
-            parts = Reduction.by_pair(finer, labels)
-            labels = parts.spread(
-                moved(contracted(graph, parts.down), labels[parts.up], resolution)
-            )
-        labels = moved(graph, labels, resolution)
-        rungs.append(Rung(labels, resolution))
-        groups = contracted(graph, labels)
-        if 2 * labels.max() < earlier[-1].max():
-            earlier.append(labels)
-    return rungs
 
 
 def _join_by_modularity(graph: Graph, groups: DisjointSet, n_groups: int) -> None:

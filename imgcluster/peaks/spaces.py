@@ -9,7 +9,10 @@ from scipy import sparse
 from imgcluster.graph import searches
 from imgcluster.graph.knn import row_parts, smallest
 from imgcluster.indexing import Array
-from imgcluster.runtime.progress import tracked_slices
+from imgcluster.runtime import parallel
+from imgcluster.runtime.progress import slices
+
+_SEARCHES_PER_TASK = 4096
 
 
 class Space(Protocol):
@@ -77,11 +80,12 @@ class GraphSpace:
         self._scratch = np.full(self.n, np.inf)
 
     def _from_all(self, rank: Array, below: Array, count: int) -> tuple[Array, Array]:
-        starts = np.arange(self.n)
-        found = [
-            searches.first_ranked(self._graph, starts[p], rank, below[p], count, self._scratch)
-            for p in tracked_slices(self.n, 4096, "Finding peaks")
-        ]
+        def search(part: slice) -> tuple[Array, Array]:
+            starts, scratch = np.arange(part.start, part.stop), np.full(self.n, np.inf)
+            return searches.first_ranked(self._graph, starts, rank, below[part], count, scratch)
+
+        tasks = [(part,) for part in slices(self.n, _SEARCHES_PER_TASK)]
+        found = parallel.run(search, tasks, "Finding peaks", None, local=True)
         indices, distances = map(np.vstack, zip(*found, strict=True))
         return indices, distances
 

@@ -2,9 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import get_active_backend
 
 from imgcluster.errors import InputError
@@ -16,6 +17,11 @@ T = TypeVar("T")
 def shares_memory() -> bool:
     """Whether tasks run in this process, so that handing them a large array costs nothing."""
     return bool(getattr(get_active_backend(prefer="threads")[0], "supports_sharedmem", False))
+
+
+def limited_to(n_jobs: int | None) -> AbstractContextManager[Any]:
+    """For code that has no `n_jobs` of its own."""
+    return nullcontext() if n_jobs is None else parallel_config(n_jobs=n_jobs)
 
 
 def run(

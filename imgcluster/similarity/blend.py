@@ -8,7 +8,6 @@ import numpy as np
 
 from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.batches import Recipe
-from imgcluster.reading.thumbnails import gray_part, turned
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import color
 from imgcluster.similarity.measures import Span, SummedMeasure, as_items
@@ -77,6 +76,10 @@ class Blend(SummedMeasure):
         return super().n_turns if self.structure_scale else 1
 
     @property
+    def structure(self) -> Structure | None:
+        return Structure(self.wavelet, self.relit) if self.structure_scale else None
+
+    @property
     def structure_scales(self) -> tuple[float, float]:
         return self.structure_scale, self.structure_sketch_scale
 
@@ -96,14 +99,6 @@ class Blend(SummedMeasure):
         vectors = [cue.vectors(self.values(records, cue.name)) for cue in self.vector_cues]
         none = np.empty((len(records), 0), np.float16)
         return as_items(self.values(records, "thumbnail"), np.hstack([none, *vectors]))
-
-    def rows(self, items: Array, turn: int = 0) -> Array:
-        out = np.empty((len(items), self.row_length), np.float32)
-        if self.structure_scale:
-            gray = turned(gray_part(items["thumbnail"]), turn)
-            Structure(self.wavelet, self.relit).fill(gray, out)
-        out[:, self.row_length - self._vector_length :] = items["vector"]
-        return out
 
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
         """Structure and a little colour. Noise is texture, so that cue would part a burst."""

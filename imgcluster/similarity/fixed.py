@@ -6,13 +6,7 @@ import numpy as np
 
 from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.batches import Recipe
-from imgcluster.reading.thumbnails import (
-    COLOR_SIDE,
-    SIDE,
-    color_part,
-    gray_part,
-    turned,
-)
+from imgcluster.reading.thumbnails import COLOR_SIDE, SIDE, color_part, gray_part, turned
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import codes, pairs
 from imgcluster.similarity.measures import (
@@ -33,6 +27,10 @@ _PAPER_BATCH = 32
 # The distance added for each unit of root-mean-square CIELAB chroma difference.
 _CHROMA_WEIGHT = 0.01
 _CHROMA_LENGTH = 2 * COLOR_SIDE * COLOR_SIDE
+_TO_XYZ = np.array(
+    [[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]]
+)
+_WHITE = (0.95047, 1.0, 1.08883)  # D65.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +65,24 @@ class ChromaMeasure(SummedMeasure):
     def spans(self) -> list[Span]:
         return [Span(0, _CHROMA_LENGTH, 1.0, 1 / _CHROMA_WEIGHT)] * self.color
 
-    def rows(self, items: Array, turn: int = 0) -> Array:
-        out = np.empty((len(items), self.row_length), np.float32)
-        Structure(self.wavelet).fill(turned(gray_part(items["thumbnail"]), turn), out)
-        if self.color:
-            from skimage.color import rgb2lab
+    @property
+    def structure(self) -> Structure:
+        return Structure(self.wavelet)
 
-            chroma = rgb2lab(turned(color_part(items["thumbnail"]), turn))[..., 1:]
-            out[:, -_CHROMA_LENGTH:] = chroma.reshape(len(items), -1) * _CHROMA_WEIGHT / COLOR_SIDE
-        return out
+    def vectors(self, items: Array, turn: int = 0) -> Array:
+        if not self.color:
+            return np.empty((len(items), 0), np.float32)
+        chroma = _chroma(turned(color_part(items["thumbnail"]), turn)).reshape(len(items), -1)
+        return (chroma * _CHROMA_WEIGHT / COLOR_SIDE).astype(np.float32)
+
+
+def _chroma(rgb: Array) -> Array:
+    """CIELAB's a* and b* of 8-bit sRGB."""
+    values = rgb / 255
+    linear = np.where(values > 0.04045, ((values + 0.055) / 1.055) ** 2.4, values / 12.92)
+    xyz = linear @ _TO_XYZ.T / _WHITE
+    x, y, z = np.moveaxis(np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116), -1, 0)
+    return np.stack([500 * (x - y), 200 * (y - z)], -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +106,7 @@ class CosineMeasure(SketchedMeasure):
         return self.length
 
     def rows(self, items: Array, turn: int = 0) -> Array:
-        return np.array(items["vector"], np.float32)
+        return self.vectors(items)
 
     def sketch(self, rows: Array) -> Array:
         return rows
@@ -107,7 +114,7 @@ class CosineMeasure(SketchedMeasure):
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
         return self._of_squares(pairs.squared_distances(rows, chosen, block, 0, self.length))
 
-    def pair_distances(self, first: Array, starts: Array, second: Array, ends: Array) -> Array:
+    def vector_distances(self, first: Array, starts: Array, second: Array, ends: Array) -> Array:
         return self._of_squares(
             codes.squared_distances(first, starts, second, ends, 0, self.length)
         )

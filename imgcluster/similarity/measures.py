@@ -1,7 +1,6 @@
 """What neighbours are ranked by: a step for each item, and a step for each pair."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -9,12 +8,11 @@ import numpy as np
 
 from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.batches import Recipe
-from imgcluster.reading.thumbnails import (
-    THUMBNAIL_BYTES,
-)
+from imgcluster.reading.thumbnails import GRAY_BYTES, THUMBNAIL_BYTES, gray_part, turned
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import codes, pairs, structure
 from imgcluster.similarity.recipes import Thumbnails
+from imgcluster.similarity.structure import Structure
 
 
 def as_items(thumbnails: Array, vectors: Array) -> Array:
@@ -26,6 +24,11 @@ def as_items(thumbnails: Array, vectors: Array) -> Array:
     items = np.empty(len(thumbnails), np.dtype(fields, align=True))
     items["thumbnail"], items["vector"] = thumbnails, vectors
     return items
+
+
+def grays_of(items: Array) -> Array:
+    """The bytes of each item that its structure depends on."""
+    return items["thumbnail"][:, :GRAY_BYTES]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,23 +101,31 @@ class Measure(ABC):
 
 @dataclass(frozen=True, eq=False)
 class SketchedMeasure(Measure):
-    """A measure for which candidates can be proposed, and single pairs compared."""
+    """A measure for which candidates can be proposed, and single pairs compared.
+
+    A pair's distance is that of its vectors, plus any of its structure. The second is the costly
+    part, and depends on nothing that is fitted to a set but `structure` itself.
+    """
+
+    @property
+    def structure(self) -> Structure | None:
+        return None
+
+    @property
+    def structure_scales(self) -> tuple[float, float]:
+        """What structure's distances, and its sketches, are multiplied by."""
+        return 1.0, 1.0
 
     @abstractmethod
     def sketch(self, rows: Array) -> Array:
         """Vectors whose Euclidean neighbours are likely to be true neighbours."""
 
-    @property
-    def code_length(self) -> int:
-        return self.row_length
-
-    def codes(self, rows: Array) -> Array:
-        """The rows in the short form that `pair_distances` works on."""
-        return rows
+    def vectors(self, items: Array, turn: int = 0) -> Array:
+        return np.array(items["vector"], np.float32)
 
     @abstractmethod
-    def pair_distances(self, first: Array, starts: Array, second: Array, ends: Array) -> Array:
-        """From each code `first[starts[i]]` to `second[ends[i]]`."""
+    def vector_distances(self, first: Array, starts: Array, second: Array, ends: Array) -> Array:
+        """From each vector `first[starts[i]]` to `second[ends[i]]`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,49 +156,41 @@ class SummedMeasure(OnPictures, SketchedMeasure):
     def spans(self) -> list[Span]: ...
 
     @property
-    def structure_scales(self) -> tuple[float, float]:
-        """For distances and for sketches; zero where structure is left out."""
-        return 1.0, 1.0
-
-    @property
-    def _vector_length(self) -> int:
-        return self.spans[-1].stop if self.spans else 0
+    def _vector_start(self) -> int:
+        return structure.ROW_LENGTH if self.structure else 0
 
     @property
     def row_length(self) -> int:
-        return structure.ROW_LENGTH * bool(self.structure_scales[0]) + self._vector_length
+        return self._vector_start + (self.spans[-1].stop if self.spans else 0)
 
-    @property
-    def code_length(self) -> int:
-        return codes.LENGTH * bool(self.structure_scales[0]) + self._vector_length
+    def rows(self, items: Array, turn: int = 0) -> Array:
+        out = np.empty((len(items), self.row_length), np.float32)
+        if self.structure:
+            self.structure.fill(turned(gray_part(items["thumbnail"]), turn), out)
+        out[:, self._vector_start :] = self.vectors(items, turn)
+        return out
 
     def sketch(self, rows: Array) -> Array:
-        vectors = rows[:, self.row_length - self._vector_length :]
+        vectors = rows[:, self._vector_start :]
         parts = [span.sketch_scale * vectors[:, span.start : span.stop] for span in self.spans]
-        if self.structure_scales[0]:
+        if self.structure:
             parts.append(self.structure_scales[1] * structure.sketch(rows))
         return np.hstack(parts)
 
-    def codes(self, rows: Array) -> Array:
-        out, length = np.empty((len(rows), self.code_length), np.float32), self._vector_length
-        if self.structure_scales[0]:
-            structure.encode(rows, out)
-        out[:, self.code_length - length :] = rows[:, self.row_length - length :]
-        return out
-
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
-        return self._sum(structure.distances, pairs.squared_distances, rows, chosen, block)
+        at, total = self._vector_start, np.zeros((len(chosen), pairs.LANES), np.float32)
+        for start, stop, scale, _ in self.spans:
+            total += scale * np.sqrt(
+                pairs.squared_distances(rows, chosen, block, at + start, at + stop)
+            )
+        if self.structure:
+            total += self.structure_scales[0] * structure.distances(rows, chosen, block)
+        return total
 
-    def pair_distances(self, first: Array, starts: Array, second: Array, ends: Array) -> Array:
-        return self._sum(
-            structure.pair_distances, codes.squared_distances, first, starts, second, ends
-        )
-
-    def _sum(
-        self, of_structure: Callable[..., Array], squares: Callable[..., Array], *given: Array
-    ) -> Array:
-        at = given[0].shape[1] - self._vector_length
-        terms = [s.scale * np.sqrt(squares(*given, at + s.start, at + s.stop)) for s in self.spans]
-        if scale := self.structure_scales[0]:
-            terms.append(scale * of_structure(*given))
-        return np.sum(terms, 0)
+    def vector_distances(self, first: Array, starts: Array, second: Array, ends: Array) -> Array:
+        total = np.zeros(len(starts), np.float32)
+        for start, stop, scale, _ in self.spans:
+            total += scale * np.sqrt(
+                codes.squared_distances(first, starts, second, ends, start, stop)
+            )
+        return total

@@ -123,36 +123,58 @@ def ratio(real: Lanes, imaginary: Lanes, half: Lanes, own: Lanes, other: Lanes) 
     return divide(add(size, half), add(own, other))
 
 
+@inlined
+def _cell(rows: Array, a: int, block: Array, b: int, y: int, x: int) -> tuple[Lanes, Lanes]:
+    """Σ a·b̄ over 2×2 coefficients."""
+    sums = zeros(), zeros(), zeros()
+    for corner in range(4):
+        at = 2 * ((2 * y + corner // 2) * GRID + 2 * x + corner % 2)
+        sums = _add_product(sums, rows, a + at, block, b + at)
+    return sums[0], subtract(sums[1], sums[2])
+
+
+@inlined
+def _score(
+    square: Lanes, half: Lanes, rows: Array, a: int, block: Array, b: int, window: int
+) -> Lanes:
+    """`ratio`, from |Σ a·b̄|²."""
+    at = 2 * GRID * GRID + window
+    return divide(add(sqrt(square), half), add(spread(rows, a + at), load(block, b + at)))
+
+
 @compiled
 def compare_default(
     rows: Array, chosen: Array, block: Array, n_bands: int, weights: Array, k: float, out: Array
 ) -> None:
-    """Add the weighted ratios of 4×4 windows at stride 2, on GRID×GRID bands, to `out`."""
+    """Add the weighted ratios of 4×4 windows at stride 2, on GRID×GRID bands, to `out`.
+
+    A window's root and division wait for the next line, where they overlap that line's products.
+    """
     across, wide, energies = GRID // 2, GRID // 2 - 1, 2 * GRID * GRID
-    half, strips = spread(np.full(1, k / 2, np.float32), 0), scratch(2 * across * (wide + 1))
-    for band in range(n_bands):  # Outermost, so that the block's band stays in the L1 cache.
+    half = spread(np.full(1, k / 2, np.float32), 0)
+    above, squares = scratch(2 * wide), scratch(wide)
+    for band in range(n_bands):  # Outermost, so that the block's band stays in the cache.
         b = band * (energies + wide * wide)
         for slot in range(len(chosen)):
             a, total = chosen[slot] * rows.shape[1] + b, zeros()
             for y in range(across):
-                for x in range(across):
-                    cell = zeros(), zeros(), zeros()
-                    for corner in range(4):
-                        at = 2 * ((2 * y + corner // 2) * GRID + 2 * x + corner % 2)
-                        cell = _add_product(cell, rows, a + at, block, b + at)
-                    put(strips, x, cell[0], subtract(cell[1], cell[2]))
+                left_re, left_im = _cell(rows, a, block, b, y, 0)
                 for x in range(wide):
-                    real, imaginary = plus(
-                        strips, x, load(strips, 2 * x + 2), load(strips, 2 * x + 3)
-                    )
-                    put(strips, across + y * wide + x, real, imaginary)
-                    if y:
-                        window = (y - 1) * wide + x
-                        real, imaginary = plus(strips, across + window, real, imaginary)
-                        at = energies + window
-                        own, other = spread(rows, a + at), load(block, b + at)
-                        score = ratio(real, imaginary, half, own, other)
+                    cell_re, cell_im = _cell(rows, a, block, b, y, x + 1)
+                    pair_re, pair_im = add(left_re, cell_re), add(left_im, cell_im)
+                    left_re, left_im = cell_re, cell_im
+                    if y > 1:
+                        window = (y - 2) * wide + x
+                        score = _score(load(squares, x), half, rows, a, block, b, window)
                         total = multiply_add(score, spread(weights, window), total)
+                    if y:
+                        real, imaginary = plus(above, x, pair_re, pair_im)
+                        store(squares, x, multiply_add(real, real, multiply(imaginary, imaginary)))
+                    put(above, x, pair_re, pair_im)
+            for x in range(wide):
+                window = (wide - 1) * wide + x
+                score = _score(load(squares, x), half, rows, a, block, b, window)
+                total = multiply_add(score, spread(weights, window), total)
             store(out, slot, add(load(out, slot), total))
 
 

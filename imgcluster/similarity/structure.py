@@ -64,8 +64,11 @@ def distances(rows: Array, chosen: Array, block: Array) -> Array:
     return np.maximum(1 - scores, 0)
 
 
-def encode(rows: Array, out: Array) -> None:
+def encoded(rows: Array) -> Array:
+    """The short form that `pair_distances` works on."""
+    out = np.empty((len(rows), codes.LENGTH), np.float32)
     codes.encode(rows, _CONSTANT, out)
+    return out
 
 
 def pair_distances(first: Array, starts: Array, second: Array, ends: Array) -> Array:

@@ -1,6 +1,8 @@
-"""The costly half of a fit, kept for the next run on the same images."""
+"""The costly half of a fit, kept for the next run."""
 
 import hashlib
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, fields, replace
 from pathlib import Path
@@ -10,19 +12,22 @@ from imgcluster import __version__
 from imgcluster.catalog import Catalog
 from imgcluster.errors import InputError
 from imgcluster.neighbors.duplicates import Verdicts
+from imgcluster.neighbors.ledger import Page
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.similarity.measures import Measure
 from imgcluster.store import archive, formats
 
 _NEIGHBORS, _DUPLICATES = "neighbors.npz", "duplicates.npz"
+_PAGE = re.compile(r"pairs-(\d+)\.npz")
 
 
 class Comparisons:
-    """The last set's measure, neighbours and duplicates. Without a folder, nothing is kept."""
+    """The last set's measure, pairs, neighbours and duplicates; nothing without a folder."""
 
     def __init__(self, folder: Path | None) -> None:
         self.folder, self.reused = folder, False
+        self._added: set[int] = set()
 
     def load(
         self, settings: Settings, catalog: Catalog
@@ -41,6 +46,25 @@ class Comparisons:
         self._write(
             _NEIGHBORS, {"key": _key(settings, catalog), "measure": described}, vars(near) | arrays
         )
+        for number, path in self._page_files().items():  # This run's pages replace all others.
+            if number not in self._added:
+                path.unlink()
+
+    def pages(self, kind: str) -> Iterator[Page]:
+        """Compared pairs, the newest first. A run that was killed has left its own among them."""
+        for _, path in sorted(self._page_files().items(), reverse=True):
+            header, arrays = self._read(path.name)
+            if header.get("compared") == kind:
+                yield Page(*(arrays[name] for name in Page._fields))
+
+    def add_page(self, kind: str, page: Page) -> None:
+        number = max(self._added or self._page_files(), default=0) + 1
+        self._write(f"pairs-{number}.npz", {"compared": kind}, page._asdict())
+        self._added.add(number)
+
+    def _page_files(self) -> dict[int, Path]:
+        paths = self.folder.iterdir() if self.folder else ()
+        return {int(found[1]): path for path in paths if (found := _PAGE.fullmatch(path.name))}
 
     def load_verdicts(self) -> Verdicts:
         """Which files were found to be the same picture."""

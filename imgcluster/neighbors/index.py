@@ -1,0 +1,153 @@
+"""Euclidean neighbours of short vectors, from an inverted-file index.
+
+The vectors are sorted into cells by k-means, and a query scans only the cells nearest to it. Each
+distance is summed in one fixed order, so neither threads nor batches change a result.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from imgcluster.indexing import Array
+from imgcluster.runtime import parallel
+from imgcluster.runtime.jit import compiled, inlined
+from imgcluster.runtime.lanes import LANES, load, multiply_add, spread, store, subtract, zeros
+from imgcluster.runtime.progress import slices
+from imgcluster.similarity.pairs import Lanes
+
+_LEAST_PER_CELL = 100
+_TRAINING_PER_CELL = 40
+_TRAINING_ROUNDS = 6
+_QUERIES_PER_TASK = 2048
+_TOGETHER = 4  # Queries that share each load from a cell.
+
+# A find is one int64: the bits of its squared distance, then its position. So finds sort by both.
+_SHIFT = 32
+_NO_FIND = int(np.float32(np.inf).view(np.int32)) << _SHIFT
+
+
+class Index:
+    """`probes` is the number of cells that a query scans. The vectors must be in random order."""
+
+    def __init__(self, vectors: Array, n_queries: int, probes: int, n_jobs: int | None) -> None:
+        n, self._probes, self._n_jobs = len(vectors), probes, n_jobs
+        count = min(int(2 * math.sqrt(n)), n // _LEAST_PER_CELL)
+        self._centers: _Cells | None = None
+        labels = np.zeros(n, np.int32)
+        if n_queries > count > probes:  # For fewer queries, sorting costs more than it saves.
+            self._centers = self._trained(vectors[: _TRAINING_PER_CELL * count], count)
+            labels = self._nearest(self._centers, None, vectors, 1)[:, 0]
+        self._cells = _Cells.of(vectors, labels, count)
+
+    def search(self, queries: Array, count: int) -> Array:
+        """For each query, the positions of the nearest vectors in order, padded with -1."""
+        return self._nearest(self._cells, self._centers, queries, count)
+
+    def _nearest(
+        self, cells: "_Cells", centers: "_Cells | None", queries: Array, count: int
+    ) -> Array:
+        def search(part: Array) -> Array:
+            return cells.nearest(part, count, centers and centers.nearest(part, self._probes))
+
+        tasks = [(queries[part],) for part in slices(len(queries), _QUERIES_PER_TASK)]
+        found = parallel.run(search, tasks, "Finding candidates", self._n_jobs, local=True)
+        return np.vstack(list(found))
+
+    def _trained(self, sample: Array, count: int) -> "_Cells":
+        centers, one_cell, n = sample[:count].copy(), np.zeros(count, np.int32), len(sample)
+        for _ in range(_TRAINING_ROUNDS):
+            labels = self._nearest(_Cells.of(centers, one_cell), None, sample, 1)[:, 0]
+            sums = sparse.csr_array((np.ones(n), (labels, np.arange(n))), (count, n)) @ sample
+            sizes = np.bincount(labels, minlength=count)
+            centers[sizes > 0] = sums[sizes > 0] / sizes[sizes > 0, None]
+        return _Cells.of(centers, one_cell)
+
+
+class _Cells(NamedTuple):
+    """Vectors in blocks of LANES, cell after cell. Unused lanes hold inf."""
+
+    blocks: Array
+    positions: Array
+    bounds: Array
+    """The first block of each cell."""
+
+    @classmethod
+    def of(cls, vectors: Array, labels: Array, least_cells: int = 1) -> Self:
+        sizes, order = np.bincount(labels, minlength=least_cells), np.argsort(labels, kind="stable")
+        bounds = np.r_[0, np.cumsum(-(-sizes // LANES))]
+        shifts = LANES * bounds[:-1] - (np.cumsum(sizes) - sizes)
+        block, lane = np.divmod(np.arange(len(order)) + shifts[labels[order]], LANES)
+        blocks = np.full((bounds[-1], vectors.shape[1], LANES), np.inf, np.float32)
+        positions = np.zeros((bounds[-1], LANES), np.int64)
+        blocks[block, :, lane], positions[block, lane] = vectors[order], order
+        return cls(blocks, positions, bounds)
+
+    def nearest(self, queries: Array, count: int, probed: Array | None = None) -> Array:
+        """Among the cells `probed` for each query, nearest first; or in the only one."""
+        probed = np.zeros((len(queries), 1), np.int32) if probed is None else probed
+        finds, queries = np.full((len(queries), count), _NO_FIND), np.array(queries, order="C")
+        for cells in (probed[:, :1], probed[:, 1:]):  # The nearest cell soon rules out the rest.
+            order = np.argsort(cells, axis=None)
+            _scan(*self, queries, order // max(1, cells.shape[1]), cells.ravel()[order], finds)
+        finds.sort()
+        return np.where(finds < _NO_FIND, finds % 2**_SHIFT, -1).astype(np.int32)
+
+
+@compiled
+def _scan(
+    blocks: Array,
+    positions: Array,
+    bounds: Array,
+    queries: Array,
+    asking: Array,
+    cells: Array,
+    finds: Array,
+) -> None:
+    """Offer the vectors of each `cells[i]`, which are sorted, to the heap `finds[asking[i]]`."""
+    width, squares, at = queries.shape[1], np.empty((_TOGETHER, LANES), np.float32), 0
+    bits = squares.view(np.int32)
+    while at < len(asking):
+        last = at
+        while last + 1 < min(at + _TOGETHER, len(asking)) and cells[last + 1] == cells[at]:
+            last += 1
+        p, q = width * asking[at], width * asking[min(at + 1, last)]
+        r, s = width * asking[min(at + 2, last)], width * asking[last]
+        for block in range(bounds[cells[at]], bounds[cells[at] + 1]):
+            a, b, c, d = zeros(), zeros(), zeros(), zeros()
+            for axis in range(width):
+                values = load(blocks, block * width + axis)
+                a, b = _grown(a, values, queries, p + axis), _grown(b, values, queries, q + axis)
+                c, d = _grown(c, values, queries, r + axis), _grown(d, values, queries, s + axis)
+            store(squares, 0, a)
+            store(squares, 1, b)
+            store(squares, 2, c)
+            store(squares, 3, d)
+            for slot in range(last + 1 - at):
+                row = asking[at + slot]
+                worst = finds[row, 0]
+                for lane in range(LANES):
+                    find = np.int64(bits[slot, lane]) << _SHIFT | positions[block, lane]
+                    if find < worst:
+                        worst = _replace_worst(finds, row, find)
+        at = last + 1
+
+
+@inlined
+def _grown(total: Lanes, values: Lanes, queries: Array, at: int) -> Lanes:
+    difference = subtract(values, spread(queries, at))
+    return multiply_add(difference, difference, total)
+
+
+@inlined
+def _replace_worst(heaps: Array, row: int, find: int) -> int:
+    """Put `find` in place of the top of a max-heap, and return the new top."""
+    place, child, size = 0, 1, heaps.shape[1]
+    while child < size:
+        child += heaps[row, min(child + 1, size - 1)] > heaps[row, child]
+        if heaps[row, child] <= find:
+            break
+        heaps[row, place], place, child = heaps[row, child], child, 2 * child + 1
+    heaps[row, place] = find
+    return heaps[row, 0]
