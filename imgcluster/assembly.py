@@ -51,15 +51,21 @@ def findings_of(
         np.maximum(reach, measure.burst_distance) if same is None else np.full_like(reach, same),
         list(centers),
     )
-    findings = _findings(data, settings, list(levels), grouping.chosen, model)
-    findings = replace(findings, known=known, notes=known.notes())
     if measure.embedding_length:  # Its items are distinct in their embeddings alone.
-        return findings
-    return replace(findings, thumbnails=items["thumbnail"][to_items.down])
+        thumbnails = data.records["whole"]["thumbnail"].copy()
+    else:
+        thumbnails = items["thumbnail"][to_items.down]
+    findings = _findings(data, thumbnails, settings, list(levels), grouping.chosen, model)
+    return replace(findings, known=known, notes=known.notes())
 
 
 def _findings(
-    data: Dataset, settings: Settings, levels: list[Level], chosen: int, model: Model | None
+    data: Dataset,
+    thumbnails: ByImage,
+    settings: Settings,
+    levels: list[Level],
+    chosen: int,
+    model: Model | None,
 ) -> Findings:
     return Findings(
         paths=data.paths,
@@ -67,7 +73,7 @@ def _findings(
         warning="",
         settings=settings,
         others=data.others,
-        thumbnails=data.records["whole"]["thumbnail"].copy(),
+        thumbnails=thumbnails,
         sources=data.sources,
         inputs=data.inputs,
         n_inputs=len(data.originals),
@@ -93,7 +99,8 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
         )
         for level in fitted.groupings
     ]
-    findings = _findings(data, fitted.settings, levels, fitted.chosen, None)
+    thumbnails = data.records["whole"]["thumbnail"].copy()
+    findings = _findings(data, thumbnails, fitted.settings, levels, fitted.chosen, None)
     return replace(findings, assignment=assignment)
 
 

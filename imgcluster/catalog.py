@@ -14,7 +14,7 @@ from imgcluster.runtime.progress import slices
 from imgcluster.similarity.measures import Measure
 from imgcluster.similarity.weighing import SAMPLE_SIZE
 
-_CHUNK = 8192
+_CHUNK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +53,11 @@ class Catalog:
 
     def items(self, measure: Measure) -> ByItem:
         """What the measure compares. Made in the items' own order, which fixes all rounding."""
-        parts = (self.to_items.up[part] for part in slices(len(self.hashes), _CHUNK))
-        records, embeddings = self.data.records, self.data.embeddings
-        return np.concatenate([measure.items(records[part], embeddings[part]) for part in parts])
+        records, embeddings, firsts = self.data.records, self.data.embeddings, self.to_items.up
+        items = np.empty(len(firsts), measure.items(records[:1], embeddings[:1]).dtype)
+        for part in slices(len(firsts), _CHUNK):
+            items[part] = measure.items(records[firsts[part]], embeddings[firsts[part]])
+        return items
 
 
 def _codes_by_item(known: Known, to_items: Reduction, paths: list[str]) -> ByItem:

@@ -77,6 +77,7 @@ def fit_into(
         known = folder.path / KNOWN
     data = _read(files, options, folder.cache.read)
     findings = pipeline.fit(data, options.settings, options.resources, known, folder.comparisons)
+    del data  # Its records are the largest thing in memory.
     return publish(
         findings, folder, rerun_command(files.given, folder.path, options, files.exclude)
     )

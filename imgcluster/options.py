@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, Self
 
 from imgcluster.errors import InputError, check_choice, check_count
 
+N_NEIGHBORS = 10  # The paper's t: the length of each neighbour list.
+
 PRESETS = ("default", "paper")
 WAVELETS = ("steerable", "morlet")
 CUES = ("structure", "texture", "color")

@@ -17,18 +17,17 @@ from imgcluster.neighbors.items import distinct
 from imgcluster.neighbors.neighborhood import survey
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
-from imgcluster.peaks import seams
+from imgcluster.peaks import rule as rules
 from imgcluster.reading.dataset import from_images
 from imgcluster.similarity import weighing
 from imgcluster.similarity.recipes import recipe_for
 
-RULES = [
-    seams.Rule(height / 100, *rest)
-    for height, *rest in product(range(42, 150, 6), (0.5, 0.67, 0.83), (0, 15, 30, 60))
-]
+LULLS = list(product((0.25, 0.3, 0.35, 0.4, 0.45), (6, 8, 10, 12)))
+BARS = list(product(np.arange(70, 124, 6) / 100, (0.67, 0.75, 0.83), (15, 30, 45, 60)))
 TRUSTS = list(product((0.05, 0.1, 0.2), (0.4, 0.8, 1.6)))
 WHOLE_SET = 6  # A whole set counts as much as its perturbations together.
 FEW_IMAGES = 10
+VERY_FEW_IMAGES = 4
 RECIPE = recipe_for(Settings(), None)
 
 
@@ -37,16 +36,16 @@ def records_of(images):
 
 
 def ladder_of(records, truth):
-    """The seams of each step of the ladder, and the ARI of each rung, over the graph's points."""
+    """What the rule is shown of the ladder, and the ARI of each rung, over the graph's points."""
     first = distinct(records, None)[0].up
     measure = weighing.fit_measure(
         records[first[: weighing.SAMPLE_SIZE]], RECIPE, 0, Settings(), None
     )
     near = survey(Search(measure, measure.items(records[first]), "auto", Resources()))
     model = LDPSMedoids(metric="precomputed", judge="seams", outlier_threshold=None)
-    ladder = model.fit(knn.from_lists(near.links, near.link_distances))._ladder
+    ladder = model.fit(knn.from_lists(near.links, near.link_distances)).ladder_
     aris = [adjusted_rand_score(truth[first][near.points], rung.labels) for rung in ladder.rungs]
-    return seams.steps_of(ladder), np.array(aris)
+    return rules.Evidence(ladder), np.array(aris)
 
 
 def variants(name, truth):
@@ -57,7 +56,9 @@ def variants(name, truth):
     yield "half of the classes", np.isin(truth, classes[: len(classes) // 2])
     yield "three classes", np.isin(truth, classes[-3:])
     yield "one class", truth == classes[0]
-    few = np.array([(truth[:at] == label).sum() < FEW_IMAGES for at, label in enumerate(truth)])
+    place = np.array([(truth[:at] == label).sum() for at, label in enumerate(truth)])
+    few = place < FEW_IMAGES
+    yield "four images of ten classes", (place < VERY_FEW_IMAGES) & np.isin(truth, classes[:10])
     yield "a few images of one class", few & (truth == classes[1])
     yield "a few images of five classes", few & np.isin(truth, classes[:5])
     for source, few in panels.FEW_GROUPS:
@@ -73,18 +74,27 @@ def all_ladders(data):
             yield name, variant, *ladder_of(records[mask], truth[mask])
 
 
+def choices(evidence):
+    """The rung that each pairing of LULLS and BARS chooses."""
+    lulls = [rules.Rule(*lull).first_lull(evidence) for lull in LULLS]
+    seams = [rules.Rule(0, 0, *bar).best_seams(evidence.seams) for bar in BARS]
+    return [by_seams if lull is None else lull for lull, by_seams in product(lulls, seams)]
+
+
 def report_rule(ladders):
-    names, kinds, steps, aris = zip(*ladders, strict=True)
+    names, kinds, evidence, aris = zip(*ladders, strict=True)
     names, kinds = np.array(names), np.array(kinds)
-    scores = np.array([[a[r.choose(s)] for s, a in zip(steps, aris, strict=True)] for r in RULES])
+    scores = np.transpose([a[choices(each)] for each, a in zip(evidence, aris, strict=True)])
     weights = np.where(kinds == "whole", WHOLE_SET, 1)
     fitted, left_out = (scores @ weights).argmax(), np.empty(len(names))
     for name in set(names):
         own = names == name
         left_out[own] = scores[(scores @ (weights * ~own)).argmax(), own]
-    print(f"\nBest on all sets: {RULES[fitted]}\nIn use: {seams.RULE}")
-    columns = scores[fitted], left_out, np.array([each.max() for each in aris])
-    table("The rule for k, by ARI", "set", "fitted on all", "with the set left out", "best rung")
+    lull, bar = list(product(LULLS, BARS))[fitted]
+    in_use = np.array([a[rules.RULE.choose(each)] for each, a in zip(evidence, aris, strict=True)])
+    print(f"\nBest on all sets: {rules.Rule(*lull, *map(float, bar))}\nIn use: {rules.RULE}")
+    columns = in_use, left_out, np.array([each.max() for each in aris])
+    table("The rule for k, by ARI", "set", "in use", "with the set left out", "best rung")
     masks = {name: (names == name) & (kinds == "whole") for name in dict.fromkeys(names)}
     for title, panel in (("folders panel", panels.FOLDERS), ("main panel", panels.MAIN)):
         masks[f"mean, {title}"] = np.isin(names, panel) & (kinds == "whole")

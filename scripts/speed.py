@@ -3,13 +3,16 @@
 Each figure is a ratio of two things timed in the same run. Keep the machine otherwise idle.
 """
 
+import filecmp
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -18,7 +21,7 @@ import panels
 import run_clustimage
 from numpy.lib.stride_tricks import sliding_window_view
 from panels import load_images, row, table
-from PIL import Image
+from PIL import Image, ImageChops
 from scipy.ndimage import uniform_filter
 from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
@@ -26,8 +29,8 @@ from threadpoolctl import threadpool_limits
 import imgcluster as ic
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources
-from imgcluster.reading.batches import read_all
 from imgcluster.reading.dataset import from_images
+from imgcluster.reading.thumbnails import PREVIEW_SIDE
 from imgcluster.runtime import progress
 from imgcluster.scores import score
 from imgcluster.similarity import pairs, wavelets
@@ -36,11 +39,21 @@ from imgcluster.similarity.recipes import Cues
 
 COMMAND = str(Path(sys.executable).with_name("imgcluster"))
 
+PHOTO_SETS = ("flowers17", "intel_scenes", "ucmerced", "grocery_packages")
+
 # Linux counts a parent's memory in its child's peak, so a small process stands between them.
-MEASURE = """import resource, subprocess, sys, time
-start = time.perf_counter()
+# Worker processes count too, from a look each second.
+MEASURE = """import contextlib, psutil, resource, subprocess, sys, threading, time
+start, peak = time.perf_counter(), 0
+def watch():
+    global peak
+    while not time.sleep(1):
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(p.memory_info().rss for p in psutil.Process().children(True)))
+threading.Thread(target=watch, daemon=True).start()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
+own = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - start, max(peak, own * (1 if sys.platform == "darwin" else 1024)))"""
 
 
 def seconds(work, repeats=3):
@@ -63,7 +76,7 @@ def process(*command, **environment):
     line = [sys.executable, "-c", MEASURE, *map(str, command)]
     output = subprocess.check_output(line, env=os.environ | environment)
     elapsed, peak = map(float, output.split())
-    return elapsed, peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return elapsed, peak / 1e9
 
 
 def whole_command(folder, *options, **environment):
@@ -129,41 +142,73 @@ def kernels(args):
     row("similarity stage on two threads against one, s", two, one, one / two)
 
 
-def decoding(args):
-    table("Decoding 12-megapixel JPEGs", "what", "ours", "against", "ratio")
-    from skimage.data import astronaut
+def write_photos(data, folder, count, size):
+    """Distinct JPEGs with a camera's grain, enlarged from the folders panel."""
+    files = np.concatenate([panels.load_folder(data, name)[0] for name in PHOTO_SETS])
+    grain = np.random.default_rng(0).normal(128, 3, (*size[::-1], 3)).astype(np.uint8)
+    folder.mkdir()
 
-    rng = np.random.default_rng(0)
-    large = np.asarray(Image.fromarray(astronaut()).resize((4000, 3000)))
-    grainy = (large + rng.normal(0, 3, large.shape)).clip(0, 255).astype(np.uint8)
-    with tempfile.TemporaryDirectory() as scratch:
-        few, many = Path(scratch, "few"), Path(scratch, "many")
-        for folder, count in ((few, 24), (many, 192)):
-            folder.mkdir()
-            for n in range(count):
-                Image.fromarray(np.roll(grainy, 15 * n, 0)).save(folder / f"{n}.jpg", quality=90)
-        files = sorted(map(str, few.iterdir()))
-        ours = seconds(lambda: list(read_all(files, Cues(False), None, previews=True)))
-        plain = seconds(lambda: [Image.open(f).convert("L").resize((32, 32)) for f in files])
-        row("24 files against a Pillow open-convert-resize loop, s", ours, plain, plain / ours)
-        small, big = whole_command(few)[1], whole_command(many)[1]
-        row("peak GB of the whole command, 192 files against 24", big, small, big / small)
+    def write(number):
+        photo, rng = (
+            Image.open(files[number % len(files)]).convert("RGB"),
+            np.random.default_rng(number),
+        )
+        box = np.tile(photo.size, 2) * (rng.uniform(0, 0.2, 4) + np.array([0, 0, 0.8, 0.8]))
+        photo = photo.resize(size, Image.Resampling.BILINEAR, tuple(box))
+        photo = ImageChops.add(photo, Image.fromarray(grain), offset=-128)
+        photo.save(folder / f"{number:06}.jpg", quality=90)
+
+    with ThreadPoolExecutor() as pool:
+        list(pool.map(write, range(count)))
+    return folder
+
+
+def decode_reduced(file):
+    with Image.open(file) as photo:
+        photo.draft(None, (PREVIEW_SIDE, PREVIEW_SIDE))
+        photo.load()
+
+
+def decoding(args):
+    columns = ("whole command, s", "peak GB", "decoding alone on two threads, s", "ratio")
+    table("500 JPEGs of 12 megapixels", *columns)
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
+        folder, ours, bare = write_photos(args.data, Path(scratch, "in"), 500, (4000, 3000)), [], []
+        for _ in range(3):
+            ours.append(whole_command(folder)[:2])
+            bare.append(seconds(lambda: list(pool.map(decode_reduced, folder.iterdir())), 1))
+    row(*min(ours), min(bare), min(ours)[0] / min(bare))
+
+
+def rerun(args):
+    columns = ("rerun, s", "fresh run, s", "ratio", "same clusters.csv")
+    table("1% more files in a folder of 30,000", "files", *columns)
+    for title, write in {
+        "32×32 PNG": lambda to: panels.write_files(panels.varied_views(args.data, 30_300)[0], to),
+        "640×480 JPEG": lambda to: write_photos(args.data, to, 30_300, (640, 480)),
+    }.items():
+        with tempfile.TemporaryDirectory() as scratch:
+            folder, kept, new = write(Path(scratch, "in")), Path(scratch, "a"), Path(scratch, "b")
+            process(COMMAND, "cluster", folder, "-o", kept, "--exclude", "030*")
+            again, fresh = (process(COMMAND, "cluster", folder, "-o", o)[0] for o in (kept, new))
+            same = filecmp.cmp(kept / "clusters.csv", new / "clusters.csv", shallow=False)
+        row(title, again, fresh, again / fresh, "yes" if same else "no")
 
 
 def clustimage(args):
     columns = ("seconds", "peak GB", "ARI", "clustimage's seconds", "its ARI", "ratio")
     table("Whole command against clustimage's defaults", "set", *columns)
-    for name in ("coil20", "coil100"):
-        images, truth = load_images(args.data, name, color=True)
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = panels.write_files(images, Path(scratch, "images"))
-            whole_command(folder)
-            elapsed, peak, result = whole_command(folder)
+    images, truth = load_images(args.data, "coil20")
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = panels.write_files(images, Path(scratch, "images"))
+        elapsed, peak, result = min((whole_command(folder) for _ in range(3)), key=lambda r: r[0])
+        spent = np.inf
+        for _ in range(2):
             start = time.perf_counter()
             theirs = run_clustimage.labels(folder, args.limit)
-            spent = time.perf_counter() - start
-        ari = "stopped" if theirs is None else score(truth, theirs).ari
-        row(name, elapsed, peak, score(truth, result.labels).ari, spent, ari, spent / elapsed)
+            spent = min(spent, time.perf_counter() - start)
+    ari = "stopped" if theirs is None else score(truth, theirs).ari
+    row("coil20", elapsed, peak, score(truth, result.labels).ari, spent, ari, spent / elapsed)
 
 
 def approximate(args):
@@ -181,16 +226,44 @@ def approximate(args):
         row(f"{name}, {len(images):,} images", recall, *aris, *times)
 
 
+def seconds_to_open(report):
+    """Until Chromium shows a picture."""
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.set_default_timeout(600_000)
+        start = time.perf_counter()
+        page.goto(report.as_uri())
+        page.wait_for_function("[...document.images].some(image => image.naturalWidth)")
+        return time.perf_counter() - start
+
+
 def scale(args):
-    columns = ("seconds", "ratio", "peak GB", "near-copies", "k", "ARI")
+    columns = ("seconds", "ratio", "peak GB", "output GB", "report opens in, s", "k", "ARI")
     table("Whole command on varied views", "images", *columns)
     base = None
     for n in args.sizes:
         images, truth = panels.varied_views(args.data, n)
         with tempfile.TemporaryDirectory() as scratch:
-            elapsed, peak, result = whole_command(panels.write_files(images, Path(scratch, "in")))
-        base, copies = base or elapsed, sum(len(group) - 1 for group in result.duplicates)
-        row(f"{n:,}", elapsed, elapsed / base, peak, copies, *score(truth, result.labels)[:2])
+            folder, out = panels.write_files(images, Path(scratch, "in")), Path(scratch, "out")
+            elapsed, peak = process(COMMAND, "cluster", folder, "-o", out)
+            size = sum(file.stat().st_size for file in out.rglob("*")) / 1e9
+            opening, labels = seconds_to_open(out / "report.html"), ic.Result.load(out).labels
+        base = base or elapsed
+        row(f"{n:,}", elapsed, elapsed / base, peak, size, opening, *score(truth, labels)[:2])
+
+
+def arrays(args):
+    table("ImageClusterer on the same views as an array", "images", "seconds", "ratio", "peak GB")
+    fit = "import sys, numpy, imgcluster; imgcluster.ImageClusterer().fit(numpy.load(sys.argv[1]))"
+    base = None
+    for n in args.sizes:
+        with tempfile.TemporaryDirectory() as scratch:
+            np.save(file := Path(scratch, "views.npy"), list(panels.varied_views(args.data, n)[0]))
+            elapsed, peak = process(sys.executable, "-c", fit, file)
+        base = base or elapsed
+        row(f"{n:,}", elapsed, elapsed / base, peak)
 
 
 def stages(args):
@@ -295,7 +368,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(startup, kernels, decoding, networks, embeddings),
-        *(approximate, points, scale, stages, clustimage),
+        *(approximate, points, rerun, scale, arrays, stages, clustimage),
     )
 }
 

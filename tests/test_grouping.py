@@ -14,9 +14,10 @@ from support import blobs, groups, noisy
 
 import imgcluster as ic
 from imgcluster.graph.medoids import medoids_within
-from imgcluster.graph.modularity import contracted, moved
+from imgcluster.graph.modularity import contracted, moved, parts_of
 from imgcluster.graph.searches import as_arrays
 from imgcluster.graph.weights import Edges
+from imgcluster.peaks.seams import Seams
 from imgcluster.peaks.spaces import PointSpace
 from imgcluster.scores import score
 
@@ -69,6 +70,25 @@ def test_contraction_equals_a_matrix_product(n, seed):
     assert found == pytest.approx(member.T @ weights.toarray() @ member)
 
 
+@given(st.integers(1, 80), seeds)
+def test_parts_are_the_distinct_pairs_of_labels(n, seed):
+    pairs = np.random.default_rng(seed).integers(0, 6, (n, 2))
+    parts = parts_of(*pairs.T)
+    assert np.array_equal(pairs[parts.up][parts.down], pairs)
+    assert len(parts.up) == len(np.unique(pairs, axis=0))
+
+
+@given(st.integers(20, 80), seeds)
+def test_seams_equal_sums_over_the_dense_matrix(n, seed):
+    edges, finer = edges_of(n, seed), np.arange(n) % 4
+    seams = Seams.between(edges, finer, np.maximum(finer - 1, 0))  # It joins parts 0 and 1.
+    dense, a, b = edges.weights.toarray() / edges.weights.sum(), finer == 0, finer == 1
+    size = 1 / (1 / dense[a].sum() + 1 / dense[b].sum())
+    assert seams.joins.parts.tolist() == [0, 1]
+    assert seams.crossing == pytest.approx(dense[a][:, b].sum() / size)
+    assert seams.leak == pytest.approx(dense[a | b][:, ~(a | b)].sum() / dense[a | b].sum())
+
+
 @pytest.mark.parametrize(("size", "slack"), [(30, 1e-6), (400, 0.05)])
 def test_medoids_against_scipys_shortest_paths(size, slack):
     points, labels = blobs(3, size)
@@ -93,6 +113,13 @@ def test_the_pipeline_hands_its_graph_to_ldps_medoids(views, monkeypatch):
 def test_the_rule_finds_few_large_groups_and_many_small_ones(centers, size):
     vectors, truth = around(centers, size, 0.5)
     assert score(truth, clustered(vectors).labels).ari > 0.95
+
+
+def test_hundreds_of_groups_that_touch_are_found_at_the_lull():
+    rng, truth = np.random.default_rng(0), np.repeat(np.arange(600), 20)
+    points = rng.normal(rng.uniform(-1, 1, (600, 6))[truth], 0.11)
+    model = ic.LDPSMedoids(n_neighbors=10, judge="seams", outlier_threshold=None).fit(points)
+    assert model.n_clusters_ == pytest.approx(600, rel=0.1)
 
 
 def test_one_turning_object_is_one_group():

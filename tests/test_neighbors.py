@@ -4,9 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from panels import recall
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 from sklearn.neighbors import NearestNeighbors
 
 import imgcluster as ic
+from imgcluster.neighbors.index import Index
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources
 from imgcluster.scores import score
@@ -64,3 +67,26 @@ def test_eight_bit_codes_give_the_exact_neighbours(pictures, options):
 def test_uninformative_sketches_get_more_candidates():
     vectors = np.random.default_rng(0).normal(size=(1500, 200))
     assert recall(nearest(vectors, "approximate").indices, nearest(vectors, "exact").indices) > 0.98
+
+
+@given(st.integers(1, 400), st.integers(1, 70), st.integers(1, 30), st.integers(0, 99))
+def test_a_small_index_equals_sorting_all_distances(n, width, count, seed):
+    rng = np.random.default_rng(seed)  # Whole numbers give exact sums, and many ties.
+    vectors, queries = (rng.integers(0, 4, (size, width)).astype(np.float32) for size in (n, 9))
+    expected = np.argsort(cdist(queries, vectors, "sqeuclidean"), axis=1, kind="stable")[:, :count]
+    found = Index(vectors, len(queries), 32, None).search(queries, count)
+    assert np.array_equal(found[:, :n], expected)
+    assert (found[:, n:] == -1).all()
+
+
+def test_an_index_of_cells_finds_what_a_tree_does_in_any_batch():
+    vectors = np.random.default_rng(0).normal(size=(9000, 5)).astype(np.float32)
+    index = Index(vectors, len(vectors), 8, None)
+    found = index.search(vectors, 10)
+    assert 0.98 < recall(found, KDTree(vectors).query(vectors, 10)[1]) < 1
+    assert np.array_equal(index.search(vectors[::7], 10), found[::7])
+
+
+def test_an_index_of_equal_vectors():
+    found = Index(np.ones((5000, 3), np.float32), 5000, 8, None).search(np.ones((2, 3), "f"), 3)
+    assert found.tolist() == [[0, 1, 2]] * 2

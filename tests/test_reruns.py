@@ -4,7 +4,9 @@ import json
 import os
 import shutil
 import signal
+import sqlite3
 import subprocess
+from contextlib import closing
 from itertools import count, groupby
 from pathlib import Path
 
@@ -237,3 +239,42 @@ def test_missing_assets_are_restored(folder, tmp_path, monkeypatch):
     asset.unlink()
     run("cluster", folder, "-o", tmp_path / "out")
     assert asset.exists()
+
+
+def test_a_damaged_preview_or_record_is_decoded_again(out, folder, decoded):
+    before = shown(out)
+    with closing(sqlite3.connect(out / ".imgcluster" / "images.sqlite")) as database, database:
+        database.execute("UPDATE readings SET preview = zeroblob(99) WHERE rowid = 3")
+        database.execute("UPDATE readings SET record = zeroblob(length(record)) WHERE rowid = 5")
+    assert run("cluster", folder, "-o", out).status == 0
+    assert (shown(out), len(decoded)) == (before, 2)
+
+
+IN_PROCESSES = """
+import os, sys, psutil, numpy as np
+from imgcluster.reading import batches
+from imgcluster.similarity.recipes import Cues
+images = np.random.default_rng(0).integers(0, 256, (600, 9, 9), np.uint8)
+in_threads = list(batches.read_all(images, Cues(False), 2))
+assert not psutil.Process().children()
+batches.WORTH_PROCESSES = 500
+print(list(batches.read_all(images, Cues(False), 2)) == in_threads, flush=True)
+print(*(child.pid for child in psutil.Process().children()), flush=True)
+"""
+
+
+def test_many_tiny_images_are_read_by_processes():
+    same, *workers = run_python(IN_PROCESSES).stdout.split()
+    assert (same, len(workers) >= 2) == ("True", True)
+
+
+IDLE_WORKER = """
+import os, subprocess, sys
+serve = f"import time, imgcluster.runtime.workers as workers; workers.serve({os.getpid()})"
+subprocess.Popen([sys.executable, "-c", f"{serve}; time.sleep(20); print('still here')"])
+"""
+
+
+def test_a_worker_exits_once_its_parent_has():
+    ended = run_python(IDLE_WORKER)
+    assert (ended.stdout, ended.stderr) == ("", "")

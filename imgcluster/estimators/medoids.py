@@ -15,8 +15,9 @@ from imgcluster.estimators.base import LDPSEstimator
 from imgcluster.graph import knn
 from imgcluster.graph.geodesics import geodesic_distances
 from imgcluster.graph.medoids import medoids_within
-from imgcluster.graph.weights import N_NEIGHBORS, Edges
+from imgcluster.graph.weights import Edges
 from imgcluster.indexing import Array
+from imgcluster.options import N_NEIGHBORS
 from imgcluster.peaks import rule, seams, selection
 from imgcluster.peaks.core import OUTLIER_THRESHOLD
 from imgcluster.peaks.ladder import Ladder

@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 from scipy import sparse
 
-from imgcluster.graph.searches import Graph, as_arrays
+from imgcluster.graph.searches import Graph, as_arrays, edges_of
 from imgcluster.graph.weights import starts_of
 from imgcluster.indexing import Array, ByPoint
 from imgcluster.runtime.jit import compiled
@@ -64,7 +64,7 @@ def _find_medoids(graph: Graph, bounds: Array, medoids: Array, distances: Array)
 @compiled
 def _spread(graph: Graph, first: int, start: int, lengths: Array, settled: Array) -> int:
     """Dijkstra's search among the nodes from `first` on. Lists them as reached, and counts them."""
-    offsets, targets, steps = graph
+    _, targets, steps = graph
     lengths.fill(np.inf)
     lengths[start], heap, count = 0.0, [(0.0, start)], 0
     while heap:
@@ -73,9 +73,9 @@ def _spread(graph: Graph, first: int, start: int, lengths: Array, settled: Array
             continue
         settled[count] = node
         count += 1
-        for edge in range(offsets[first + node], offsets[first + node + 1]):
-            target = targets[edge] - first
+        for edge in edges_of(graph, first + node):
+            target = np.uint32(targets[edge] - first)
             if length + steps[edge] < lengths[target]:
                 lengths[target] = length + steps[edge]
-                heapq.heappush(heap, (lengths[target], target))
+                heapq.heappush(heap, (lengths[target], int(np.int64(target))))
     return count

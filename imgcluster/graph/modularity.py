@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imgcluster.graph.searches import Graph
+from imgcluster.graph.searches import Graph, edges_of
 from imgcluster.indexing import Array, Reduction
 from imgcluster.runtime.jit import compiled
 
@@ -34,28 +34,34 @@ def _move(graph: Graph, labels: Array, chance: float, free: Array) -> None:
     n = len(labels)
     volumes, totals, pull, awake = np.zeros(n), np.zeros(n), np.zeros(n), free.copy()
     for node in range(n):
-        for edge in range(offsets[node], offsets[node + 1]):
-            volumes[node] += weights[edge]
+        volumes[node] = weights[offsets[node] : offsets[node + 1]].sum()
         totals[labels[node]] += volumes[node]
     for _ in range(_MOST_SWEEPS):
         for node in range(n):
             if not awake[node]:
                 continue
             awake[node], own, expected = False, labels[node], chance * volumes[node]
+            edges, inside, settled = edges_of(graph, node), 0.0, True
+            for edge in edges:
+                target = np.uint32(targets[edge])
+                if labels[target] != own:
+                    pull[np.uint32(labels[target])] += weights[edge]
+                    settled = False
+                elif target != node:
+                    inside += weights[edge]
+            if settled:
+                continue
             totals[own] -= volumes[node]
-            for edge in range(offsets[node], offsets[node + 1]):
-                if targets[edge] != node:
-                    pull[labels[targets[edge]]] += weights[edge]
-            best, most = own, pull[own] - expected * totals[own] + _LEAST_GAIN
-            for edge in range(offsets[node], offsets[node + 1]):
-                label = labels[targets[edge]]
+            best, most = own, inside - expected * totals[own] + _LEAST_GAIN
+            for edge in edges:
+                label = np.uint32(labels[np.uint32(targets[edge])])
                 if pull[label] > 0 and pull[label] - expected * totals[label] > most:
-                    best, most = label, pull[label] - expected * totals[label]
+                    best, most = np.int32(label), pull[label] - expected * totals[label]
                 pull[label] = 0.0
             labels[node] = best
             totals[best] += volumes[node]
             if best != own:
-                for edge in range(offsets[node], offsets[node + 1]):
+                for edge in edges:
                     awake[targets[edge]] = free[targets[edge]]
 
 
@@ -70,8 +76,7 @@ def contracted(graph: Graph, labels: Array) -> Graph:
 
 @compiled
 def _contract(graph: Graph, labels: Array, out: Graph) -> None:
-    """Unsigned indices spare Numba its check for negative ones."""
-    (offsets, targets, weights), (bounds, others, sums) = graph, out
+    (_, targets, weights), (bounds, others, sums) = graph, out
     k, used = len(bounds) - 1, 0
     first, following, place = np.full(k, -1), np.empty(len(labels), np.int64), np.full(k, -1)
     for node in range(len(labels) - 1, -1, -1):
@@ -79,7 +84,7 @@ def _contract(graph: Graph, labels: Array, out: Graph) -> None:
     for group in range(k):
         node = first[group]
         while node >= 0:
-            for edge in range(np.uint64(offsets[node]), np.uint64(offsets[node + 1])):
+            for edge in edges_of(graph, node):
                 other = np.uint32(labels[np.uint32(targets[edge])])
                 if place[other] < bounds[group]:
                     place[other], others[used], sums[used] = used, other, 0.0

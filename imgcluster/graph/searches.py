@@ -20,6 +20,12 @@ def as_arrays(graph: sparse.csr_array) -> Graph:
     return graph.indptr.astype(np.int64), targets, values.astype(np.float64, copy=False)
 
 
+@inlined
+def edges_of(graph: Graph, node: int) -> range:
+    """Unsigned, like the other indices of hot loops: Numba checks a signed one for wrapping."""
+    return range(np.uint64(graph[0][node]), np.uint64(graph[0][node + 1]))
+
+
 def _unfilled(rows: int, count: int) -> tuple[Array, Array]:
     """Searches fill these in. If one returned a tuple, Numba would turn Ctrl-C into an error."""
     return np.full((rows, count), -1, np.int64), np.full((rows, count), np.inf)

@@ -11,8 +11,6 @@ from imgcluster.runtime import parallel
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.progress import slices
 
-N_NEIGHBORS = 10
-
 # From the start of a point's list to its end, a weight falls by a factor of e to this power.
 DECAY = 4.5
 # A list starts at this share of its first distance. With less than all of it, a point that has no

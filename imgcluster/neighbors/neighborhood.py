@@ -12,8 +12,8 @@ from imgcluster.neighbors import bursts
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.outliers import one_off_distance, outlier_distance
 from imgcluster.neighbors.search import Search
+from imgcluster.options import N_NEIGHBORS
 
-N_NEIGHBORS = 10
 _SPARE = 6  # Extra neighbours, so that dropping a few items rarely needs another search.
 _BRIDGE_SAMPLE = 384
 _USUAL_SAMPLE = 128

@@ -7,7 +7,7 @@ import numpy as np
 
 from imgcluster.findings import Findings
 from imgcluster.reading.batches import read_all
-from imgcluster.reading.decode import digest_of
+from imgcluster.reading.images import has_bytes_of
 from imgcluster.reading.names import common_folder
 from imgcluster.similarity.recipes import Thumbnails
 from imgcluster.similarity.sameness import look_alike
@@ -20,8 +20,7 @@ def is_unchanged(findings: Findings, index: int, path: Path) -> bool:
     if not path.is_file():
         return False
     if source["n_bytes"]:
-        same_size = path.stat().st_size == source["n_bytes"]
-        return same_size and digest_of(str(path)).rstrip(b"\0") == source["digest"]
+        return has_bytes_of(path, source)
     # A result of format 1 has no hashes, but its thumbnails show what each file held.
     record = next(read_all([path], Thumbnails(), 1)).record
     now = np.frombuffer(record, np.uint8)[None]

@@ -33,7 +33,7 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         "assigned": result.model is None,
         "levels": [
             {
-                "labels": level.labels[order].tolist(),
+                "labels": level.labels[order],
                 "distances": _thousandths(level.distances[order]),
                 "confidence": _thousandths(level.confidence[order]),
                 "separation": _thousandths(level.separation),
@@ -47,7 +47,10 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         ],
     }
     # A browser keeps edits under this, so that they never land on another result's images.
-    identity = json.dumps([files, data["given"], result.levels, data["levels"][result.chosen]])
+    identity = json.dumps(
+        [files, data["given"], result.levels, data["levels"][result.chosen]],
+        default=np.ndarray.tolist,
+    )
     data["id"] = hashlib.sha256(identity.encode()).hexdigest()
     if result.settings.faces:
         sizes = np.c_[result.sources["width"], result.sources["height"]]
@@ -59,7 +62,7 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         for level, centers in zip(data["levels"], model.centers, strict=True):
             level |= {name: place[images].tolist() for name, images in centers._asdict().items()}
         data |= {
-            "neighbors": look_up(place, model.neighbors[order, :_NEIGHBORS_SHOWN]).tolist(),
+            "neighbors": look_up(place, model.neighbors[order, :_NEIGHBORS_SHOWN]),
             "neighborDistances": _thousandths(model.neighbor_distances[order, :_NEIGHBORS_SHOWN]),
             "density": _thousandths(model.density[order]),
             "distinctiveness": _thousandths(model.distinctiveness[order]),
@@ -67,6 +70,6 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
     return data
 
 
-def _thousandths(values: Array) -> list:
+def _thousandths(values: Array) -> Array:
     """Whole numbers are far shorter in JSON. What is not finite becomes -1."""
-    return np.where(np.isfinite(values), np.rint(values * 1000), -1).astype(int).tolist()
+    return np.where(np.isfinite(values), np.rint(values * 1000), -1).astype(np.int32)

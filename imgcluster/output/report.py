@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import json
 import os
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
@@ -38,7 +37,9 @@ _FURTHEST = 2
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("imgcluster.output")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    # Arrays become lists one at a time, since a list takes nine times the memory.
+    options = {"separators": (",", ":"), "default": np.ndarray.tolist}
+    environment.policies["json.dumps_kwargs"] = options
     return environment
 
 
@@ -81,7 +82,8 @@ def _entries(
         return jpeg_preview(shown_picture(fitted, index)) if fitted else b""
 
     places = np.arange(len(order)) - np.searchsorted(result.inputs, result.inputs)
-    for index, packed in zip(order, previews([result.paths[at] for at in order]), strict=True):
+    indices = order.tolist()
+    for index, packed in zip(indices, previews([result.paths[at] for at in indices]), strict=True):
         whole, *faces = unpacked(packed) or [b""]
         jpegs = [faces[places[index]], whole] if places[index] < len(faces) else [whole, b""]
         jpegs.append(match(result.assignment.matches[index]) if result.assignment else b"")
@@ -92,7 +94,7 @@ def _chunks(previews: Iterator[str], n: int) -> Iterator[str]:
     """JSON lists of base64 JPEGs."""
     starts = range(0, n, _CHUNK)
     for _ in track(starts, "Writing the report", len(starts)):
-        yield json.dumps(list(islice(previews, _CHUNK)))
+        yield '["' + '","'.join(islice(previews, _CHUNK)) + '"]'  # Base64 needs no escapes.
 
 
 def _write_assets(chunks: Iterator[str], folder: Path) -> str:

@@ -10,8 +10,9 @@ from scipy.cluster.hierarchy import DisjointSet
 from imgcluster.graph.knn import undirected
 from imgcluster.graph.modularity import contracted, moved, renumbered
 from imgcluster.graph.searches import Graph, as_arrays
-from imgcluster.graph.weights import N_NEIGHBORS, Edges, starts_of
+from imgcluster.graph.weights import Edges, starts_of
 from imgcluster.indexing import Array, ByPoint, Reduction
+from imgcluster.options import N_NEIGHBORS
 from imgcluster.peaks.core import Landscape, Peaks
 from imgcluster.peaks.rungs import LOWEST_RESOLUTION, climb
 from imgcluster.peaks.spaces import GraphSpace, Space

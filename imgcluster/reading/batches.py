@@ -23,8 +23,12 @@ _MOST_IF_COSTLY = 4
 _LEAST_TASKS = 64  # A few large files must still spread evenly.
 
 # A tiny image is nearly all Python, so threads that take turns beat threads that fight for the GIL.
+# Processes beat both, once there is enough work to pay for starting them.
+WORTH_PROCESSES = 10_000
 _TINY_BYTES = 4096
 _TINY_STEP = 8
+_TINY_SAMPLE = 32
+_TINY_PER_TASK = 128
 _one_tiny_batch = threading.Lock()
 
 
@@ -78,13 +82,14 @@ def read_all(
     if not len(images):
         return
     shared, most = shared_range(images), _MOST_IF_COSTLY if recipe.costly else _MOST_PER_TASK
-    size = min(most, max(1, len(images) // _LEAST_TASKS))
+    size, holds_gil = min(most, max(1, len(images) // _LEAST_TASKS)), recipe.holds_gil
+    many = len(images) >= WORTH_PROCESSES and not holds_gil
+    if many and _are_tiny(images[:: max(1, len(images) // _TINY_SAMPLE)], recipe):
+        size, holds_gil = _TINY_PER_TASK, True
     tasks = [(images[part], recipe, previews, shared) for part in slices(len(images), size)]
     # Pixels already in memory are not worth sending away, unless threads would not help.
-    local = not (is_path(images[0]) or recipe.holds_gil)
-    stage = parallel.run(
-        _read_batch, tasks, "Reading", n_jobs, local=local, processes=recipe.holds_gil
-    )
+    local = not (is_path(images[0]) or holds_gil)
+    stage = parallel.run(_read_batch, tasks, "Reading", n_jobs, local=local, processes=holds_gil)
     for readings in stage:
         yield from readings
 
@@ -104,12 +109,15 @@ def read_one(
 
 
 def _read_batch(images: Any, recipe: Recipe, previews: bool, shared: Range | None) -> list[Reading]:
-    tiny = not recipe.costly and all(map(_is_tiny, images[::_TINY_STEP]))
-    with _one_tiny_batch if tiny else nullcontext():
+    with _one_tiny_batch if _are_tiny(images[::_TINY_STEP], recipe) else nullcontext():
         pairs = [read_one(image, recipe, previews, shared) for image in images]
     prepared = [parts for reading, parts in pairs if not reading.problem]
     records = iter(recipe.records(prepared) if prepared else ())
     return [r if r.problem else r._replace(record=next(records).tobytes()) for r, _ in pairs]
+
+
+def _are_tiny(images: Any, recipe: Recipe) -> bool:
+    return not recipe.costly and all(map(_is_tiny, images))
 
 
 def _is_tiny(image: Any) -> bool:

@@ -61,20 +61,19 @@ def from_files(
 ) -> Dataset:
     """Read files, and set aside those that cannot be used."""
     table = EmbeddingFile(os.fsdecode(embeddings), found.files) if is_path(embeddings) else None
-    usable, skipped = {}, {}
+    paths, skipped, gathered = [], {}, _Gathered(recipe)
     for path, reading in zip(found.files, read(found.files, recipe, n_jobs), strict=True):
         if not reading.record:
             skipped[path] = reading.problem or recipe.nothing_found
         elif table and path not in table.rows:
             skipped[path] = "it has no row in the embeddings file"
         else:
-            usable[path] = reading
-    if not usable:
+            paths.append(path)
+            gathered.add(reading)
+    if not paths:
         path, cause = next(iter(skipped.items()))
         raise InputError(f"No images could be read from {len(skipped)} file(s). {path}: {cause}.")
-    paths = list(usable)
-    vectors = table.vectors(paths) if table else embeddings
-    data = _gathered(paths, paths, usable.values(), recipe, vectors)
+    data = gathered.dataset(paths, paths, table.vectors(paths) if table else embeddings)
     return data._replace(skipped=skipped, others=found.others)
 
 
@@ -84,28 +83,37 @@ def from_images(images: Any, recipe: Recipe, embeddings: Any, n_jobs: int | None
         os.path.abspath(os.fsdecode(image)) if is_path(image) else f"image {index}"
         for index, image in enumerate(images)
     ]
-    return _gathered(names, images, read_all(images, recipe, n_jobs), recipe, embeddings)
-
-
-def _gathered(
-    names: list[str], originals: Any, readings: Iterable[Reading], recipe: Recipe, embeddings: Any
-) -> Dataset:
-    records, sources, counts, dtype = bytearray(), bytearray(), [], recipe.dtype
-    for name, reading in zip(names, readings, strict=True):
+    gathered = _Gathered(recipe)
+    for name, reading in zip(names, read_all(images, recipe, n_jobs), strict=True):
         if reading.problem:
             raise InputError(f"Cannot use {name}: {reading.problem}.")
-        records += reading.record
-        sources += reading.source
-        counts.append(len(reading.record) // dtype.itemsize)
-    inputs = np.repeat(np.arange(len(names)), counts)
-    return Dataset(
-        [names[at] for at in inputs.tolist()],
-        {name: recipe.nothing_found for name, n in zip(names, counts, strict=True) if not n},
-        np.frombuffer(records, dtype),
-        embed(embeddings, originals)[inputs],
-        np.frombuffer(sources, SOURCE)[inputs],
-        inputs,
-        originals,
-        recipe,
-        {},
-    )
+        gathered.add(reading)
+    return gathered.dataset(names, images, embeddings)
+
+
+class _Gathered:
+    """Readings, joined as they arrive so that none is held twice."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe, self._records, self._sources = recipe, bytearray(), bytearray()
+        self._lengths: list[int] = []
+
+    def add(self, reading: Reading) -> None:
+        self._records += reading.record
+        self._sources += reading.source
+        self._lengths.append(len(reading.record))
+
+    def dataset(self, names: list[str], originals: Any, embeddings: Any) -> Dataset:
+        recipe, counts = self._recipe, np.array(self._lengths) // self._recipe.dtype.itemsize
+        inputs = np.repeat(np.arange(len(names)), counts)
+        return Dataset(
+            [names[at] for at in inputs.tolist()],
+            {names[at]: recipe.nothing_found for at in np.flatnonzero(counts == 0)},
+            np.frombuffer(self._records, recipe.dtype),
+            embed(embeddings, originals)[inputs],
+            np.frombuffer(self._sources, SOURCE)[inputs],
+            inputs,
+            originals,
+            recipe,
+            {},
+        )

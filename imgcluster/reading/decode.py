@@ -20,6 +20,7 @@ from imgcluster.reading.pixels import DEEP_MODES, flattened, from_array, shallow
 from imgcluster.runtime.progress import slices
 
 DIGEST_BYTES = 16
+_BLOCK_BYTES = 2**16
 
 # Pillow goes by content, and some of its other readers start outside programs.
 _FORMATS = ("JPEG", "PNG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "JPEG2000")
@@ -53,8 +54,11 @@ class Decoded(NamedTuple):
 
 def digest_of(path: str) -> bytes:
     """A hash of the file's bytes."""
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").digest()[:DIGEST_BYTES]
+    digest = hashlib.sha256()
+    with open(path, "rb", buffering=0) as file:  # `file_digest` clears a buffer for each file.
+        while block := file.read(_BLOCK_BYTES):
+            digest.update(block)
+    return digest.digest()[:DIGEST_BYTES]
 
 
 def decode(path: str, at_least: int | None, on_white: bool) -> Decoded:
@@ -62,11 +66,11 @@ def decode(path: str, at_least: int | None, on_white: bool) -> Decoded:
 
     With `at_least`, a large picture is shrunk, but keeps that many pixels on each side.
     """
-    if not os.path.exists(path):
+    if not os.path.isfile(path) and not os.path.isdir(path):
+        if os.path.exists(path):  # Opening a pipe would never return.
+            raise InputError("not a regular file")
         link = os.path.islink(path)
         raise MissingError("a link whose target is missing" if link else "no such file")
-    if not os.path.isfile(path) and not os.path.isdir(path):  # Opening a pipe would never return.
-        raise InputError("not a regular file")
     with failures_explained(), open(path, "rb") as file:
         start = file.read(HEADER_BYTES)
         file.seek(0)

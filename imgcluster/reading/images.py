@@ -4,6 +4,7 @@ import hashlib
 import os
 import threading
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -113,6 +114,14 @@ def source_of(image: Any, decoded: Decoded) -> bytes:
     else:
         content = 0, hashlib.sha256(decoded.picture.tobytes()).digest()[:DIGEST_BYTES]
     return np.array((*decoded.size, *content), SOURCE).tobytes()
+
+
+def has_bytes_of(path: Any, source: np.void) -> bool:
+    """Whether the file is, byte for byte, the one that a SOURCE record describes."""
+    with suppress(OSError):
+        if os.path.isfile(path) and os.path.getsize(path) == source["n_bytes"]:
+            return bool(digest_of(os.fsdecode(path)).rstrip(b"\0") == source["digest"])
+    return False
 
 
 def full_size_gray(image: Any, shared: Range | None = None) -> Array:

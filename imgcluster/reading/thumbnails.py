@@ -7,13 +7,14 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.indexing import Array
+from imgcluster.runtime.jit import compiled
 
 SIDE = 32
 COLOR_SIDE = 4
 PREVIEW_SIDE = 192
 _PREVIEW_QUALITY = 80
 _LENGTH_BYTES = 4
-_LUMA = np.array([19595, 38470, 7471], np.uint32)  # ITU-R 601, in units of 2^-16.
+_LUMA = (19595, 38470, 7471)  # ITU-R 601, in units of 2^-16.
 
 # A thumbnail is one row of bytes: SIDE×SIDE gray pixels, then COLOR_SIDE×COLOR_SIDE RGB pixels.
 GRAY_BYTES = SIDE * SIDE
@@ -33,18 +34,33 @@ def small_pixels(picture: Image.Image) -> Array:
 def as_rgb(smalls: Sequence[Array]) -> Array:
     """Results of `small_pixels` as one array."""
     rgb = np.empty((len(smalls), SIDE, SIDE, 3), np.uint8)
-    for out, small in zip(rgb, smalls, strict=True):
-        out[:] = small
+    for channels in (1, 3):
+        if chosen := [at for at, small in enumerate(smalls) if small.shape[2] == channels]:
+            rgb[chosen] = np.array([smalls[at] for at in chosen]).repeat(3 // channels, 3)
     return rgb
 
 
 def thumbnails_of(rgb: Array) -> Array:
     """With the rounding of Pillow, whose own calls cost more than all else for tiny images."""
-    n, block = len(rgb), SIDE // COLOR_SIDE
-    gray = (rgb @ _LUMA + 2**15) >> 16
-    sums = rgb.reshape(n, COLOR_SIDE, block, -1).sum(2, dtype=np.uint16)
-    color = (sums.reshape(n, COLOR_SIDE, COLOR_SIDE, block, 3).sum(3) + block**2 // 2) // block**2
-    return np.hstack([gray.reshape(n, -1), color.reshape(n, -1)]).astype(np.uint8)
+    thumbnails = np.empty((len(rgb), THUMBNAIL_BYTES), np.uint8)
+    _shrink(rgb, thumbnails)
+    return thumbnails
+
+
+@compiled
+def _shrink(rgb: Array, thumbnails: Array) -> None:
+    block = SIDE // COLOR_SIDE
+    for image in range(len(rgb)):
+        sums = np.zeros(THUMBNAIL_BYTES - GRAY_BYTES, np.int64)
+        for y in range(SIDE):
+            for x in range(SIDE):
+                gray, cell = 2**15, 3 * (y // block * COLOR_SIDE + x // block)
+                for channel in range(3):
+                    gray += _LUMA[channel] * rgb[image, y, x, channel]
+                    sums[cell + channel] += rgb[image, y, x, channel]
+                thumbnails[image, y * SIDE + x] = gray >> 16
+        for at in range(len(sums)):
+            thumbnails[image, GRAY_BYTES + at] = (sums[at] + block**2 // 2) // block**2
 
 
 def thumbnail_of(picture: Image.Image) -> Array:

@@ -1,17 +1,24 @@
 """All parallel work: joblib threads, or whichever backend the caller has made active."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
 
 from imgcluster.errors import InputError
+from imgcluster.runtime.memory import available_bytes
 from imgcluster.runtime.progress import track
+from imgcluster.runtime.workers import serve
 
 T = TypeVar("T")
+
+# Idle workers soon leave, since later stages need their memory.
+_PROCESSES = {"prefer": "processes", "initializer": serve, "idle_worker_timeout": 10}
+_WORKER_BYTES = 500_000_000  # Free memory for each worker, which takes about half of it.
 
 
 def shares_memory() -> bool:
@@ -49,9 +56,11 @@ def run(
 
         results = on_cluster(backend.client, function, tasks)
     elif getattr(backend, "supports_return_generator", False):
-        results = _by_joblib(
-            function, tasks, n_jobs, prefer="processes" if processes else "threads"
-        )
+        options: dict[str, Any] = {"prefer": "threads"}
+        if processes:
+            options = _PROCESSES | {"initargs": (os.getpid(),)}
+            n_jobs = min(effective_n_jobs(n_jobs), max(1, available_bytes() // _WORKER_BYTES))
+        results = _by_joblib(function, tasks, n_jobs, **options)
     else:
         name = type(backend).__name__.removesuffix("Backend").lower()
         raise InputError(
@@ -61,7 +70,7 @@ def run(
 
 
 def _by_joblib(
-    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int, **options: str
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int, **options: Any
 ) -> Iterator[T]:
     if len(tasks) < 2:  # joblib would spend a hundredth of a second on waiting.
         yield from (function(*task) for task in tasks)

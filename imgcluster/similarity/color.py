@@ -24,16 +24,23 @@ UNIT = 255  # The length of every vector.
 def describe(rgb: Array) -> Array:
     """For N×SIDE×SIDE×3 pixels: roots of histograms, between which distance is Hellinger's."""
     pixels = rgb.reshape(len(rgb), -1, 3)
-    red, green, blue = pixels.astype(np.float32).transpose(2, 0, 1)
-    scale = (red + green + blue + _DARK) * _CHROMA_SCALE
-    places = (
-        np.maximum(np.maximum(red, green), blue) / 255,
-        (1 + np.tanh((red - green) / scale)) / 2,
-        (1 + np.tanh((red + green - 2 * blue) / (3**0.5 * scale))) / 2,
-    )
+    chroma = np.empty((2, *pixels.shape[:2]), np.float32)
+    _oppose(pixels, chroma)
     histograms = np.zeros((len(pixels), _BRIGHTNESS_BINS, _CHROMA_BINS, _CHROMA_BINS))
-    _count(*(np.ascontiguousarray(place) for place in places), _WEIGHTS, histograms)
+    _count(pixels, np.tanh(chroma, out=chroma), _WEIGHTS, histograms)
     return np.rint(UNIT * np.sqrt(histograms.reshape(len(pixels), -1)))
+
+
+@compiled
+def _oppose(pixels: Array, chroma: Array) -> None:
+    """Red against green, and yellow against blue."""
+    for image in range(len(pixels)):
+        for at in range(pixels.shape[1]):
+            red, green = np.float32(pixels[image, at, 0]), np.float32(pixels[image, at, 1])
+            blue = np.float32(pixels[image, at, 2])
+            scale = 1 / ((red + green + blue + _DARK) * _CHROMA_SCALE)
+            chroma[0, image, at] = (red - green) * scale
+            chroma[1, image, at] = (red + green - 2 * blue) * scale * 3**-0.5
 
 
 @inlined
@@ -44,12 +51,13 @@ def _split(place: float, bins: int) -> tuple[int, float]:
 
 
 @compiled
-def _count(first: Array, second: Array, third: Array, weights: Array, histograms: Array) -> None:
+def _count(pixels: Array, chroma: Array, weights: Array, histograms: Array) -> None:
     for image in range(len(histograms)):
         for at in range(len(weights)):
-            i, up_i = _split(first[image, at], _BRIGHTNESS_BINS)
-            j, up_j = _split(second[image, at], _CHROMA_BINS)
-            k, up_k = _split(third[image, at], _CHROMA_BINS)
+            brightest = max(pixels[image, at, 0], pixels[image, at, 1], pixels[image, at, 2])
+            i, up_i = _split(brightest * (1 / 255), _BRIGHTNESS_BINS)
+            j, up_j = _split((1 + chroma[0, image, at]) / 2, _CHROMA_BINS)
+            k, up_k = _split((1 + chroma[1, image, at]) / 2, _CHROMA_BINS)
             for a in range(2):
                 for b in range(2):
                     share = weights[at] * (up_i if a else 1 - up_i) * (up_j if b else 1 - up_j)

@@ -27,10 +27,6 @@ _PAPER_BATCH = 32
 # The distance added for each unit of root-mean-square CIELAB chroma difference.
 _CHROMA_WEIGHT = 0.01
 _CHROMA_LENGTH = 2 * COLOR_SIDE * COLOR_SIDE
-_TO_XYZ = np.array(
-    [[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]]
-)
-_WHITE = (0.95047, 1.0, 1.08883)  # D65.
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +68,10 @@ class ChromaMeasure(SummedMeasure):
     def vectors(self, items: Array, turn: int = 0) -> Array:
         if not self.color:
             return np.empty((len(items), 0), np.float32)
-        chroma = _chroma(turned(color_part(items["thumbnail"]), turn)).reshape(len(items), -1)
-        return (chroma * _CHROMA_WEIGHT / COLOR_SIDE).astype(np.float32)
+        from skimage.color import rgb2lab
 
-
-def _chroma(rgb: Array) -> Array:
-    """CIELAB's a* and b* of 8-bit sRGB."""
-    values = rgb / 255
-    linear = np.where(values > 0.04045, ((values + 0.055) / 1.055) ** 2.4, values / 12.92)
-    xyz = linear @ _TO_XYZ.T / _WHITE
-    x, y, z = np.moveaxis(np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116), -1, 0)
-    return np.stack([500 * (x - y), 200 * (y - z)], -1)
+        chroma = rgb2lab(turned(color_part(items["thumbnail"]), turn))[..., 1:]
+        return (chroma.reshape(len(items), -1) * _CHROMA_WEIGHT / COLOR_SIDE).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,8 +35,9 @@ _THUMBNAIL_CORRELATION = 0.98
 def glances(thumbnails: Array) -> Array:
     """Short vectors of unit length, which are close for thumbnails that look alike."""
     n, block = len(thumbnails), SIDE // _GLANCE_SIDE
-    coarse = gray_part(thumbnails).reshape(n, _GLANCE_SIDE, block, _GLANCE_SIDE, block)
-    values = coarse.mean((2, 4), dtype=np.float32).reshape(n, -1)
+    lines = gray_part(thumbnails).reshape(n, _GLANCE_SIDE, block, SIDE).sum(2, dtype=np.uint16)
+    values = np.add.reduce([lines[..., at::block] for at in range(block)], dtype=np.float32)
+    values = values.reshape(n, -1) / block**2
     means = values.mean(1, keepdims=True)
     # The last two numbers are all that a flat card has: its shade.
     vectors = np.hstack([values - means, np.full_like(means, _NOISE), _NOISE * means / 255])

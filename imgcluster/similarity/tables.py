@@ -18,7 +18,7 @@ def euclidean(vectors: Array) -> Array:
 
 def off_diagonal(table: Array) -> Array:
     """Each row without its own column."""
-    return table[~np.eye(len(table), dtype=bool)].reshape(len(table), -1)
+    return table.ravel()[1:].reshape(-1, len(table) + 1)[:, :-1].reshape(len(table), len(table) - 1)
 
 
 def spread_of(table: Array) -> float:
@@ -27,7 +27,10 @@ def spread_of(table: Array) -> float:
 
 def _neighbors(table: Array) -> Array:
     count = min(_NEIGHBORS, max(2, len(table) // 4), len(table) - 1)
-    return np.argsort(table - np.eye(len(table)), axis=1, kind="stable")[:, 1 : count + 1]
+    # The bits of a distance, then its column: ties go to the earlier item on any machine.
+    keys = (table.astype(np.float32).view(np.int32).astype(np.int64) << 32) + np.arange(len(table))
+    np.fill_diagonal(keys, -1)
+    return np.sort(keys, 1)[:, 1 : count + 1] % 2**32
 
 
 def coherence_of(table: Array) -> float:

@@ -14,14 +14,16 @@ import numpy as np
 from imgcluster import __version__
 from imgcluster.errors import InputError
 from imgcluster.reading.batches import Reading, Recipe, read_all
-from imgcluster.reading.decode import digest_of
-from imgcluster.reading.images import SOURCE
+from imgcluster.reading.images import SOURCE, has_bytes_of
 from imgcluster.reading.limits import MissingError, PassingError
 from imgcluster.runtime.progress import track
 
 _SAVE_SECONDS = 1.0
-_TABLE = "readings (path BLOB, recipe, stamp, checksum, record, preview, source, problem"
-_TYPES = (bytes, bytes, bytes, str)
+# Each part has its own checksum, and the preview comes last, so neither is read with the other.
+_COLUMNS = "path BLOB, recipe, stamp, source, problem, checksum, record, preview_checksum, preview"
+_STORE = "REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+_RECORD = "SELECT checksum, record, source, problem FROM readings WHERE rowid = ?"
+_PREVIEW = "SELECT preview_checksum, preview FROM readings WHERE path = ? AND recipe = ?"
 
 
 def stamp(path: str) -> str:
@@ -34,8 +36,8 @@ def stamp(path: str) -> str:
     return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
-def _checksum(record: bytes, preview: bytes, source: bytes, problem: str) -> int:
-    return zlib.crc32(record + preview + source + problem.encode("utf-8", "surrogateescape"))
+def _checksum(record: bytes, source: bytes, problem: str) -> int:
+    return zlib.crc32(record + source + problem.encode("utf-8", "surrogateescape"))
 
 
 class Cache:
@@ -48,102 +50,120 @@ class Cache:
     @contextmanager
     def _connected(self) -> Iterator[sqlite3.Connection]:
         with closing(sqlite3.connect(self._database)) as database:
-            database.execute(f"CREATE TABLE IF NOT EXISTS {_TABLE}, UNIQUE (path, recipe))")
+            database.execute(
+                f"CREATE TABLE IF NOT EXISTS readings ({_COLUMNS}, UNIQUE (path, recipe))"
+            )
+            database.execute("BEGIN")  # Or else each query would lock the file anew.
             try:
                 yield database
             finally:
                 database.commit()
 
-    def read(self, files: list[str], recipe: Recipe, n_jobs: int | None) -> list[Reading]:
-        """A Reading, without its preview, for each file. Only new and changed ones are decoded."""
-        self._recipe = recipe
+    def read(self, files: list[str], recipe: Recipe, n_jobs: int | None) -> Iterator[Reading]:
+        """A Reading for each file. Only new and changed ones are decoded."""
+        self._recipe, self._key, self.n_decoded, done = recipe, f"{__version__} {recipe}", 0, 0
         try:
             try:
-                return self._read(files, n_jobs)
+                for reading in self._read(files, n_jobs):
+                    yield reading
+                    done += 1
             except sqlite3.DatabaseError as error:
                 if _is_out_of_space(error):
                     raise
                 for suffix in ("", "-journal"):
                     Path(f"{self._database}{suffix}").unlink(missing_ok=True)
-                return self._read(files, n_jobs)
+                yield from self._read(files[done:], n_jobs)
         except sqlite3.DatabaseError as error:
             code = errno.ENOSPC if _is_out_of_space(error) else errno.EIO
             raise OSError(code, f"{os.strerror(code)} ({error})", str(self._database)) from error
 
-    @property
-    def _key(self) -> str:
-        return f"{__version__} {self._recipe}"
-
-    def _read(self, files: list[str], n_jobs: int | None) -> list[Reading]:
+    def _read(self, files: list[str], n_jobs: int | None) -> Iterator[Reading]:
         stamps = {os.fsencode(path): stamp(path) for path in files}
         with self._connected() as database:
-            known = self._still_valid(database, stamps)
-            missing = [path for path in stamps if path not in known]
-            self.n_decoded, saved = len(missing), time.monotonic()
-            readings = read_all([*map(os.fsdecode, missing)], self._recipe, n_jobs, previews=True)
-            for path, reading in zip(missing, readings, strict=True):
-                if reading.failure is MissingError and stamps[path] and os.path.exists(path):
-                    raise InputError(
-                        f"A worker cannot see {os.fsdecode(path)}. Every worker must be able to "
-                        "read the images under the same paths as this machine."
-                    )
-                known[path] = reading._replace(preview=b"")
-                if not issubclass(reading.failure, PassingError):
-                    parts = reading.record, reading.preview, reading.source, reading.problem
-                    row = (path, self._key, stamps[path], _checksum(*parts), *parts)
-                    database.execute("REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+            rows, saved = self._still_valid(database, stamps), time.monotonic()
+            missing = [os.fsdecode(path) for path in stamps if path not in rows]
+            decoded = read_all(missing, self._recipe, n_jobs, previews=True)
+            for path, seen in stamps.items():
+                if path in rows and (stored := _stored(database, rows[path])):
+                    yield stored
+                    continue
+                reading = self._decoded(os.fsdecode(path)) if path in rows else next(decoded)
+                self._store(database, path, seen, reading)
                 if time.monotonic() > saved + _SAVE_SECONDS:
                     database.commit()
                     saved = time.monotonic()
-        return [known[path] for path in stamps]
+                yield reading
+            next(decoded, None)  # Its stage ends.
+
+    def _decoded(self, path: str) -> Reading:
+        return next(read_all([path], self._recipe, 1, previews=True))
+
+    def _store(
+        self, database: sqlite3.Connection, path: bytes, seen: str, reading: Reading
+    ) -> None:
+        record, preview, source, problem, failure = reading
+        if failure is MissingError and seen and os.path.exists(path):
+            raise InputError(
+                f"A worker cannot see {os.fsdecode(path)}. Every worker must be able to "
+                "read the images under the same paths as this machine."
+            )
+        self.n_decoded += 1
+        if not issubclass(failure, PassingError):
+            parts = _checksum(record, source, problem), record, zlib.crc32(preview), preview
+            database.execute(_STORE, (path, self._key, seen, source, problem, *parts))
 
     def _still_valid(
         self, database: sqlite3.Connection, stamps: dict[bytes, str]
-    ) -> dict[bytes, Reading]:
-        """The readings that can be reused. Those of files that have gone or changed are dropped."""
+    ) -> dict[bytes, int]:
+        """The rows that can be reused. Those of files that have gone or changed are dropped."""
         database.execute("DROP TABLE IF EXISTS images")  # Of release 0.1.
-        known, stale, touched = {}, [], []
-        for row, path, key, seen, checksum, *parts in database.execute(
-            "SELECT rowid, * FROM readings"
+        rows, stale, touched = {}, [], []
+        for row, path, key, seen in database.execute(
+            "SELECT rowid, path, recipe, stamp FROM readings"
         ):
-            whole = tuple(map(type, parts)) == _TYPES and _checksum(*parts) == checksum
-            if not whole or path not in stamps or not str(key).startswith(f"{__version__} "):
+            if path not in stamps or not str(key).startswith(f"{__version__} "):
                 stale.append((row,))
             elif key == self._key:
-                known[path] = Reading(parts[0], b"", *parts[2:])
+                rows[path] = row
                 if stamps[path] != seen:
                     touched.append((row, path))
         # A new hard link, a copy to another disk or a `touch` changes the stamp alone.
         for row, path in track(touched, "Checking files", len(touched)):
-            if _has_same_bytes(path, known[path].source):
+            stored = _stored(database, row)
+            if (
+                stored
+                and stored.source
+                and has_bytes_of(path, np.frombuffer(stored.source, SOURCE)[0])
+            ):
                 database.execute(
                     "UPDATE readings SET stamp = ? WHERE rowid = ?", (stamps[path], row)
                 )
             else:
                 stale.append((row,))
-                del known[path]
+                del rows[path]
         database.executemany("DELETE FROM readings WHERE rowid = ?", stale)
-        return known
+        return rows
 
     def previews(self, paths: list[str]) -> Iterator[bytes]:
         """The JPEG previews of files that `read` has just returned."""
-        query = "SELECT preview FROM readings WHERE path = ? AND recipe = ?"
         with self._connected() as database:
             for path in paths:
-                try:
-                    (preview,) = database.execute(query, (os.fsencode(path), self._key)).fetchone()
-                except (sqlite3.DatabaseError, TypeError):  # The index is damaged.
-                    preview = next(read_all([path], self._recipe, 1, previews=True)).preview
-                yield preview
+                whole = False
+                with suppress(sqlite3.DatabaseError, TypeError):
+                    checksum, preview = database.execute(
+                        _PREVIEW, (os.fsencode(path), self._key)
+                    ).fetchone()
+                    whole = zlib.crc32(preview) == checksum
+                yield preview if whole else self._decoded(path).preview
 
 
-def _has_same_bytes(path: bytes, source: bytes) -> bool:
-    with suppress(OSError):
-        if source and os.path.isfile(path):
-            return (
-                digest_of(os.fsdecode(path)).rstrip(b"\0") == np.frombuffer(source, SOURCE)[0][-1]
-            )
-    return False
+def _stored(database: sqlite3.Connection, row: int) -> Reading | None:
+    """Without its preview; None if it is damaged."""
+    with suppress(TypeError, AttributeError):
+        checksum, record, source, problem = database.execute(_RECORD, (row,)).fetchone()
+        if _checksum(record, source, problem) == checksum:
+            return Reading(record, b"", source, problem)
+    return None
 
 
 def _is_out_of_space(error: sqlite3.DatabaseError) -> bool:
