@@ -90,3 +90,10 @@ def test_an_index_of_cells_finds_what_a_tree_does_in_any_batch():
 def test_an_index_of_equal_vectors():
     found = Index(np.ones((5000, 3), np.float32), 5000, 8, None).search(np.ones((2, 3), "f"), 3)
     assert found.tolist() == [[0, 1, 2]] * 2
+
+
+def test_an_index_looks_further_when_the_near_cells_are_ruled_out():
+    vectors = np.random.default_rng(0).normal(size=(9000, 2)).astype(np.float32)
+    allowed, query = vectors[:, 0] > 1, np.float32([[-2, 0]])
+    expected = np.flatnonzero(allowed)[KDTree(vectors[allowed]).query(query, 10)[1]]
+    assert np.array_equal(Index(vectors, 9000, 8, None).search(query, 10, allowed), expected)

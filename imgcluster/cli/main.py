@@ -1,5 +1,7 @@
 """The commands and their options. The work is imported late, so that --help is instant."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -13,6 +15,8 @@ from imgcluster import __version__
 from imgcluster.options import PATTERNS, CommandOptions, Resources, specs
 
 Command = Callable[..., None]
+
+_OBJECTS_PER_COLLECTION = 100_000
 
 _out = click.option("-o", "--out", required=True, metavar="OUT", help="Folder for the result.")
 _paths = click.argument("paths", nargs=-1, required=True, metavar="PATH...")
@@ -166,6 +170,9 @@ def batch(**arguments: Any) -> None:
 
 def main() -> None:
     """Exit with 0 for a result, 2 for a wrong call or unusable input, and 1 otherwise."""
+    # The libraries' many objects all last, so searching them for garbage only takes time.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     # What these find odd is either harmless or reported in our own words.
     warnings.filterwarnings("ignore", module=r"PIL\.")
     logging.getLogger("distributed").setLevel(logging.CRITICAL)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from imgcluster.indexing import Array, ByItem
+from imgcluster.indexing import Array, ByItem, look_up
 from imgcluster.neighbors.index import Index
 from imgcluster.neighbors.ledger import Keeper, Ledger
 from imgcluster.neighbors.lists import Lists
@@ -45,7 +45,7 @@ class ApproximateSearch:
     ) -> None:
         self._measure, self._items, self._n_jobs = measure, items, resources.n_jobs
         self._keeper, self._budget = keeper, resources.memory_mb * 2**20
-        self._shelf, self._width = None, 0
+        self._shelf, self._width, self._indexed = None, 0, np.empty(0, np.int32)
         if measure.structure and parallel.shares_memory():
             folder = keeper.folder if keeper else None
             self._shelf = Shelf(len(items), codes.LENGTH, self._budget, folder)
@@ -59,12 +59,15 @@ class ApproximateSearch:
             self._sketches[parts[at]] = found
 
     def nearest(self, queries: Array, references: Array, count: int) -> Lists:
-        index = Index(self._sketches[references, 0], len(queries), _PROBES, self._n_jobs)
-        self._width = self._width or self._fit_width(index, queries[:_TRIAL_ITEMS], references)
+        # Later references are some of the first. Their index serves while half are left.
+        if not 0 < len(self._indexed) <= 2 * len(references):
+            self._index = Index(self._sketches[references, 0], len(queries), _PROBES, self._n_jobs)
+            self._indexed = references.astype(np.int32)
+        self._width = self._width or self._fit_width(queries[:_TRIAL_ITEMS], references)
         # Later searches are for a few items, whose rows must not replace those of the first.
         ledger = self._ledger() if len(queries) == len(self._items) else None
         try:
-            return self._search(index, queries, references, self._width, count, ledger)
+            return self._search(queries, references, self._width, count, ledger)
         finally:
             if ledger:
                 ledger.save()
@@ -78,7 +81,6 @@ class ApproximateSearch:
 
     def _search(
         self,
-        index: Index,
         queries: Array,
         references: Array,
         width: int,
@@ -91,7 +93,7 @@ class ApproximateSearch:
         common = self._measure, self._items, self._shelf, count, mutual
         for wave in slices(len(queries), size * _TASKS_PER_WAVE):
             asking, parts = ordered[wave], slices(wave.stop - wave.start, size)
-            proposed = self._propose(index, asking, references, width)
+            proposed = self._propose(asking, references, width)
             known = ledger.recall(asking, proposed) if ledger else None
             tasks = [
                 (*common, asking[part], proposed[part], None if known is None else known[part])
@@ -105,18 +107,18 @@ class ApproximateSearch:
                     ledger.note(asking[part], proposed[part], compared)
         return found
 
-    def _propose(self, index: Index, queries: Array, references: Array, width: int) -> Array:
+    def _propose(self, queries: Array, references: Array, width: int) -> Array:
         """For each query and turn, the likeliest items first, padded with -1."""
         asked = self._sketches[queries]
-        places = index.search(asked.reshape(-1, asked.shape[2]), width)
-        proposed = np.where(places >= 0, references.astype(np.int32)[places], -1)
-        return proposed.reshape(*asked.shape[:2], width)
+        allowed = np.isin(self._indexed, references)
+        places = self._index.search(asked.reshape(-1, asked.shape[2]), width, allowed)
+        return look_up(self._indexed, places).reshape(*asked.shape[:2], width)
 
-    def _fit_width(self, index: Index, queries: Array, references: Array) -> int:
-        proposed, tried = self._propose(index, queries, references, _WIDTHS[-1]), 0
+    def _fit_width(self, queries: Array, references: Array) -> int:
+        proposed, tried = self._propose(queries, references, _WIDTHS[-1]), 0
         for width in _WIDTHS:
             if tried < (wider := min(_TRIAL_WIDER * width, _TRIAL_WIDEST)):
-                found = self._search(index, queries, references, wider, _TRIAL_NEAREST)
+                found = self._search(queries, references, wider, _TRIAL_NEAREST)
                 nearest, tried = found.indices, wider
             held = (nearest[:, :, None, None] == proposed[:, None, :, :width]).any((2, 3))
             if (held | (nearest < 0)).mean() >= _ENOUGH:

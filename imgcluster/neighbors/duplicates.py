@@ -24,7 +24,7 @@ _PROBES = 8
 _GLANCE_COSINE = 0.95
 _RECENT = 3  # Besides its candidates' groups, an image is tried against the newest few.
 _PICTURES_HELD = 64
-_CHUNK = 4096
+_CHUNK = 2048
 
 
 def find_keepers(
@@ -44,9 +44,10 @@ def find_keepers(
     components = connected_components(links, directed=False)[1]
     crowds = members_of(places_of(np.bincount(components) > 1)[components])
     facts = sources[files.up]
-    keys = [_key(facts["digest"][crowd], links[crowd][:, crowd]) for crowd in crowds]
-    new = {key: crowd for key, crowd in zip(keys, crowds, strict=True) if key not in verdicts}
-    tasks = [(files.up[c], facts[c], links[c][:, c], details) for c in new.values()]
+    inner = [_links_within(links, crowd) for crowd in crowds]
+    keys = [_key(facts["digest"][crowd], own) for crowd, own in zip(crowds, inner, strict=True)]
+    new = {key: at for at, key in enumerate(keys) if key not in verdicts}
+    tasks = [(files.up[crowds[at]], facts[crowds[at]], inner[at], details) for at in new.values()]
     found = parallel.run(_confirmed, tasks, "Checking duplicates", n_jobs, local=True)
     verdicts |= dict(zip(new, found, strict=True))
     for key in verdicts.keys() - set(keys):
@@ -59,26 +60,40 @@ def find_keepers(
     return np.where(main, files.spread(files.up[keepers]), np.arange(len(inputs)))
 
 
-def _key(digests: Array, links: sparse.csr_array) -> str:
-    return hashlib.sha256(digests.tobytes() + links.indices.astype(np.int32).tobytes()).hexdigest()
+def _links_within(links: sparse.csr_array, crowd: Array) -> list[list[int]]:
+    """As positions in the crowd. SciPy's own slicing takes time by the size of the whole set."""
+    ends = (links.indices[links.indptr[at] : links.indptr[at + 1]] for at in crowd)
+    return [np.searchsorted(crowd, each).tolist() for each in ends]
+
+
+def _key(digests: Array, links: list[list[int]]) -> str:
+    return hashlib.sha256(digests.tobytes() + repr(links).encode()).hexdigest()
 
 
 def _candidates(thumbnails: ByImage, files: Array, n_jobs: int | None) -> sparse.csr_array:
     """Links between files that look alike. No cue, and so no known name, changes them."""
     n = len(files)
-    vectors = np.vstack([glances(thumbnails[files[part]]) for part in slices(n, _CHUNK)])
+    tasks = [(part,) for part in slices(n, _CHUNK)]
+
+    def each(work: Callable[[slice], Array]) -> Array:
+        return np.vstack(list(parallel.run(work, tasks, "Seeking duplicates", n_jobs, local=True)))
+
+    vectors = each(lambda part: glances(thumbnails[files[part]]))
     nearest = Index(vectors, n, _PROBES, n_jobs).search(vectors, 1 + _NEIGHBORS)
-    cosines = np.column_stack([np.einsum("ij,ij->i", vectors, vectors[at]) for at in nearest.T])
-    others = (nearest >= 0) & (nearest != np.arange(n)[:, None])
-    starts, column = np.nonzero(others & (cosines >= _GLANCE_COSINE))
-    ends, alike = nearest[starts, column], np.zeros(len(starts), bool)
-    for part in slices(len(starts), _CHUNK):
-        alike[part] = look_alike(*(thumbnails[files[at[part]]] for at in (starts, ends)))
-    links = sparse.csr_array((alike[alike], (starts[alike], ends[alike])), (n, n))
+
+    def alike_pairs(part: slice) -> Array:
+        close = np.einsum("ij,ikj->ik", vectors[part], vectors[nearest[part]]) >= _GLANCE_COSINE
+        row, column = np.nonzero(close & (nearest[part] >= 0))
+        pairs = np.c_[row + part.start, nearest[part][row, column]]
+        pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+        return pairs[look_alike(*thumbnails[files[pairs.T]])]
+
+    pairs = each(alike_pairs)
+    links = sparse.csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), (n, n))
     return sparse.csr_array(links + links.T)
 
 
-def _confirmed(images: Array, facts: Array, links: sparse.csr_array, details: Details) -> list[int]:
+def _confirmed(images: Array, facts: Array, links: list[list[int]], details: Details) -> list[int]:
     """For each image of a crowd, the position of its best copy.
 
     Each must match its group's first image itself, or a slow video would chain into one group.
@@ -89,7 +104,7 @@ def _confirmed(images: Array, facts: Array, links: sparse.csr_array, details: De
     firsts: list[int] = []
     pixels = np.zeros(len(images))
     for at in order.tolist():
-        own, linked = detail(at), links.indices[links.indptr[at] : links.indptr[at + 1]].tolist()
+        own, linked = detail(at), links[at]
         tried = dict.fromkeys([*(first[x] for x in linked if x in first), *firsts[-_RECENT:]])
         alike = (
             x for x in tried if own and (other := detail(x)) and same_picture(other[0], own[0])

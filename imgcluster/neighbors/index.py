@@ -41,15 +41,27 @@ class Index:
             labels = self._nearest(self._centers, None, vectors, 1)[:, 0]
         self._cells = _Cells.of(vectors, labels, count)
 
-    def search(self, queries: Array, count: int) -> Array:
-        """For each query, the positions of the nearest vectors in order, padded with -1."""
-        return self._nearest(self._cells, self._centers, queries, count)
+    def search(self, queries: Array, count: int, allowed: Array | None = None) -> Array:
+        """For each query, the positions of the nearest vectors in order, padded with -1.
+
+        `allowed` is a mask of those that may be found.
+        """
+        return self._nearest(self._cells, self._centers, queries, count, allowed)
 
     def _nearest(
-        self, cells: "_Cells", centers: "_Cells | None", queries: Array, count: int
+        self,
+        cells: "_Cells",
+        centers: "_Cells | None",
+        queries: Array,
+        count: int,
+        allowed: Array | None = None,
     ) -> Array:
         def search(part: Array) -> Array:
-            return cells.nearest(part, count, centers and centers.nearest(part, self._probes))
+            probed = centers and centers.nearest(part, self._probes)
+            found = cells.nearest(part, count, probed, allowed)
+            if centers and (short := found[:, -1] < 0).any():  # Their cells hold too few.
+                found[short] = cells.nearest(part[short], count, None, allowed)
+            return found
 
         tasks = [(queries[part],) for part in slices(len(queries), _QUERIES_PER_TASK)]
         found = parallel.run(search, tasks, "Finding candidates", self._n_jobs, local=True)
@@ -84,13 +96,19 @@ class _Cells(NamedTuple):
         blocks[block, :, lane], positions[block, lane] = vectors[order], order
         return cls(blocks, positions, bounds)
 
-    def nearest(self, queries: Array, count: int, probed: Array | None = None) -> Array:
-        """Among the cells `probed` for each query, nearest first; or in the only one."""
-        probed = np.zeros((len(queries), 1), np.int32) if probed is None else probed
+    def nearest(
+        self, queries: Array, count: int, probed: Array | None = None, allowed: Array | None = None
+    ) -> Array:
+        """Among the cells `probed` for each query, nearest first; or among all."""
+        bounds = self.bounds
+        if probed is None:
+            bounds, probed = bounds[[0, -1]], np.zeros((len(queries), 1), np.int32)
+        allowed = np.ones(self.positions.size, bool) if allowed is None else allowed
         finds, queries = np.full((len(queries), count), _NO_FIND), np.array(queries, order="C")
         for cells in (probed[:, :1], probed[:, 1:]):  # The nearest cell soon rules out the rest.
             order = np.argsort(cells, axis=None)
-            _scan(*self, queries, order // max(1, cells.shape[1]), cells.ravel()[order], finds)
+            asking, asked = order // max(1, cells.shape[1]), cells.ravel()[order]
+            _scan(self.blocks, self.positions, bounds, allowed, queries, asking, asked, finds)
         finds.sort()
         return np.where(finds < _NO_FIND, finds % 2**_SHIFT, -1).astype(np.int32)
 
@@ -100,6 +118,7 @@ def _scan(
     blocks: Array,
     positions: Array,
     bounds: Array,
+    allowed: Array,
     queries: Array,
     asking: Array,
     cells: Array,
@@ -129,7 +148,7 @@ def _scan(
                 worst = finds[row, 0]
                 for lane in range(LANES):
                     find = np.int64(bits[slot, lane]) << _SHIFT | positions[block, lane]
-                    if find < worst:
+                    if find < worst and allowed[positions[block, lane]]:
                         worst = _replace_worst(finds, row, find)
         at = last + 1
 

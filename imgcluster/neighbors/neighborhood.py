@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from imgcluster.indexing import Array, ByItem, ByPoint, look_up, places_of
-from imgcluster.neighbors import bursts
+from imgcluster.neighbors.bursts import Bursts
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.outliers import one_off_distance, outlier_distance
 from imgcluster.neighbors.search import Search
@@ -78,12 +78,13 @@ def survey(search: Search, set_aside: bool = True) -> Neighborhood:
     members = leaders = np.arange(n)
     lists = search.nearest(members, members, N_NEIGHBORS + _SPARE)
     nearest = Lists(*(part[:, :N_NEIGHBORS].copy() for part in lists))
+    bursts, changed = Bursts(lists, search), members
     while set_aside:  # A burst longer than a list takes several rounds to gather.
-        found = bursts.leaders(lists, members, search)
+        found = bursts.leaders(members, changed)
         if (found[members] == members).all():
             break
         leaders, members = found[leaders], members[found[members] == members]
-        _restrict(lists, members, search)
+        changed = _restrict(lists, members, search)
     limit, one_offs, contrast = 0.0, np.inf, 0.0
     if len(members) > 1:
         usual, distances = _usual_distance(search, members), lists.distances[members, :N_NEIGHBORS]
@@ -112,16 +113,22 @@ def survey(search: Search, set_aside: bool = True) -> Neighborhood:
     return near.within(same) if same and len(members) > 1 else near
 
 
-def _restrict(lists: Lists, members: Array, search: Search) -> None:
-    """Drop all but `members` from the lists, and search again for those that run short."""
-    dropped = ~np.isin(lists.indices, members)
-    lists.indices[dropped], lists.distances[dropped] = -1, np.inf
-    order = np.argsort(dropped, axis=1, kind="stable")
-    for part in lists:
-        part[:] = np.take_along_axis(part, order, 1)
-    short = members[(~dropped[members]).sum(1) < min(N_NEIGHBORS, len(members) - 1)]
+def _restrict(lists: Lists, members: Array, search: Search) -> Array:
+    """Drop all but `members` from their lists, and return those whose lists have changed.
+
+    A list that runs short is searched for again.
+    """
+    stays = np.zeros(len(lists.indices) + 1, bool)  # The last place is that of -1.
+    stays[members] = True
+    changed = members[~stays[lists.indices].all(1)[members]]
+    kept = stays[lists.indices[changed]]
+    order = np.argsort(~kept, axis=1, kind="stable")
+    for part, padding in zip(lists, (-1, np.inf), strict=True):
+        part[changed] = np.take_along_axis(np.where(kept, part[changed], padding), order, 1)
+    short = changed[kept.sum(1) < min(N_NEIGHBORS, len(members) - 1)]
     if len(short):
         lists.absorb(short, search.nearest(short, members, lists.indices.shape[1]))
+    return changed
 
 
 def _usual_distance(search: Search, members: Array) -> float:

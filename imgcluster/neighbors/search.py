@@ -31,6 +31,7 @@ class Search:
         keeper: Keeper | None = None,
     ) -> None:
         self.measure, self.items, self._resources, self._keeper = measure, items, resources, keeper
+        self.n_jobs = resources.n_jobs
         self._mode = mode if isinstance(measure, SketchedMeasure) and len(items) > TILE else "exact"
 
     def nearest(

@@ -8,7 +8,8 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.indexing import Array
-from imgcluster.reading.thumbnails import SIDE, gray_part
+from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, gray_part
+from imgcluster.runtime.jit import compiled
 
 DETAIL_SIDE = 160
 
@@ -46,12 +47,28 @@ def glances(thumbnails: Array) -> Array:
 
 def look_alike(a: Array, b: Array) -> Array:
     """For pairs of thumbnails: whether they are worth a closer look."""
-    x, y = (gray_part(each).reshape(len(a), -1).astype(np.float32) for each in (a, b))
-    x, y = x - x.mean(1, keepdims=True), y - y.mean(1, keepdims=True)
-    xx, xy, yy = (np.einsum("ij,ij->i", *pair) / x.shape[1] for pair in ((x, x), (x, y), (y, y)))
-    errors = np.abs(y - x * (xy / np.maximum(xx, _FLAT))[:, None]).max(1)
-    alike = xy + _FLAT >= _THUMBNAIL_CORRELATION * np.sqrt((xx + _FLAT) * (yy + _FLAT))
-    return alike & (errors <= _THUMBNAIL_ERROR)
+    alike = np.empty(len(a), bool)
+    _look_alike(np.array(a, order="C"), np.array(b, order="C"), alike)
+    return alike
+
+
+@compiled
+def _look_alike(a: Array, b: Array, alike: Array) -> None:
+    """They must correlate, and a straight line must take one to the other at every pixel."""
+    for pair in range(len(a)):
+        sum_x = sum_y = sum_xx = sum_xy = sum_yy = 0
+        for at in range(GRAY_BYTES):
+            x, y = int(np.int64(a[pair, at])), int(np.int64(b[pair, at]))
+            sum_x, sum_y = sum_x + x, sum_y + y
+            sum_xx, sum_xy, sum_yy = sum_xx + x * x, sum_xy + x * y, sum_yy + y * y
+        mean_x, mean_y = sum_x / GRAY_BYTES, sum_y / GRAY_BYTES
+        xx, yy = sum_xx / GRAY_BYTES - mean_x**2, sum_yy / GRAY_BYTES - mean_y**2
+        xy = sum_xy / GRAY_BYTES - mean_x * mean_y
+        alike[pair] = xy + _FLAT >= _THUMBNAIL_CORRELATION * np.sqrt((xx + _FLAT) * (yy + _FLAT))
+        gain = xy / max(xx, _FLAT)
+        for at in range(GRAY_BYTES if alike[pair] else 0):
+            if abs(b[pair, at] - mean_y - gain * (a[pair, at] - mean_x)) > _THUMBNAIL_ERROR:
+                alike[pair] = False
 
 
 def same_picture(a: Image.Image, b: Image.Image) -> bool:

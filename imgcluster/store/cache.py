@@ -19,6 +19,7 @@ from imgcluster.reading.limits import MissingError, PassingError
 from imgcluster.runtime.progress import track
 
 _SAVE_SECONDS = 1.0
+_CACHE_KB = 2**15  # Enough for the upper levels of a large index.
 # Each part has its own checksum, and the preview comes last, so neither is read with the other.
 _COLUMNS = "path BLOB, recipe, stamp, source, problem, checksum, record, preview_checksum, preview"
 _STORE = "REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
@@ -53,6 +54,7 @@ class Cache:
             database.execute(
                 f"CREATE TABLE IF NOT EXISTS readings ({_COLUMNS}, UNIQUE (path, recipe))"
             )
+            database.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
             database.execute("BEGIN")  # Or else each query would lock the file anew.
             try:
                 yield database
