@@ -22,7 +22,8 @@ from imgcluster.store.archive import PARTIAL_PATTERN, atomic_file
 from imgcluster.store.cache import Cache
 from imgcluster.store.comparisons import Comparisons
 
-TABLE, SUMMARY, REPORT = VIEWS = ("clusters.csv", "summary.json", "report.html")
+TABLE, SUMMARY = "clusters.csv", "summary.json"
+VIEWS = (TABLE, SUMMARY, "report.html")
 FILES = (formats.FILE_NAME, *VIEWS)
 KNOWN = "known.csv"  # The user's own. It is read, and never written.
 ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
