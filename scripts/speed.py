@@ -129,6 +129,7 @@ def kernels(args):
         product, calls = by_turns(
             lambda: square @ square,
             lambda: [measure.distances(rows, chosen, block) for _ in range(50)],
+            repeats=20,
         )
     matmul = 2 * 2048**3 / product / 1e9
     ours = 8 * 16 * pairs.GRID**2 * len(chosen) * 16 * 50 / calls / 1e9

@@ -29,6 +29,7 @@ _TINY_BYTES = 4096
 _TINY_STEP = 8
 _TINY_SAMPLE = 32
 _TINY_PER_TASK = 128
+_TINY_IDLE_SECONDS = 10  # The later stages of so large a set need the memory.
 _one_tiny_batch = threading.Lock()
 
 
@@ -82,14 +83,15 @@ def read_all(
     if not len(images):
         return
     shared, most = shared_range(images), _MOST_IF_COSTLY if recipe.costly else _MOST_PER_TASK
-    size, holds_gil = min(most, max(1, len(images) // _LEAST_TASKS)), recipe.holds_gil
-    many = len(images) >= WORTH_PROCESSES and not holds_gil
-    if many and _are_tiny(images[:: max(1, len(images) // _TINY_SAMPLE)], recipe):
-        size, holds_gil = _TINY_PER_TASK, True
-    tasks = [(images[part], recipe, previews, shared) for part in slices(len(images), size)]
+    size = min(most, max(1, len(images) // _LEAST_TASKS))
     # Pixels already in memory are not worth sending away, unless threads would not help.
-    local = not (is_path(images[0]) or holds_gil)
-    stage = parallel.run(_read_batch, tasks, "Reading", n_jobs, local=local, processes=holds_gil)
+    local = not (is_path(images[0]) or recipe.holds_gil)
+    where: dict[str, Any] = {"local": local, "processes": recipe.holds_gil}
+    many = len(images) >= WORTH_PROCESSES and not recipe.holds_gil
+    if many and _are_tiny(images[:: max(1, len(images) // _TINY_SAMPLE)], recipe):
+        size, where = _TINY_PER_TASK, {"processes": True, "idle_seconds": _TINY_IDLE_SECONDS}
+    tasks = [(images[part], recipe, previews, shared) for part in slices(len(images), size)]
+    stage = parallel.run(_read_batch, tasks, "Reading", n_jobs, **where)
     for readings in stage:
         yield from readings
 

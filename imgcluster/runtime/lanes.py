@@ -95,6 +95,20 @@ def spread(typing: Any, array: Any, index: Any) -> Any:
     return _lanes(array, types.intp), emit
 
 
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to load the `index`-th value of a contiguous float32 array into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        place = _pointer(context, builder, signature, args, ir.FloatType())
+        prototype = ir.FunctionType(ir.VoidType(), [place.type, _INDEX, _INDEX, _INDEX])
+        function = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        builder.call(function, [place, _INDEX(0), _INDEX(3), _INDEX(1)])  # Read, keep, data.
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), emit
+
+
 def _binary(instruction: str) -> Any:
     def typer(typing: Any, a: Any, b: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -16,8 +16,6 @@ from imgcluster.runtime.workers import serve
 
 T = TypeVar("T")
 
-# Idle workers soon leave, since later stages need their memory.
-_PROCESSES = {"prefer": "processes", "initializer": serve, "idle_worker_timeout": 10}
 _WORKER_BYTES = 500_000_000  # Free memory for each worker, which takes about half of it.
 
 
@@ -39,12 +37,14 @@ def run(
     *,
     local: bool = False,
     processes: bool = False,
+    idle_seconds: int = 300,
 ) -> Iterator[T]:
     """Yield `function(*task)` for each task, in order.
 
     `n_jobs=None` takes the caller's `joblib.parallel_config`, or else every core. An array that
     is a direct member of many tasks is sent to a Dask cluster once. `local` tasks always run on
-    threads of this process. Tasks that hold the GIL ask for `processes`.
+    threads of this process. Tasks that hold the GIL ask for `processes`, which wait
+    `idle_seconds` for more work.
     """
     backend = get_active_backend(prefer="threads")[0]
     if n_jobs is None:
@@ -58,7 +58,8 @@ def run(
     elif getattr(backend, "supports_return_generator", False):
         options: dict[str, Any] = {"prefer": "threads"}
         if processes:
-            options = _PROCESSES | {"initargs": (os.getpid(),)}
+            options = {"prefer": "processes", "initializer": serve, "initargs": (os.getpid(),)}
+            options["idle_worker_timeout"] = idle_seconds
             n_jobs = min(effective_n_jobs(n_jobs), max(1, available_bytes() // _WORKER_BYTES))
         results = _by_joblib(function, tasks, n_jobs, **options)
     else:

@@ -18,6 +18,7 @@ from imgcluster.runtime.lanes import (
     load,
     multiply,
     multiply_add,
+    prefetch,
     spread,
     sqrt,
     store,
@@ -30,6 +31,7 @@ Sums = tuple[Lanes, Lanes, Lanes]
 
 GRID = 16  # The default measure samples each band on GRID×GRID points.
 WINDOW = 7  # The published index's window.
+_AHEAD = 10  # Values of the next row to fetch at each step; 56 steps then cover a band.
 
 
 def make_block(rows: Array) -> Array:
@@ -157,9 +159,11 @@ def compare_default(
         b = band * (energies + wide * wide)
         for slot in range(len(chosen)):
             a, total = chosen[slot] * rows.shape[1] + b, zeros()
+            ahead = chosen[min(slot + 1, len(chosen) - 1)] * rows.shape[1] + b
             for y in range(across):
                 left_re, left_im = _cell(rows, a, block, b, y, 0)
                 for x in range(wide):
+                    prefetch(rows, ahead + (y * wide + x) * _AHEAD)
                     cell_re, cell_im = _cell(rows, a, block, b, y, x + 1)
                     pair_re, pair_im = add(left_re, cell_re), add(left_im, cell_im)
                     left_re, left_im = cell_re, cell_im
