@@ -24,6 +24,7 @@ from imgcluster.options import CUES
 from imgcluster.scores import score
 
 RESOLUTIONS = 2.0 ** np.arange(-6, 4.5, 0.5)
+OPTION_SETS = 7  # The paper preset is too slow for the larger sets that follow.
 SCORES = ("k", "ARI", "NMI", "accuracy", "r_e", "r_t", "r_f")
 
 
@@ -110,7 +111,7 @@ def paper_panel(args):
 def options(args):
     table("Options, by ARI", "set", "Morlet", "paper preset, k given")
     rows = []
-    for name in panels.MAIN:
+    for name in panels.MAIN[:OPTION_SETS]:
         images, truth = load_images(args.data, name)
         variants = {"wavelet": "morlet"}, {"n_clusters": len(set(truth)), "preset": "paper"}
         rows.append([score(truth, cluster(images, **v).labels).ari for v in variants])
