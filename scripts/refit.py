@@ -22,7 +22,7 @@ from imgcluster.reading.dataset import from_images
 from imgcluster.similarity import weighing
 from imgcluster.similarity.recipes import recipe_for
 
-LULLS = list(product((0.25, 0.3, 0.35, 0.4, 0.45), (6, 8, 10, 12)))
+LULLS = list(product((0.35, 0.4, 0.45, 0.5, 0.55), (6, 8, 10, 12)))
 BARS = list(product(np.arange(70, 124, 6) / 100, (0.67, 0.75, 0.83), (15, 30, 45, 60)))
 TRUSTS = list(product((0.05, 0.1, 0.2), (0.4, 0.8, 1.6)))
 WHOLE_SET = 6  # A whole set counts as much as its perturbations together.

@@ -37,7 +37,10 @@ class Evidence:
         volumes = ladder.edges.weights.sum(1)
         joined = np.cumsum([0, *(Joins.between(volumes, *s).stake.sum() for s in self._steps)])
         self.pace = joined[self.later] - joined
-        self.seen = resolutions >= 2 * LOWEST_RESOLUTION  # Whether that octave was climbed.
+        # The same over two octaves: pieces of one group may also rest for one.
+        ends = np.searchsorted(ticks, ticks + 2 * STEPS_PER_OCTAVE, "right") - 1
+        seen = resolutions >= 4 * LOWEST_RESOLUTION
+        self.lasting_pace = np.where(seen, (joined[ends] - joined) / 2, np.inf)
 
     @cached_property
     def seams(self) -> list[Seams]:
@@ -46,8 +49,8 @@ class Evidence:
 
 
 class Rule(NamedTuple):
-    lull: float = 0.35
-    """In a lull, the pace of joining is under this share of the highest so far."""
+    lull: float = 0.45
+    """In a lull, the pace of joining stays under this share of the highest so far."""
     luck: float = 8
     """Among k groups, a pace may be too low by this over k."""
     height: float = 0.94
@@ -64,7 +67,7 @@ class Rule(NamedTuple):
     def first_lull(self, evidence: Evidence) -> int | None:
         """The quietest rung of the first lull, if there is one."""
         pace, highest = evidence.pace, np.maximum.accumulate(evidence.pace)
-        quiet = evidence.seen & (pace + self.luck / evidence.counts < self.lull * highest)
+        quiet = evidence.lasting_pace + self.luck / evidence.counts < self.lull * highest
         if not quiet.any():
             return None
         rung = int(quiet.argmax())
