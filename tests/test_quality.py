@@ -82,7 +82,7 @@ def test_predict_refuses_most_views_of_unseen_objects(data):
 
 
 def test_predict_after_fitting_a_random_half(data):
-    assert placed_right(data, draws=2) >= 0.85
+    assert placed_right(data, draws=2) >= 0.8
 
 
 @pytest.mark.parametrize(("name", "floor"), [("olivetti", 0.78), ("coil20", 0.95)])

@@ -29,7 +29,6 @@ _TINY_BYTES = 4096
 _TINY_STEP = 8
 _TINY_SAMPLE = 32
 _TINY_PER_TASK = 128
-_TINY_IDLE_SECONDS = 10  # The later stages of so large a set need the memory.
 _one_tiny_batch = threading.Lock()
 
 
@@ -89,7 +88,8 @@ def read_all(
     where: dict[str, Any] = {"local": local, "processes": recipe.holds_gil}
     many = len(images) >= WORTH_PROCESSES and not recipe.holds_gil
     if many and _are_tiny(images[:: max(1, len(images) // _TINY_SAMPLE)], recipe):
-        size, where = _TINY_PER_TASK, {"processes": True, "idle_seconds": _TINY_IDLE_SECONDS}
+        # The later stages of so large a set need the workers' memory.
+        size, where = _TINY_PER_TASK, {"processes": True, "once": True}
     tasks = [(images[part], recipe, previews, shared) for part in slices(len(images), size)]
     stage = parallel.run(_read_batch, tasks, "Reading", n_jobs, **where)
     for readings in stage:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
+from uuid import uuid4
 
 from joblib import Parallel, delayed, effective_n_jobs, parallel_config
 from joblib.parallel import get_active_backend
@@ -16,6 +17,7 @@ from imgcluster.runtime.workers import serve
 
 T = TypeVar("T")
 
+_IDLE_SECONDS = 10
 _WORKER_BYTES = 500_000_000  # Free memory for each worker, which takes about half of it.
 
 
@@ -37,14 +39,14 @@ def run(
     *,
     local: bool = False,
     processes: bool = False,
-    idle_seconds: int = 300,
+    once: bool = False,
 ) -> Iterator[T]:
     """Yield `function(*task)` for each task, in order.
 
     `n_jobs=None` takes the caller's `joblib.parallel_config`, or else every core. An array that
     is a direct member of many tasks is sent to a Dask cluster once. `local` tasks always run on
     threads of this process. Tasks that hold the GIL ask for `processes`, which wait
-    `idle_seconds` for more work.
+    for more work unless they are wanted only `once`.
     """
     backend = get_active_backend(prefer="threads")[0]
     if n_jobs is None:
@@ -59,7 +61,11 @@ def run(
         options: dict[str, Any] = {"prefer": "threads"}
         if processes:
             options = {"prefer": "processes", "initializer": serve, "initargs": (os.getpid(),)}
-            options["idle_worker_timeout"] = idle_seconds
+            if once:  # A new token gives new workers, so none leaves just as it is handed a task.
+                options |= {
+                    "initargs": (os.getpid(), uuid4()),
+                    "idle_worker_timeout": _IDLE_SECONDS,
+                }
             n_jobs = min(effective_n_jobs(n_jobs), max(1, available_bytes() // _WORKER_BYTES))
         results = _by_joblib(function, tasks, n_jobs, **options)
     else:

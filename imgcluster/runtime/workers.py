@@ -11,7 +11,7 @@ import psutil
 _POLL_SECONDS = 0.5
 
 
-def serve(parent: int) -> None:
+def serve(parent: int, token: object = None) -> None:
     """Leave Ctrl-C to the parent, and exit if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
