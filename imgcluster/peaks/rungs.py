@@ -1,7 +1,6 @@
 """Join small cells into ever fewer groups, by lowering modularity's resolution step by step."""
 
 from collections.abc import Iterator
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +62,7 @@ def _groupings(graph: Graph, cells: Array) -> Iterator[tuple[Array, float]]:
 
 def _atoms(graph: Graph, groupings: list[Array]) -> tuple[Reduction, Graph]:
     """The parts that none of the groupings cuts, and their much smaller graph."""
-    finest = reduce(lambda finer, labels: parts_of(finer, labels).down, groupings)
-    atoms = parts_of(finest, finest)
+    atoms = parts_of(groupings[0], groupings[-1])
+    for labels in groupings[1:-1]:
+        atoms = parts_of(atoms.down, labels)
     return atoms, contracted(graph, atoms.down)

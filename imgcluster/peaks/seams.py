@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from imgcluster.graph.modularity import parts_of
-from imgcluster.graph.searches import Graph, as_arrays
+from imgcluster.graph.searches import Graph, as_arrays, edges_of
 from imgcluster.graph.weights import Edges, starts_of
 from imgcluster.indexing import Array, ByPoint
 from imgcluster.runtime.jit import compiled
@@ -73,10 +73,10 @@ class Seams(NamedTuple):
 
 @compiled
 def _sum_seams(graph: Graph, support: Array, parts: Array, groups: Array, sums: Array) -> None:
-    offsets, targets, weights = graph
+    _, targets, weights = graph
     for node in range(len(parts)):
         part = parts[node]
-        for edge in range(offsets[node], offsets[node + 1]):
+        for edge in edges_of(graph, node):
             other = parts[targets[edge]]
             if other == part:
                 continue
