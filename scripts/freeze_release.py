@@ -12,7 +12,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
+from skimage.data import astronaut
 
 import imgcluster as ic
 
@@ -24,6 +25,8 @@ OPTIONS = {
     "paper": {"preset": "paper", "n_clusters": 6},
     "embeddings": {},
 }
+SINCE_FORMAT_2 = {"photos": {"photos": True}, "cues": {"cues": ["structure", "texture"]}}
+KNOWN = "path,name\n./00.png,people\n./06.png,people\n./12.png,cat\n./35.png,-1\n./gone.png,cat\n"
 SIDE = 40
 FITTED_VIEWS = 6
 
@@ -42,6 +45,25 @@ def sample_images(scratch):
     new += [image.rotate(angle) for image in new for angle in (6, 12, 90)]
     new += [Image.merge("RGB", image.split()[::-1]) for image in new[:6]]
     return np.stack([*fitted, fitted[0]]), np.stack(new)
+
+
+def on_pages(images):
+    """Each image somewhere on white, so that a model of them frames its pictures."""
+    rng, pages = np.random.default_rng(0), np.full((len(images), 96, 96, 3), 255, np.uint8)
+    y, x = np.indices((SIDE, SIDE)) - SIDE / 2
+    disc = np.hypot(y, x) < SIDE / 2
+    for page, image in zip(pages, images, strict=True):
+        top, left = rng.integers(2, 94 - SIDE, 2)
+        page[top : top + SIDE, left : left + SIDE][disc] = image[disc] // 4 * 3
+    return pages
+
+
+def portraits():
+    """Photos of one face to fit, of which the last shows it twice; and new ones."""
+    photo = Image.fromarray(astronaut())
+    views = [photo.rotate(a, center=(225, 120)).crop((145, 40, 305, 200)) for a in range(-9, 12, 3)]
+    both = Image.fromarray(np.hstack([views[0], ImageOps.mirror(views[1])]))
+    return [*views[:5], both], [*views[5:], photo.crop((0, 300, 160, 460))]
 
 
 def vectors(images):
@@ -63,25 +85,45 @@ def described(result):
     }
 
 
+def described_since_format_2(result):
+    return described(result) | {
+        "names": result.names,
+        "cues": result.cues,
+        "confidence": result.confidence.tolist(),
+        "mixed": result.mixed.tolist(),
+        "boxes": result.boxes.tolist(),
+    }
+
+
 def freeze(root, scratch):
     fitted, new = sample_images(scratch)
     expected = {"root": str(root)}
     np.savez_compressed(root / "new.npz", images=new, embeddings=vectors(new))
-    for name, options in OPTIONS.items():
-        given = [vectors(x) if name == "embeddings" else None for x in (fitted, new)]
-        model = ic.ImageClusterer(**options).fit(fitted, embeddings=given[0])
+    for name, options in (OPTIONS | SINCE_FORMAT_2 | {"framed": {}}).items():
+        old, later = (on_pages(x) if name == "framed" else x for x in (fitted, new))
+        given = [vectors(x) if name == "embeddings" else None for x in (old, later)]
+        model = ic.ImageClusterer(**options).fit(old, embeddings=given[0])
         model.save(root / f"{name}.npz")
-        predicted = model.predict(new, embeddings=given[1]).tolist()
-        expected[name] = described(model.result_) | {"predicted": predicted}
-    for name, images in (("images", fitted), ("new", new)):
+        predicted = model.predict(later, embeddings=given[1]).tolist()
+        expected[name] = described_since_format_2(model.result_) | {"predicted": predicted}
+    folders = {"images": map(Image.fromarray, fitted), "new": map(Image.fromarray, new)}
+    folders["portraits"], folders["new_portraits"] = portraits()
+    for name, images in folders.items():
         (root / name).mkdir()
         for number, image in enumerate(images):
-            Image.fromarray(image).save(root / name / f"{number:02}.png")
+            image.save(root / name / f"{number:02}.{'jpg' if 'portraits' in name else 'png'}")
     (root / "images" / "empty.png").touch()
+    (root / "images" / "01.xmp").write_text("tags")
+    (root / "named").mkdir()
+    (root / "named" / "known.csv").write_text(KNOWN, "utf-8-sig")
     command("cluster", root / "images", "-o", root / "out")
     command("assign", root / "out", root / "new", "-o", root / "assigned")
-    for name in ("out", "assigned"):
-        expected[name] = described(ic.Result.load(root / name))
+    command("cluster", root / "images", "-o", root / "named")
+    command("export", root / "named", root / "export", "--sidecars")
+    command("cluster", root / "portraits", "-o", root / "faces", "--faces")
+    command("assign", root / "faces", root / "new_portraits", "-o", root / "assigned_faces")
+    for name in ("out", "assigned", "named", "faces", "assigned_faces"):
+        expected[name] = described_since_format_2(ic.Result.load(root / name))
     (root / "expected.json").write_text(json.dumps(expected))
 
 

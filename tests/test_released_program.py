@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0. It passes with that release, and must always pass."""
+"""Programs written against the releases. Each part passed with its release, and always must."""
 
 import inspect
 import json
@@ -46,11 +46,19 @@ SIGNATURES = {
     "true_association_rate": "truth, labels",
     "false_association_rate": "truth, labels",
 }
+OPTIONS_0_2 = "cues=None, photos=False, network=None, faces=False, wavelet='steerable'"
+SIGNATURES_0_2 = {
+    "cluster_folder": f"path, n_clusters=None, *, known=None, exclude=(), {OPTIONS}, {OPTIONS_0_2}",
+    "ImageClusterer": f"n_clusters=None, *, {OPTIONS_0_2}",
+    "ImageClusterer.fit": "self, X=None, y=None, *, known=None, embeddings=None, images=None",
+    "ImageClusterer.predict": "self, X=None, *, embeddings=None, images=None",
+    "LDPSMedoids": "n_clusters=None, *, judge='auto'",
+}
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_parameters_keep_their_names_places_and_defaults(name):
-    then = inspect.signature(eval(f"lambda {SIGNATURES[name]}: 0")).parameters
+@pytest.mark.parametrize(("name", "parameters"), [*SIGNATURES.items(), *SIGNATURES_0_2.items()])
+def test_parameters_keep_their_names_places_and_defaults(name, parameters):
+    then = inspect.signature(eval(f"lambda {parameters}: 0")).parameters
     now = inspect.signature(eval(f"ic.{name}")).parameters
     for place, old in enumerate(then.values()):
         assert now[old.name].default == old.default
@@ -123,12 +131,19 @@ FLAGS = {
     "compare": "--level --orientations --transform",
     "batch": "--summary --force",
 }
+FLAGS_0_2 = {
+    "cluster": "--cues --photos --network --faces --wavelet --known --exclude",
+    "assign": "--photos --network --faces --exclude",
+    "export": "--skip-duplicates --sidecars",
+    "evaluate": "--misplaced",
+    "compare": "--wavelet",
+}
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_flags(command):
+@pytest.mark.parametrize(("command", "flags"), [*FLAGS.items(), *FLAGS_0_2.items()])
+def test_flags(command, flags):
     shown = run(command, "--help").stdout.replace(",", " ").split()
-    assert set(FLAGS[command].split()) <= set(shown)
+    assert set(flags.split()) <= set(shown)
 
 
 def test_columns_and_keys(folder, tmp_path):
@@ -168,3 +183,45 @@ def test_batch_keys(folder, pictures, tmp_path):
     assert (done["status"], done["n_clusters"], failed["status"]) == ("done", 2, "failed")
     assert set(done) >= set("name out seconds n_images n_skipped warning".split())
     assert set(failed) >= {"name", "out", "seconds", "error"}
+
+
+def test_names_and_cues_of_0_2(views):
+    known = ["first", *[None] * 82, -1]
+    model = ic.ImageClusterer(cues=["structure", "texture"], wavelet="morlet")
+    result = model.fit(X=views, known=known).result_
+    assert (model.wavelet, result.names[result.labels[0]], result.labels[-1]) == (
+        "morlet",
+        "first",
+        -1,
+    )
+    assert (len(result.confidence), len(result.mixed)) == (84, result.n_clusters)
+    assert sum(result.cues.values()) == pytest.approx(1)
+    assert result.boxes.shape == (84, 0)
+    points, truth = blobs(3, 40)
+    for judge in ("gap", "seams"):
+        medoids = ic.LDPSMedoids(n_neighbors=10, judge=judge, outlier_threshold=None).fit(points)
+        assert (medoids.judge_, groups(medoids.labels_)) == (judge, groups(truth))
+
+
+def test_columns_and_keys_of_0_2(folder, tmp_path):
+    (folder / "copy.png").write_bytes((folder / "coins" / "coins_00.png").read_bytes())
+    (tmp_path / "names.csv").write_text("path,name\ncamera_00.png,man\n")
+    (tmp_path / "jobs.toml").write_text(
+        '[[job]]\npaths = "images"\nout = "out"\nknown = "names.csv"\nexclude = ["page*"]\n'
+        'cues = ["structure", "color"]\nwavelet = "steerable"\nphotos = false\nfaces = false\n'
+    )
+    assert run("batch", tmp_path / "jobs.toml").status == 0
+    (job,) = json.loads((tmp_path / "jobs.summary.json").read_text())["jobs"]
+    assert set(job) >= {"notes", "other_files"}
+    out = tmp_path / "out"
+    summary = json.loads((out / "summary.json").read_text())
+    assert set(summary) >= set("n_faces levels notes cues basis duplicates other_files".split())
+    assert set(summary["settings"]) >= {"cues", "photos", "network", "faces"}
+    assert set(summary["clusters"][0]) >= {"name", "mixed"}
+    assert set(summary["duplicates"][0][0]) >= {"path", "width", "height", "bytes", "kind"}
+    assert list(table(out)[0])[7 + len(summary["levels"]) :][:2] == ["name", "confidence"]
+    scores = json.loads(run("evaluate", out, "--truth", "folders", "--misplaced", "--json").stdout)
+    assert set(scores) >= {"levels", "misplaced"}
+    assert run("assign", out, folder / "camera", "-o", tmp_path / "new").status == 0
+    assert {row["name"] for row in table(tmp_path / "new")} == {"man"}
+    assert all("camera" in row["nearest"] for row in table(tmp_path / "new"))

@@ -6,65 +6,113 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from freeze_release import OPTIONS, described
-from support import groups, noisy, run, table
+from freeze_release import OPTIONS, SINCE_FORMAT_2, described, described_since_format_2, on_pages
+from support import contents, groups, noisy, run, table
 
 import imgcluster as ic
+from imgcluster.reading.decode import digest_of
 
 RELEASED = Path(__file__).with_name("released")
+MODELS = {1: OPTIONS, 2: OPTIONS | SINCE_FORMAT_2 | {"framed": {}}}
+FOLDERS = {1: ["out", "assigned"], 2: ["out", "assigned", "named", "faces", "assigned_faces"]}
+DESCRIBED = {1: described, 2: described_since_format_2}
 
 
-@pytest.fixture
-def release(tmp_path):
-    """The files of format 1, as if they had been made in this folder."""
+def unpacked(tmp_path, version):
+    """The files of a format, as if they had been made in this folder."""
     root = tmp_path / "release"
-    shutil.unpack_archive(RELEASED / "format_1.zip", root)
+    shutil.unpack_archive(RELEASED / f"format_{version}.zip", root)
     made_in = expected(root)["root"].encode()
-    for folder in ("out", "assigned"):
-        for file in (root / folder / "clusters.csv", root / folder / "summary.json"):
-            file.write_bytes(file.read_bytes().replace(made_in, bytes(root)))
+    for folder in FOLDERS[version]:
         arrays = dict(np.load(root / folder / "result.npz"))
         header = arrays.pop("header").tobytes().replace(made_in, bytes(root))
+        for file in (root / folder / "clusters.csv", root / folder / "summary.json"):
+            before = digest_of(str(file)).hex().encode()
+            file.write_bytes(file.read_bytes().replace(made_in, bytes(root)))
+            header = header.replace(before, digest_of(str(file)).hex().encode())
         np.savez(root / folder / "result.npz", header=np.frombuffer(header, np.uint8), **arrays)
     return root
+
+
+@pytest.fixture(params=[1, 2])
+def release(request, tmp_path):
+    return unpacked(tmp_path, request.param)
 
 
 def expected(root):
     return json.loads((root / "expected.json").read_text())
 
 
-@pytest.mark.parametrize("name", OPTIONS)
-def test_models_open_whole_and_predict_as_they_did(release, name):
+def each_of(names):
+    cases = [(version, name) for version in names for name in names[version]]
+    return pytest.mark.parametrize(("version", "name"), cases)
+
+
+@each_of(MODELS)
+def test_models_open_whole_and_predict_as_they_did(tmp_path, version, name):
+    release = unpacked(tmp_path, version)
     new = np.load(release / "new.npz")
+    images = on_pages(new["images"]) if name == "framed" else new["images"]
     given = new["embeddings"] if name == "embeddings" else None
     ic.ImageClusterer.load(release / f"{name}.npz").save(release / "saved again.npz")
     for file in (f"{name}.npz", "saved again.npz"):
         model = ic.ImageClusterer.load(release / file)
-        predicted = model.predict(new["images"], embeddings=given).tolist()
-        assert described(model.result_) | {"predicted": predicted} == expected(release)[name]
-        assert OPTIONS[name].items() <= model.get_params().items()
+        predicted = {"predicted": model.predict(images, embeddings=given).tolist()}
+        assert DESCRIBED[version](model.result_) | predicted == expected(release)[name]
+        assert MODELS[version][name].items() <= model.get_params().items()
     assert model.result_.decision_graph().axes[0].collections
     assert model.result_.contact_sheet().axes[0].images
 
 
-@pytest.mark.parametrize("name", ["out", "assigned"])
-def test_output_folders_open_and_export(release, name):
-    assert described(ic.Result.load(release / name)) == expected(release)[name]
+@each_of(FOLDERS)
+def test_output_folders_open_and_export(tmp_path, version, name):
+    release = unpacked(tmp_path, version)
+    assert DESCRIBED[version](ic.Result.load(release / name)) == expected(release)[name]
     assert run("evaluate", release / name, "--truth", "folders").status == 0
     assert run("export", release / name, release / "sorted").status == 0
     placed = {file.name: file.parent.name for file in (release / "sorted").glob("*/*")}
     rows = [row for row in table(release / name) if row["cluster"]]
     assert placed == {
-        Path(row["path"]).name: f"cluster_00{row['cluster']}".replace("cluster_00-1", "outliers")
+        Path(row["path"]).name: row.get("name")
+        or f"cluster_00{row['cluster']}".replace("cluster_00-1", "outliers")
         for row in rows
     }
 
 
+def test_faces_are_assigned_as_they_were(tmp_path):
+    release = unpacked(tmp_path, 2)
+    ended = run("assign", release / "faces", release / "new_portraits", "-o", release / "again")
+    assert ended.status == 0
+    assert_same_assignment(release / "again", release / "assigned_faces")
+
+
+def test_known_csv_still_names_its_images(tmp_path):
+    release = unpacked(tmp_path, 2)
+    ended = run("cluster", release / "images", "-o", release / "named")
+    assert (ended.status, "gone.png" in ended.stdout) == (0, True)
+    rows = {Path(row["path"]).stem: row for row in table(release / "named")}
+    assert [rows[stem]["name"] for stem in ("00", "06", "12")] == ["people", "people", "cat"]
+    assert rows["35"]["cluster"] == "-1"
+
+
+def test_an_export_is_found_complete(tmp_path):
+    release = unpacked(tmp_path, 2)
+    before = contents(release / "export")
+    ended = run("export", release / "named", release / "export", "--sidecars")
+    assert (ended.status, "39 were already there" in ended.stdout) == (0, True)
+    assert contents(release / "export") == before
+
+
+def assert_same_assignment(out, earlier):
+    for now, then in zip(table(out), table(earlier), strict=True):
+        distances = [float(row.pop("distance") or 0) for row in (now, then)]
+        assert distances[0] == pytest.approx(distances[1], abs=2e-4)
+        assert then.items() <= now.items()
+
+
 def test_an_output_folder_can_be_assigned_to(release):
     assert run("assign", release / "out", release / "new", "-o", release / "again").status == 0
-    for now, then in zip(table(release / "again"), table(release / "assigned"), strict=True):
-        assert float(now.pop("distance")) == pytest.approx(float(then.pop("distance")), abs=2e-4)
-        assert then.items() <= now.items()
+    assert_same_assignment(release / "again", release / "assigned")
 
 
 def test_an_output_folder_can_be_clustered_into_again(release):
@@ -82,7 +130,7 @@ def test_a_model_of_gratings():
     assert np.array_equal(model.predict(noisy(gratings, 1)), model.labels_)
 
 
-def test_a_changed_original_is_noticed_by_its_thumbnail(release):
+def test_a_changed_original_is_noticed(release):
     shutil.copy(release / "images" / "20.png", release / "images" / "00.png")
     ended = run("export", release / "out", release / "sorted")
     assert (ended.status, "00.png: changed" in ended.stderr) == (2, True)
