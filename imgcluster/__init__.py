@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from imgcluster.scores import error_rate, false_association_rate, true_association_rate
     from imgcluster.similarity.published import cw_ssim, cw_ssim_matrix
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ImageClusterer",

@@ -8,6 +8,7 @@ import numpy as np
 from imgcluster.errors import InputError
 from imgcluster.indexing import Array, ByItem, Reduction
 from imgcluster.neighbors.items import distinct
+from imgcluster.options import MOST_NEIGHBORS
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.known import NOWHERE, UNNAMED, Known, read_known
 from imgcluster.runtime.progress import slices
@@ -40,10 +41,14 @@ class Catalog:
         """How many images each item stands for; none if it belongs nowhere."""
         return self.to_items.counts * (self.codes != NOWHERE)
 
-    @property
-    def sample(self) -> Array:
-        """The records of some items at random."""
-        return self.data.records[self.to_items.up[:SAMPLE_SIZE]]
+    def sample(self, leaders: ByItem) -> Array:
+        """The records of some of these leaders at random; or of any items, if leaders are few.
+
+        A handful of pictures can show nothing but what parts them from each other's shots.
+        """
+        chosen = np.unique(leaders)
+        chosen = chosen if len(chosen) > MOST_NEIGHBORS else np.arange(len(leaders))
+        return self.data.records[self.to_items.up[chosen[:SAMPLE_SIZE]]]
 
     @property
     def examples(self) -> tuple[Array, Array]:

@@ -26,6 +26,8 @@ class Level(NamedTuple):
     """For each cluster, whether it seems to hold several kinds."""
     names: Array
     """For each cluster, its name or an empty text."""
+    clear: bool
+    """Whether this level stands out, although the rule for k chose another."""
 
 
 class Assignment(NamedTuple):
@@ -62,6 +64,8 @@ class Model:
     """How near a new image must be to join this one's cluster."""
     centers: list[Centers]
     """For each level."""
+    leaders: ByImage
+    """The image that stands for each one's repeated shots and copies, or itself."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,6 +154,12 @@ class Findings:
     def levels(self) -> list[int]:
         """The numbers of clusters that `at_level` offers, from coarse to fine."""
         return [len(level.separation) for level in self.groupings]
+
+    @property
+    def clear_levels(self) -> list[int]:
+        """The numbers of clusters of this level, and of any others that stand out."""
+        both = zip(self.levels, self.groupings, strict=True)
+        return [k for k, level in both if level.clear or k == self.n_clusters]
 
     @property
     def main_rows(self) -> Array:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 from imgcluster.errors import InputError, check_choice, check_count
 
 N_NEIGHBORS = 10  # The paper's t: the length of each neighbour list.
+MOST_NEIGHBORS = 20  # Its length where the later neighbours are nearly as close as the first.
 
 PRESETS = ("default", "paper")
 WAVELETS = ("steerable", "morlet")

@@ -1,6 +1,7 @@
 """The method from end to end.
 
-pictures → cues → one distance → neighbours → t-nn graph → geodesics → LDPS-medoids → findings
+pictures → cues → shots → one distance → neighbours
+         → t-nn graph → geodesics → LDPS-medoids → findings
 """
 
 import warnings
@@ -9,13 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster import advice, assembly, grouping, naming
 from imgcluster.catalog import Catalog
+from imgcluster.copies.duplicates import find_keepers
+from imgcluster.copies.shots import Series, find_series
 from imgcluster.errors import InputError, WeakStructureWarning
 from imgcluster.findings import Findings
-from imgcluster.grouping import Grouping
+from imgcluster.grouping import advice, assembly, levels, naming
+from imgcluster.grouping.groups import Grouping
+from imgcluster.grouping.paper import group_as_published
 from imgcluster.indexing import ByImage, ByItem
-from imgcluster.neighbors.duplicates import find_keepers
 from imgcluster.neighbors.neighborhood import Neighborhood, survey
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
@@ -24,6 +27,7 @@ from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.known import UNNAMED
 from imgcluster.runtime.memory import require_dense, require_images
 from imgcluster.similarity.measures import Measure, as_items
+from imgcluster.similarity.recipes import Cues
 from imgcluster.similarity.weighing import fit_measure
 from imgcluster.store.comparisons import Comparisons
 
@@ -42,29 +46,46 @@ def fit(
     saved, catalog = saved or Comparisons(None), Catalog.of(data, given, settings.n_clusters)
     measure, near = saved.load(settings, catalog)
 
-    measure = measure or fit_measure(
-        catalog.sample,
-        data.recipe,
-        data.embeddings.shape[1],
-        settings,
-        resources.n_jobs,
-        catalog.examples,
-    )
-    items = catalog.items(measure)
-
-    if near is None:
+    if measure is None or near is None:
+        series = _series(catalog, settings, resources, saved)
+        measure = fit_measure(
+            catalog.sample(series.alike),
+            data.recipe,
+            data.embeddings.shape[1],
+            settings,
+            resources.n_jobs,
+            catalog.examples,
+        )
+        items = catalog.items(measure)
         near = survey(
             Search(measure, items, settings.search, resources, saved),
+            naming.leaders_without_rejected(series.leaders, catalog.codes),
             set_aside=settings.preset != "paper",
         )
         saved.save(settings, catalog, measure, near)
+    else:
+        items = catalog.items(measure)
     keepers = _duplicates(data, resources, saved)
 
     near = naming.without_rejected(near, catalog.codes)
     groups = _groups(catalog, near, measure, items, settings, resources.n_jobs)
 
     findings = assembly.findings_of(catalog, settings, measure, items, near, groups, keepers)
-    return replace(findings, warning=advice.warning_for(findings, near, groups.clear))
+    return replace(findings, warning=advice.warning_for(findings, near, groups))
+
+
+def _series(
+    catalog: Catalog, settings: Settings, resources: Resources, saved: Comparisons
+) -> Series:
+    """Faces and embeddings are compared by other things than their pictures, so they have none."""
+    data, rows = catalog.data, catalog.to_items.up
+    if not isinstance(data.recipe, Cues):
+        return Series(np.arange(len(rows)), np.arange(len(rows)))
+    series, misfits = find_series(
+        data.records, rows, catalog.hashes, settings.gray, saved.load_misfits(), resources.n_jobs
+    )
+    saved.save_misfits(misfits)
+    return series
 
 
 def _duplicates(data: Dataset, resources: Resources, saved: Comparisons) -> ByImage:
@@ -89,10 +110,10 @@ def _groups(
     if settings.preset == "paper":
         if (codes != UNNAMED).any():
             raise InputError("The paper preset cannot use known names. Leave one of them out.")
-        return grouping.group_as_published(near, k)
-    groups = grouping.group(near, catalog.counts, k, n_jobs)
+        return group_as_published(near, k)
+    groups = levels.group(near, catalog.counts, k, n_jobs)
     if measure.same_distance and k is None:
-        groups = grouping.with_same_joined(groups, items["vector"], measure.same_distance)
+        groups = levels.with_same_joined(groups, items["vector"], measure.same_distance)
     return naming.named(groups, near, codes, k) if (codes >= 0).any() else groups
 
 

@@ -99,14 +99,12 @@ def test_medoids_against_scipys_shortest_paths(size, slack):
     assert (paths.sum(1)[medoids] <= (1 + slack) * paths.sum(1).reshape(3, -1).min(1)).all()
 
 
-def test_the_pipeline_hands_its_graph_to_ldps_medoids(views, monkeypatch):
-    seen, fit = [], ic.LDPSMedoids.fit
-    monkeypatch.setattr(ic.LDPSMedoids, "fit", lambda self, X: seen.append(X) or fit(self, X))
-    result = ic.ImageClusterer().fit(views).result_
-    (graph,) = seen
-    model = ic.LDPSMedoids(metric="precomputed", judge="seams", outlier_threshold=None).fit(graph)
-    assert np.diff(graph.indptr).min() >= 10
-    assert model.n_clusters_ == result.n_clusters == 6
+def test_the_pipeline_groups_as_ldps_medoids_does():
+    vectors = around(8, 30, 0.9)[0]
+    result = clustered(vectors)
+    model = ic.LDPSMedoids(metric="cosine", n_neighbors=20, judge="seams", outlier_threshold=None)
+    assert groups(model.fit(vectors).labels_) == groups(result.labels)
+    assert result.n_clusters == 8
 
 
 @pytest.mark.parametrize(("centers", "size"), [(3, 100), (40, 8), (300, 6)])
@@ -209,6 +207,6 @@ def test_loose_groups_are_weak_however_well_parted():
 
 
 def test_a_single_cluster_comes_with_a_warning(views):
-    result = ic.ImageClusterer().fit(views[:14]).result_
+    result = clustered(np.c_[np.full(3, 30), [0, 1, 2.5]])
     assert (result.n_clusters, "one cluster" in result.warning) == (1, True)
     assert ic.ImageClusterer().fit(noisy(views[:1], 14)).result_.warning == ""

@@ -9,8 +9,8 @@ import imgcluster
 ROOT = Path(imgcluster.__file__).parent
 
 # A module or folder may import only those before it.
-ORDER = """errors options indexing scores runtime reading similarity neighbors graph peaks
-estimators catalog grouping naming findings assembly advice store output result pipeline folders
+ORDER = """errors options indexing scores runtime reading similarity neighbors copies graph peaks
+estimators catalog findings grouping store output result pipeline folders
 clusterer cli __main__""".split()
 
 KNOWS_NOTHING_OF = {
@@ -18,8 +18,8 @@ KNOWS_NOTHING_OF = {
     "graph": {"reading", "similarity", "neighbors"},
     "peaks": {"reading", "similarity", "neighbors"},
     "estimators": {"reading", "similarity", "neighbors"},
-    "store": {"graph", "peaks", "estimators", "grouping", "assembly"},
-    "output": {"neighbors", "graph", "peaks", "estimators", "grouping", "assembly"},
+    "store": {"graph", "peaks", "estimators", "grouping"},
+    "output": {"neighbors", "graph", "peaks", "estimators", "grouping"},
 }
 
 

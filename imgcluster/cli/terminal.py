@@ -12,7 +12,7 @@ import click
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
 from imgcluster.output.export import CHANGED, MISSING, NEW, PRESENT, Step
-from imgcluster.output.table import basis, clusters_used
+from imgcluster.output.table import alternatives, basis, clusters_used
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import described
 from imgcluster.runtime import progress
@@ -56,6 +56,8 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     say(line + (f", {counted(duplicates, 'duplicate group')}." if duplicates else "."))
     if others := [str(k) for k in result.levels if k != result.n_clusters]:
         say(f"Other levels: {', '.join(others)} clusters.")
+    if text := alternatives(result):
+        say(text)
     if result.model:
         say(basis(result))
     if n_names := len(result.known.names):

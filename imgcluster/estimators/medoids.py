@@ -15,9 +15,8 @@ from imgcluster.estimators.base import LDPSEstimator
 from imgcluster.graph import knn
 from imgcluster.graph.geodesics import geodesic_distances
 from imgcluster.graph.medoids import medoids_within
-from imgcluster.graph.weights import Edges
 from imgcluster.indexing import Array
-from imgcluster.options import N_NEIGHBORS
+from imgcluster.options import MOST_NEIGHBORS
 from imgcluster.peaks import rule, seams, selection
 from imgcluster.peaks.core import OUTLIER_THRESHOLD
 from imgcluster.peaks.ladder import Ladder
@@ -70,8 +69,8 @@ class LDPSMedoids(LDPSEstimator):
     judge_ : str
         The judge that was used.
     ladder_, n_found_, to_medoid_
-        For the image pipeline, and free to change: every grouping that the seams gave, the rule's
-        own k, and each point's distance to its medoid.
+        Free to change: every grouping that the seams gave, the rule's own k,
+        and each point's distance to its medoid.
     seed_indices_, gap_
         As in `LDPSMeans`.
     """
@@ -117,8 +116,8 @@ class LDPSMedoids(LDPSEstimator):
         check_choice("judge", self.judge, JUDGES)
         direct, graph = self._geometry(X)
         space = direct if graph is None else GraphSpace(graph)
-        count = N_NEIGHBORS if self.judge == "seams" else selection.neighbors_needed(space.n)
-        lists = space.nearest(max(1, min(max(count, N_NEIGHBORS), space.n - 1)))
+        count = MOST_NEIGHBORS if self.judge == "seams" else selection.neighbors_needed(space.n)
+        lists = space.nearest(max(1, min(max(count, MOST_NEIGHBORS), space.n - 1)))
         self._check_options(space.n, _count_distinct(space, lists[1]))
         best = cache(partial(self._best_proposal, space, lists))  # Picking a judge may ask too.
         self.judge_, self._on_graph = self._pick_judge(graph, lists, best), graph is not None
@@ -137,10 +136,10 @@ class LDPSMedoids(LDPSEstimator):
     def _pick_judge(self, graph: sparse.csr_array | None, lists: Lists, best: _Proposer) -> str:
         if self._literal or self.judge == "gap" or (self.judge == "auto" and graph is None):
             return "gap"
-        nearest = lists[0][:, :N_NEIGHBORS], lists[1][:, :N_NEIGHBORS]
-        links = knn.from_lists(*nearest) if graph is None else graph
-        self.ladder_ = Ladder(Edges.from_lists(*nearest), links)
-        self.n_found_ = rule.count_groups(self.ladder_)
+        nearest = lists[0][:, :MOST_NEIGHBORS], lists[1][:, :MOST_NEIGHBORS]
+        links = knn.from_lists(*knn.trimmed(*nearest)) if graph is None else graph
+        self.ladder_ = Ladder(*nearest, links)
+        self.n_found_ = rule.count_groups(self.ladder_, may_be_one=True)
         if self.judge == "seams":
             return "seams"
         labels = self.ladder_.cut(self.n_found_)

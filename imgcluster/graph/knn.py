@@ -7,7 +7,10 @@ from scipy import sparse
 
 from imgcluster.errors import InputError, check_count
 from imgcluster.indexing import Array
+from imgcluster.options import N_NEIGHBORS
 from imgcluster.runtime.progress import slices
+
+_AS_CLOSE = 1.7
 
 
 def row_parts(n: int, width: int | None = None) -> list[slice]:
@@ -85,6 +88,16 @@ def from_lists(indices: Array, distances: Array) -> sparse.csr_array:
     """The undirected graph that joins each row to the items it lists."""
     n, count = indices.shape
     return undirected(n, np.repeat(np.arange(n), count), indices.ravel(), distances.ravel())
+
+
+def trimmed(indices: Array, distances: Array) -> tuple[Array, Array]:
+    """Lists without those past the first N_NEIGHBORS that are clearly further than the first.
+
+    In a loose group, which ten come first is partly chance. Along a sequence of views, more would
+    reach into other groups.
+    """
+    kept = (np.arange(indices.shape[1]) < N_NEIGHBORS) | (distances <= _AS_CLOSE * distances[:, :1])
+    return np.where(kept, indices, -1), np.where(kept, distances, np.inf)
 
 
 def smallest(table: Array, own: Array, count: int) -> tuple[Array, Array]:

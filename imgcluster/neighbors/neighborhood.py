@@ -12,12 +12,13 @@ from imgcluster.neighbors.bursts import Bursts
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.outliers import one_off_distance, outlier_distance
 from imgcluster.neighbors.search import Search
-from imgcluster.options import N_NEIGHBORS
+from imgcluster.options import MOST_NEIGHBORS, N_NEIGHBORS
 
 _SPARE = 6  # Extra neighbours, so that dropping a few items rarely needs another search.
 _BRIDGE_SAMPLE = 384
 _USUAL_SAMPLE = 128
-_NO_CONTRAST = 0.82
+NO_CONTRAST = 0.82
+_SEQUENCE_CONTRAST = 0.21
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class Neighborhood:
     """Each item's N_NEIGHBORS nearest items, padded with -1."""
     nearest_distances: ByItem
     leaders: ByItem
-    """The item that stands for each item's burst, or the item itself."""
+    """The item that stands for each item's series of shots or burst, or the item itself."""
     points: Array
     """The items to cluster: leaders that are not outliers."""
     links: ByPoint
@@ -47,7 +48,27 @@ class Neighborhood:
     @property
     def unrelated(self) -> bool:
         """Whether the items are hardly closer to their neighbours than to each other."""
-        return self.contrast > _NO_CONTRAST
+        return self.contrast > NO_CONTRAST
+
+    @property
+    def is_sequence(self) -> bool:
+        """Whether neighbours are as close as they are in a smooth series of views."""
+        return self.contrast < _SEQUENCE_CONTRAST
+
+    def of_items(self, kept: ByItem) -> Self:
+        """With each of these items as a point of its own, also where it is one shot of several."""
+        own = np.arange(len(self.leaders))
+        everything = replace(
+            self,
+            leaders=own,
+            points=own,
+            links=self.nearest,
+            link_distances=self.nearest_distances,
+            bridges=self.bridges[:0],
+            bridge_distances=self.bridge_distances[:0],
+            one_off_distance=np.inf,
+        )
+        return everything.keeping(kept, self.nearest >= 0)
 
     def within(self, limit: float) -> Self:
         """With only the links up to this long, and the points that have one."""
@@ -72,12 +93,12 @@ class Neighborhood:
         )
 
 
-def survey(search: Search, set_aside: bool = True) -> Neighborhood:
-    """Find each item's neighbours, then `set_aside` bursts and outliers."""
-    n = len(search.items)
-    members = leaders = np.arange(n)
-    lists = search.nearest(members, members, N_NEIGHBORS + _SPARE)
+def survey(search: Search, leaders: ByItem, set_aside: bool = True) -> Neighborhood:
+    """Find the neighbours of all items and of `leaders`, and `set_aside` bursts and outliers."""
+    everyone, members = np.arange(len(search.items)), np.unique(leaders)
+    lists = search.nearest(everyone, everyone, MOST_NEIGHBORS + _SPARE)
     nearest = Lists(*(part[:, :N_NEIGHBORS].copy() for part in lists))
+    _restrict(lists, members, search)
     bursts, changed = Bursts(lists, search), members
     while set_aside:  # A burst longer than a list takes several rounds to gather.
         found = bursts.leaders(members, changed)
@@ -97,7 +118,7 @@ def survey(search: Search, set_aside: bool = True) -> Neighborhood:
     if set_aside and len(members) > 1:
         members = members[lists.distances[members, 0] <= limit]
         _restrict(lists, members, search)
-    width = min(N_NEIGHBORS, len(members) - 1)
+    width = min(MOST_NEIGHBORS, len(members) - 1)
     links = np.searchsorted(members, lists.indices[members, :width]).astype(np.int32)
     near = Neighborhood(
         *nearest,
@@ -105,7 +126,7 @@ def survey(search: Search, set_aside: bool = True) -> Neighborhood:
         members,
         links,
         lists.distances[members, :width],
-        *_bridges(search, members, links),
+        *_bridges(search, members, links[:, :N_NEIGHBORS]),
         limit,
         one_offs,
         contrast,
@@ -125,7 +146,7 @@ def _restrict(lists: Lists, members: Array, search: Search) -> Array:
     order = np.argsort(~kept, axis=1, kind="stable")
     for part, padding in zip(lists, (-1, np.inf), strict=True):
         part[changed] = np.take_along_axis(np.where(kept, part[changed], padding), order, 1)
-    short = changed[kept.sum(1) < min(N_NEIGHBORS, len(members) - 1)]
+    short = changed[kept.sum(1) < min(MOST_NEIGHBORS, len(members) - 1)]
     if len(short):
         lists.absorb(short, search.nearest(short, members, lists.indices.shape[1]))
     return changed

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from imgcluster.copies.sameness import look_alike
 from imgcluster.findings import Findings
 from imgcluster.reading.batches import read_all
 from imgcluster.reading.images import has_bytes_of
 from imgcluster.reading.names import common_folder
 from imgcluster.similarity.recipes import Thumbnails
-from imgcluster.similarity.sameness import look_alike
 
 _TRIALS = 8
 

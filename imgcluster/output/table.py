@@ -31,6 +31,7 @@ _CUE_WORDS = {
 }
 _TREATMENT_WORDS = {
     "framed": "Objects were centred and scaled first.",
+    "levelled": "They lie at any angle, and were compared at any angle.",
     "relit": "Uneven light was evened out first.",
 }
 
@@ -124,7 +125,26 @@ def basis(result: Findings) -> str:
     *others, last = (f"{_CUE_WORDS[name]} ({share:.0%})" for name, share in ranked)
     cues = f"{', '.join(others)} and {last}" if others else _CUE_WORDS[ranked[0][0]]
     treatments = (_TREATMENT_WORDS[name] for name in result.model.measure.treatments)
-    return " ".join([f"The groups rest on {cues}.", *treatments])
+    sentences = [f"The groups rest on {cues}.", *treatments]
+    if n := n_repeats(result):
+        sentences.append(f"Repeated shots and copies counted once, which set {n:,} aside.")
+    return " ".join(sentences)
+
+
+def n_repeats(result: Findings) -> int:
+    """How many images are further shots or copies of a picture."""
+    return len(result.paths) - len(np.unique(result.model.leaders)) if result.model else 0
+
+
+def alternatives(result: Findings) -> str:
+    """Which levels stand out, where that is more than one."""
+    *others, last = (f"{k:,}" for k in result.clear_levels)
+    if not (others and result.model):
+        return ""
+    return (
+        f"These images group clearly in more than one way: in {', '.join(others)} or in {last} "
+        "clusters. Each is a level."
+    )
 
 
 def summary(result: Findings) -> dict[str, Any]:
@@ -147,7 +167,11 @@ def summary(result: Findings) -> dict[str, Any]:
         "n_outliers": int((result.labels < 0).sum()),
         "n_skipped": len(result.skipped),
         "n_duplicate_groups": len(result.duplicates),
+        "n_repeats": n_repeats(result),
         "levels": result.levels,
+        "clear_levels": result.clear_levels,
+        "alternatives": alternatives(result) or None,
+        "treatments": result.model.measure.treatments if result.model else [],
         "warning": result.warning or None,
         "notes": result.notes,
         "cues": {name: round(share, 3) for name, share in result.cues.items()},

@@ -52,7 +52,7 @@ def assess(ladder: Ladder, labels: ByPoint, found: int) -> Assessment:
 
 def _kept(ladder: Ladder, labels: ByPoint, found: int) -> ByPoint:
     """The share of each point's group that stays with it, over plausible rungs as they last."""
-    sizes, counts = np.bincount(labels), np.array([rung.n_groups for rung in ladder.rungs])
+    sizes, counts = np.bincount(labels), ladder.counts
     finer = np.flatnonzero((counts > len(sizes)) & (counts <= _FINER * max(len(sizes), found)))
     total = ladder.lasting[counts == len(sizes)].sum() + _LEAST_OCTAVES
     kept = np.full(len(labels), total)

@@ -1,13 +1,14 @@
 """Every grouping of a neighbour graph, from LDPS's many small cells up to a few large groups."""
 
 import heapq
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 from scipy.cluster.hierarchy import DisjointSet
 
-from imgcluster.graph.knn import undirected
+from imgcluster.graph.knn import trimmed, undirected
 from imgcluster.graph.modularity import contracted, moved, renumbered
 from imgcluster.graph.searches import Graph, as_arrays
 from imgcluster.graph.weights import Edges, starts_of
@@ -20,19 +21,19 @@ from imgcluster.peaks.updates import nearest_seed
 
 # Peaks are sought at the finest scale, that of the nearest neighbour, so that no cell spans groups.
 _PEAK_SCALE = 1
-# One level is offered from each of these ranges, in octaves of k away from the chosen one.
-_OCTAVES = (0.05, 0.5, 1, 1.5, 2, 3, np.inf)
 
 
 class Ladder:
     """The groupings that modularity passes through as its resolution falls.
 
-    `links` has the measured lengths. Those of its edges that carry no weight still say which
-    parts are nearest, when fewer groups are asked for than the weights can make.
+    `nearest` and `distances` are each point's neighbour lists. `links` has the measured lengths.
+    Those of its edges that carry no weight still say which parts are nearest, when fewer groups are
+    asked for than the weights can make.
     """
 
-    def __init__(self, edges: Edges, links: sparse.csr_array) -> None:
-        self.edges, self.links = edges, links
+    def __init__(self, nearest: ByPoint, distances: ByPoint, links: sparse.csr_array) -> None:
+        edges = Edges.from_lists(*trimmed(nearest, distances))
+        self.nearest, self.edges, self.links = nearest, edges, links
         self._space = GraphSpace(edges.lengths())
         distances = self._space.nearest(N_NEIGHBORS)[1]
         self._landscape = Landscape.at_scale(self._space, distances, _PEAK_SCALE)
@@ -42,7 +43,24 @@ class Ladder:
         self._graph = as_arrays(edges.weights)
         self.rungs = climb(edges.weights, nearest_seed(self._space, self._seeds[: local.sum()]))
 
-    @property
+    @cached_property
+    def counts(self) -> Array:
+        return np.array([rung.n_groups for rung in self.rungs])
+
+    @cached_property
+    def pair_shares(self) -> Array:
+        """For each rung, the share of all pairs of points that lie in one group."""
+        n, sizes = len(self.nearest), (np.bincount(rung.labels) for rung in self.rungs)
+        return np.array([size @ (size - 1.0) for size in sizes]) / max(n * (n - 1), 1)
+
+    @cached_property
+    def agreements(self) -> Array:
+        """The adjusted Rand index between each two rungs, taken as if one lay within the other."""
+        a, b = self.pair_shares[:, None], self.pair_shares
+        most = (a + b) / 2 - a * b
+        return np.divide(np.minimum(a, b) - a * b, most, out=np.ones_like(most), where=most > 0)
+
+    @cached_property
     def lasting(self) -> Array:
         """Over how many octaves of resolution each rung holds."""
         return -np.diff(np.log2([*(rung.resolution for rung in self.rungs), LOWEST_RESOLUTION]))
@@ -55,7 +73,7 @@ class Ladder:
         labels, resolution, count = finer[-1]
         if count == n_groups:
             return labels
-        labels = self._joined(labels, n_groups)
+        labels = self.joined(labels, n_groups)
         return moved(self._graph, labels, resolution, pinned=self.peaks_of(labels))
 
     def add_bridges(self, direct: Space) -> None:
@@ -76,18 +94,7 @@ class Ladder:
         finite = distances[np.isfinite(distances)]
         return self._landscape.peaks(finite[0] if len(finite) else 1.0, fourth_root=True)
 
-    def counts_around(self, n_groups: int) -> list[int]:
-        """Numbers of groups worth offering beside this one: the longest-lasting of each range."""
-        counts = np.array([rung.n_groups for rung in self.rungs])
-        lasting, octaves = self.lasting, np.log2(counts / n_groups)
-        offered = {n_groups}
-        for side in (octaves, -octaves):
-            for low, high in pairwise(_OCTAVES):
-                if (inside := (side >= low) & (side < high) & (counts > 1)).any():
-                    offered.add(int(counts[inside][lasting[inside].argmax()]))
-        return sorted(offered)
-
-    def _joined(self, labels: ByPoint, n_groups: int) -> ByPoint:
+    def joined(self, labels: ByPoint, n_groups: int) -> ByPoint:
         """Join groups by modularity, then along the shortest links, and last the smallest."""
         k = int(labels.max()) + 1
         groups = DisjointSet(range(k))

@@ -3,10 +3,14 @@
 As the resolution falls, the pieces of each group join quickly. Once the groups are whole, joining
 dies down for a while. The first such *lull* is the answer.
 
-Among few groups a lull may be luck, and loose groups show none. Then the *seams* decide. Two parts
-are one group if more supported weight crosses their seam than chance would put there. Chance puts
-more between large parts, and more where the parts leak much to everything else: where all groups
-touch, touching means little.
+Among few groups a lull may be luck, and loose groups show none. Then each rung gets a merit, and
+the rule hedges: it takes the rung that agrees best with all that have much merit. Merit comes from
+
+- *purity*: how many of a point's nearest lie in its own group. That is telling in a small set;
+- *seams*. Two parts are one group if more supported weight crosses their seam than chance would put
+  there. Chance puts more between large parts, and more where the parts leak much to everything
+  else: where all groups touch, touching means little. That is telling in a large set;
+- how long the rung lasts.
 """
 
 from functools import cached_property
@@ -15,21 +19,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgcluster.indexing import Array
+from imgcluster.indexing import Array, look_up
 from imgcluster.peaks.ladder import Ladder
 from imgcluster.peaks.rungs import LOWEST_RESOLUTION, STEPS_PER_OCTAVE
 from imgcluster.peaks.seams import Joins, Seams
 
 _TINY = 1e-30
 _LEAST_BAR = 1e-12  # Parts that no edge joins fail it.
+_PURITY_SAMPLE = 4096
+_MOST_OCTAVES = 3  # The last rung lasts for ever.
 
 
 class Evidence:
     """What the rule asks of a ladder. None of it depends on the constants."""
 
     def __init__(self, ladder: Ladder) -> None:
-        self._edges, self._steps = ladder.edges, list(pairwise(r.labels for r in ladder.rungs))
-        self.counts = np.array([rung.n_groups for rung in ladder.rungs])
+        self.ladder, self._steps = ladder, list(pairwise(r.labels for r in ladder.rungs))
         resolutions = np.array([rung.resolution for rung in ladder.rungs])
         ticks = np.rint(STEPS_PER_OCTAVE * np.log2(resolutions[0] / resolutions))
         # For each rung, the one that holds an octave later, and the stakes joined until then.
@@ -45,7 +50,22 @@ class Evidence:
     @cached_property
     def seams(self) -> list[Seams]:
         """Those that each rung closes."""
-        return [Seams.between(self._edges, *step) for step in self._steps]
+        return [Seams.between(self.ladder.edges, *step) for step in self._steps]
+
+    @cached_property
+    def purity(self) -> Array:
+        """For each rung: of the m − 1 nearest to a point in a group of m, the share that lie in it.
+
+        Chance is taken off. Lists are short, so in a large group all of a list counts.
+        """
+        nearest, shares = self.ladder.nearest, []
+        points = np.arange(0, len(nearest), max(1, len(nearest) // _PURITY_SAMPLE))
+        for rung in self.ladder.rungs:
+            own = rung.labels[points]
+            inside = np.cumsum(look_up(rung.labels, nearest[points]) == own[:, None], 1)
+            counted = (np.bincount(rung.labels)[own] - 1).clip(1, nearest.shape[1])
+            shares.append(np.mean(inside[np.arange(len(points)), counted - 1] / counted))
+        return np.array(shares) - self.ladder.pair_shares
 
 
 class Rule(NamedTuple):
@@ -58,16 +78,32 @@ class Rule(NamedTuple):
     growth: float = 0.75
     caution: float = 45
     """Sizes are shares of a set that has this many points more. A few points show seams by luck."""
+    small: float = 100
+    """Among n points, purity has the weight small / (n + small)."""
+    seam_weight: float = 0.3
+    """The seams have the rest, times this."""
+    octave_weight: float = 0.04
+    doubt: float = 0.04
+    """A rung whose merit is lower by this is e times less likely to be the right one."""
 
-    def choose(self, evidence: Evidence) -> int:
-        """The position of the rung."""
-        rung = self.first_lull(evidence)
-        return self.best_seams(evidence.seams) if rung is None else rung
+    def choose(self, evidence: Evidence, may_be_one: bool) -> int:
+        """The position of the rung. One lump helps nobody, so it must be allowed."""
+        if (lull := self.first_lull(evidence)) is not None:
+            return lull
+        ladder, balance = evidence.ladder, self.balance(evidence.seams)
+        several = ladder.counts > 1
+        if not several.any() or (may_be_one and not several[balance.argmax()]):
+            return int(balance.argmax())
+        share = self.small / (len(ladder.nearest) + self.small)
+        merit = share * evidence.purity + (1 - share) * self.seam_weight * balance
+        merit += self.octave_weight * np.minimum(ladder.lasting, _MOST_OCTAVES)
+        chances = several * np.exp(np.minimum(merit - merit[several].max(), 0) / self.doubt)
+        return int(np.argmax(several * (ladder.agreements @ chances)))
 
     def first_lull(self, evidence: Evidence) -> int | None:
         """The quietest rung of the first lull, if there is one."""
         pace, highest = evidence.pace, np.maximum.accumulate(evidence.pace)
-        quiet = evidence.lasting_pace + self.luck / evidence.counts < self.lull * highest
+        quiet = evidence.lasting_pace + self.luck / evidence.ladder.counts < self.lull * highest
         if not quiet.any():
             return None
         rung = int(quiet.argmax())
@@ -75,9 +111,9 @@ class Rule(NamedTuple):
             rung += step
         return rung
 
-    def best_seams(self, steps: list[Seams]) -> int:
-        """The rung up to which the joins are, on balance, most in the right."""
-        return int(np.cumsum([0, *(self.margins(s) @ s.joins.stake for s in steps)]).argmax())
+    def balance(self, steps: list[Seams]) -> Array:
+        """For each rung, how far the joins up to it are in the right."""
+        return np.cumsum([0, *(self.margins(s) @ s.joins.stake for s in steps)])
 
     def margins(self, seams: Seams) -> Array:
         """From -1, for a seam that surely parts two groups, to 1 for one that surely does not."""
@@ -92,5 +128,5 @@ class Rule(NamedTuple):
 RULE = Rule()
 
 
-def count_groups(ladder: Ladder) -> int:
-    return ladder.rungs[RULE.choose(Evidence(ladder))].n_groups
+def count_groups(ladder: Ladder, may_be_one: bool) -> int:
+    return ladder.rungs[RULE.choose(Evidence(ladder), may_be_one)].n_groups

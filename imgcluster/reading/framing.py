@@ -20,6 +20,7 @@ _TWIN_PIXELS = 2
 _RINGING_LINES = 8
 _RINGING = 0.3
 _LEAST_SIDE = 24  # A smaller rectangle on a plain ground is more likely a stroke than a picture.
+_OUTLINE = 0.2  # The most of a side that the outline of a shape may take.
 _EDGE_BLUR = 64  # Resizing and JPEG smear an edge over about one line in this many.
 
 # A ground is plain if this share of the border is within this many levels of its colour.
@@ -31,13 +32,26 @@ _SURVEY_SIDE = 128
 _SIDES = (32, 128)  # The least and the greatest side of a framed picture.
 
 
-def without_bars(picture: Image.Image) -> Image.Image:
-    """The picture inside any bars or frame, or the same object if it has none."""
+def without_bars(picture: Image.Image, crops_plain: bool = False) -> Image.Image:
+    """The picture inside any bars or frame, or the same object if it has none.
+
+    A plain rectangle is a shape on a ground, and no picture. Older models need it cut out.
+    """
     box = np.array([0, 0, *picture.size], np.int64)
-    _trim(np.array(picture if picture.mode == "L" else picture.convert("L")), box)
+    gray = np.array(picture if picture.mode == "L" else picture.convert("L"))
+    _trim(gray, box)
     left, top, right, bottom = box.tolist()
     whole = (right - left, bottom - top) == picture.size
-    return picture if whole else picture.crop((left, top, right, bottom))
+    if whole or (not crops_plain and _is_plain(gray[top:bottom, left:right])):
+        return picture
+    return picture.crop((left, top, right, bottom))
+
+
+def _is_plain(gray: Array) -> bool:
+    """Whether it is all of one shade, inside any outline."""
+    down, across = (math.ceil(_OUTLINE * side) for side in gray.shape)
+    inside = gray[down:-down, across:-across]
+    return int(inside.max(initial=0)) - int(inside.min(initial=255)) <= 2 * _BAR_TOLERANCE
 
 
 def framed(picture: Image.Image) -> Image.Image:

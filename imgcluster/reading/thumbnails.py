@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from PIL import Image
@@ -83,6 +84,20 @@ def has_color(thumbnails: Array) -> bool:
 def turned(pixels: Array, turn: int) -> Array:
     """N×H×W(×C) pixels in one of their eight orientations; 0 leaves them as they are."""
     return np.rot90(pixels[:, :, ::-1] if turn > 3 else pixels, turn, (1, 2))
+
+
+def blurred(grays: Array, sigma: float) -> Array:
+    """N×SIDE×SIDE float32 pixels under a Gaussian blur, with mirrored borders."""
+    return _blur_matrix(sigma) @ grays @ _blur_matrix(sigma).T
+
+
+@cache
+def _blur_matrix(sigma: float) -> Array:
+    at = np.arange(SIDE)
+    sources = np.stack([at, -1 - at, 2 * SIDE - 1 - at])[:, None]
+    bells = np.exp(-0.5 * ((at[:, None] - sources) / sigma) ** 2).sum(0)
+    # Rounded, since the far tails would be denormal numbers, which are slow.
+    return (bells / bells.sum(1, keepdims=True)).round(9).astype(np.float32)
 
 
 def as_picture(thumbnail: Array) -> Image.Image:

@@ -9,16 +9,17 @@ import numpy as np
 from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.batches import Recipe
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity import color
+from imgcluster.similarity import angles, color, texture
 from imgcluster.similarity.measures import Span, SummedMeasure, as_items
 from imgcluster.similarity.networks.network import Network
-from imgcluster.similarity.recipes import Cues
+from imgcluster.similarity.recipes import Cues, are_framed
 from imgcluster.similarity.structure import Structure
 
 # Structure is blind to colour, so this share of Hellinger's distance parts a burst too.
 _BURST_COLOR = 0.1
 # The other cues cannot tell a burst from a tight group, so alone they must be this much nearer.
 _BURST_WITHOUT_STRUCTURE = 100
+_BOTH_ENDS = (0, 2)  # An outline often fails to say which end of an object is which.
 _TINY = 1e-12
 _CHUNK = 4096
 
@@ -53,14 +54,20 @@ class VectorCue(NamedTuple):
 class Blend(SummedMeasure):
     framed: bool = False
     relit: bool = False
+    levelled: bool = False
+    """Whether framed objects are turned to lie level, since they lie at any angle."""
     structure_scale: float = 1.0
     """0 where structure is left out."""
     structure_sketch_scale: float = 1.0
     vector_cues: tuple[VectorCue, ...] = ()
     network: Network | None = None
+    crops_plain: bool = False
+    """Models of format 2 took a plain rectangle for a picture in a frame."""
 
     def recipe(self, network: str | None) -> Recipe:
-        return Cues(self.any_orientation, self.network and self.network.found(network))
+        return Cues(
+            self.any_orientation, self.network and self.network.found(network), self.crops_plain
+        )
 
     @property
     def shares(self) -> dict[str, float]:
@@ -69,11 +76,13 @@ class Blend(SummedMeasure):
 
     @property
     def treatments(self) -> list[str]:
-        return ["framed"] * self.framed + ["relit"] * self.relit
+        return ["framed"] * self.framed + ["levelled"] * self.levelled + ["relit"] * self.relit
 
     @property
-    def n_turns(self) -> int:
-        return super().n_turns if self.structure_scale else 1
+    def turns(self) -> tuple[int, ...]:
+        if not self.structure_scale:
+            return (0,)
+        return _BOTH_ENDS if self.levelled and not self.any_orientation else super().turns
 
     @property
     def structure(self) -> Structure | None:
@@ -91,9 +100,15 @@ class Blend(SummedMeasure):
 
     def values(self, records: Array, name: str) -> Array:
         """One cue's part of the records."""
-        return (records if name == "network" else records["framed" if self.framed else "whole"])[
-            name
-        ]
+        if name == "network":
+            return records[name]
+        values = records["framed" if self.framed else "whole"][name]
+        if self.levelled and name == "texture":
+            return texture.without_direction(values)
+        if self.levelled and name == "thumbnail":
+            values, objects = values.copy(), are_framed(records)
+            values[objects] = angles.levelled(values[objects])
+        return values
 
     def items(self, records: ByImage, embeddings: ByImage | None = None) -> ByImage:
         vectors = [cue.vectors(self.values(records, cue.name)) for cue in self.vector_cues]

@@ -56,9 +56,13 @@ class Measure(ABC):
         return []
 
     @property
+    def turns(self) -> tuple[int, ...]:
+        """The orientations in which an item is tried, as `thumbnails.turned` numbers them."""
+        return (0,)
+
+    @property
     def n_turns(self) -> int:
-        """In how many orientations an item is tried."""
-        return 1
+        return len(self.turns)
 
     @property
     def embedding_length(self) -> int:
@@ -79,7 +83,7 @@ class Measure(ABC):
 
     @abstractmethod
     def rows(self, items: Array, turn: int = 0) -> Array:
-        """The float32 rows that `distances` works on."""
+        """The float32 rows that `distances` works on. `turn` is a position in `turns`."""
 
     @abstractmethod
     def distances(self, rows: Array, chosen: Array, block: Array) -> Array:
@@ -134,8 +138,8 @@ class OnPictures(Measure):
     any_orientation: bool
 
     @property
-    def n_turns(self) -> int:
-        return 8 if self.any_orientation else 1
+    def turns(self) -> tuple[int, ...]:
+        return tuple(range(8)) if self.any_orientation else (0,)
 
 
 class Span(NamedTuple):
@@ -166,7 +170,7 @@ class SummedMeasure(OnPictures, SketchedMeasure):
     def rows(self, items: Array, turn: int = 0) -> Array:
         out = np.empty((len(items), self.row_length), np.float32)
         if self.structure:
-            self.structure.fill(turned(gray_part(items["thumbnail"]), turn), out)
+            self.structure.fill(turned(gray_part(items["thumbnail"]), self.turns[turn]), out)
         out[:, self._vector_start :] = self.vectors(items, turn)
         return out
 

@@ -48,6 +48,7 @@ class Cues(Recipe):
     any_orientation: bool
     network: Network | None = None
     """It sees the whole picture only."""
+    crops_plain: bool = False
 
     @property
     def costly(self) -> bool:
@@ -59,7 +60,7 @@ class Cues(Recipe):
         return np.dtype([("whole", _CUES), ("framed", _CUES), ("network", np.float16, (length,))])
 
     def prepare(self, decoded: Decoded) -> tuple[list[tuple[Array, Array]], Any]:
-        whole = without_bars(decoded.picture)
+        whole = without_bars(decoded.picture, self.crops_plain)
         around = framed(whole)
         seen = self.network.describe(whole, self.any_orientation) if self.network else ()
         return [_prepared(each) for each in ([whole] if around is whole else [whole, around])], seen
@@ -76,6 +77,11 @@ class Cues(Recipe):
         records["whole"], records["framed"] = cues[np.r_[0, ends[:-1]]], cues[ends - 1]
         records["network"] = seen
         return records
+
+
+def are_framed(records: Array) -> Array:
+    """Which records of `Cues` are of an object on a plain ground."""
+    return (records["whole"]["thumbnail"] != records["framed"]["thumbnail"]).any(1)
 
 
 def _prepared(picture: Image.Image) -> tuple[Array, Array]:

@@ -1,12 +1,11 @@
 """The structure cue: 1 − CW-SSIM of gray thumbnails, over two pyramid levels."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from imgcluster.indexing import Array
-from imgcluster.reading.thumbnails import SIDE
+from imgcluster.reading.thumbnails import SIDE, blurred
 from imgcluster.runtime.lanes import LANES
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import codes, pairs
@@ -85,19 +84,6 @@ def sketch(rows: Array) -> Array:
 
 def _evenly_lit(gray: Array) -> Array:
     detail = np.log(gray + _BLACK)
-    detail -= _blurred(detail)
-    return _RELIT_CONTRAST * detail / (np.sqrt(_blurred(detail * detail)) + _DETAIL_FLOOR)
-
-
-def _blurred(images: Array) -> Array:
-    return _blur_matrix() @ images @ _blur_matrix().T
-
-
-@cache
-def _blur_matrix() -> Array:
-    """A Gaussian blur along one axis, with mirrored borders."""
-    at = np.arange(SIDE)
-    sources = np.stack([at, -1 - at, 2 * SIDE - 1 - at])[:, None]
-    bells = np.exp(-0.5 * ((at[:, None] - sources) / _LIGHT_SIGMA) ** 2).sum(0)
-    # Rounded, since the far tails would be denormal numbers, which are slow.
-    return (bells / bells.sum(1, keepdims=True)).round(9).astype(np.float32)
+    detail -= blurred(detail, _LIGHT_SIGMA)
+    contrast = np.sqrt(blurred(detail * detail, _LIGHT_SIGMA))
+    return _RELIT_CONTRAST * detail / (contrast + _DETAIL_FLOOR)

@@ -8,6 +8,9 @@ FLAT = 1e-6
 
 _NEIGHBORS = 10
 _LEAST_COHERENCE = 0.02
+# A few items show their coherence poorly, so a usual one counts as much as this many of them.
+_USUAL_COHERENCE = 0.3
+_DOUBT = 10
 
 
 def euclidean(vectors: Array) -> Array:
@@ -25,7 +28,8 @@ def spread_of(table: Array) -> float:
     return float(off_diagonal(table).std()) if len(table) > 2 else 0.0
 
 
-def _neighbors(table: Array) -> Array:
+def neighbors_in(table: Array) -> Array:
+    """Each row's nearest few, in order."""
     count = min(_NEIGHBORS, max(2, len(table) // 4), len(table) - 1)
     # The bits of a distance, then its column: ties go to the earlier item on any machine.
     keys = (table.astype(np.float32).view(np.int32).astype(np.int64) << 32) + np.arange(len(table))
@@ -35,13 +39,15 @@ def _neighbors(table: Array) -> Array:
 
 def coherence_of(table: Array) -> float:
     """How much more often than by chance an item's neighbours share its other neighbours."""
-    near = _neighbors(table)
+    near = neighbors_in(table)
     if not near.size:
         return 1.0
     shared = (near[near][:, :, :, None] == near[:, None, None]).any(3).mean()
     # A few bland images are near everything, and lists share those even in noise.
     chance = (np.bincount(near.ravel()) ** 2).sum() / near.size / len(near)
-    return max(float((shared - chance) / max(1 - chance, FLAT)), _LEAST_COHERENCE)
+    found = max(float((shared - chance) / max(1 - chance, FLAT)), _LEAST_COHERENCE)
+    trust = len(table) / (len(table) + _DOUBT)
+    return float(found**trust * _USUAL_COHERENCE ** (1 - trust))
 
 
 def _separation(table: Array, near: Array) -> float:
@@ -55,5 +61,5 @@ def agreement_of(table: Array, judge: Array) -> float:
     """How far `table` sets the judge's neighbours apart, over how far the judge itself does."""
     if len(judge) < 3:
         return 1.0
-    near = _neighbors(judge)
+    near = neighbors_in(judge)
     return _separation(table, near) / max(_separation(judge, near), FLAT)

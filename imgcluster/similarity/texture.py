@@ -77,3 +77,16 @@ def _statistics(means: Array, covariances: Array) -> Array:
     correlations = covariances[..., a, b] / (spreads[..., a] * spreads[..., b])
     parts = bands - levels, levels - whole, whole, peakedness, correlations
     return np.hstack([part.reshape(len(means), -1) for part in parts])
+
+
+def without_direction(values: Array) -> Array:
+    """Vectors from `describe`, with only what stays the same when a picture turns by any angle."""
+    n, per_band = len(values), _LEVELS * _ORIENTATIONS
+    ends = np.cumsum([per_band, _LEVELS + 1, per_band])
+    strengths, levels, peakedness, correlations = np.split(values.astype(np.float32), ends, 1)
+    strengths, peakedness, correlations = (
+        part.reshape(n, _LEVELS, -1) for part in (strengths, peakedness, correlations)
+    )
+    across = _PAIRS[1] - _PAIRS[0] == _ORIENTATIONS // 2
+    pairs = correlations[..., across].mean(2), correlations[..., ~across].mean(2)
+    return np.hstack([strengths.std(2), levels, peakedness.mean(2), *pairs])

@@ -15,7 +15,6 @@ from imgcluster.indexing import Array, ByItem
 from imgcluster.options import CUES, Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.thumbnails import has_color
-from imgcluster.runtime import parallel
 from imgcluster.similarity.blend import Blend, VectorCue
 from imgcluster.similarity.fixed import CosineMeasure, FaceMeasure, PaperMeasure
 from imgcluster.similarity.measures import Measure
@@ -29,6 +28,7 @@ from imgcluster.similarity.tables import (
     spread_of,
 )
 from imgcluster.similarity.teaching import taught_shares
+from imgcluster.similarity.treatments import best_treatment
 
 SAMPLE_SIZE = 768
 
@@ -42,14 +42,6 @@ _DIFFERENT = 0.4
 _LEAST_SHARE = 0.02
 _MOST_ODDS = 4
 
-# Framing or evening the light loses something too, so it must raise coherence by this factor.
-_CLEAR_GAIN = 1.2
-_LEAST_FRAMABLE = 0.1
-# Objects at random places are coherent too, by place. If framing finds quite other neighbours,
-# place was what had counted, and framing need not gain.
-_OTHER_NEIGHBORS = 0.5
-# Items this much nearer than usual are copies, on which all cues would agree.
-_COPY = 0.1
 _ROUNDING = 1e-4  # Distances that spread no more than this are all alike.
 
 # Whitening stops at directions with this share of the widest one's spread, which are mostly noise.
@@ -77,9 +69,7 @@ def fit_measure(
     if not isinstance(recipe, Cues):
         return PaperMeasure(settings.wavelet, settings.any_orientation)
     names = _usable_cues(sample, settings) + ["network"] * bool(recipe.network)
-    blend, table = _best_treatment(sample, settings, n_jobs)
-    if (kept := _without_copies(table)).sum() > 2:
-        sample, table = sample[kept], table[np.ix_(kept, kept)]
+    blend, table = best_treatment(sample, settings, n_jobs)
     values = {name: blend.values(sample, name) for name in names if name != "structure"}
     cues = {name: _vector_cue(name, values[name]) for name in values}
     tables = {"structure": table} if "structure" in names else {}
@@ -117,30 +107,6 @@ def _usable_cues(sample: Array, settings: Settings) -> list[str]:
         cause = "--gray drops it" if settings.gray else "the images are gray"
         raise InputError(f"Colour is the only cue, but {cause}. Add structure or texture.")
     return [name for name in names if colored or name != "color"]
-
-
-def _best_treatment(sample: Array, settings: Settings, n_jobs: int | None) -> tuple[Blend, Array]:
-    """Structure alone, framed or relit where that makes it clearly more coherent; and its table."""
-    framable = (sample["whole"]["thumbnail"] != sample["framed"]["thumbnail"]).any(1).mean()
-    blends = [
-        Blend(settings.wavelet, settings.any_orientation, framed, relit)
-        for framed in ([False, True] if framable > _LEAST_FRAMABLE else [False])
-        for relit in (False, True)
-    ]
-    tasks = [(blend, blend.items(sample)) for blend in blends]
-    tables = list(parallel.run(Blend.table, tasks, "Weighing cues", n_jobs, local=True))
-    kept = _without_copies(tables[0])
-    plain, *_ = trimmed = [table[np.ix_(kept, kept)] for table in tables]
-    merits = []
-    for blend, table in zip(blends, trimmed, strict=True):
-        placed = blend.framed and agreement_of(trimmed[2], plain) < _OTHER_NEIGHBORS
-        merits.append(coherence_of(table) / _CLEAR_GAIN ** (len(blend.treatments) - 2 * placed))
-    best = int(np.argmax(merits))
-    return blends[best], tables[best]
-
-
-def _without_copies(table: Array) -> Array:
-    return ~np.tril(table < _COPY * np.median(table), -1).any(1)
 
 
 def _vector_cue(name: str, values: Array) -> VectorCue:

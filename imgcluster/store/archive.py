@@ -13,7 +13,7 @@ import numpy as np
 
 from imgcluster.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 PARTIAL_PATTERN = ".imgcluster-*.partial"
 
 

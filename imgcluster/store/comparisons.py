@@ -10,15 +10,16 @@ from typing import Any
 
 from imgcluster import __version__
 from imgcluster.catalog import Catalog
+from imgcluster.copies.duplicates import Verdicts
+from imgcluster.copies.shots import Misfits
 from imgcluster.errors import InputError
-from imgcluster.neighbors.duplicates import Verdicts
 from imgcluster.neighbors.ledger import Page
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.similarity.measures import Measure
 from imgcluster.store import archive, formats
 
-_NEIGHBORS, _DUPLICATES = "neighbors.npz", "duplicates.npz"
+_NEIGHBORS, _DUPLICATES, _SHOTS = "neighbors.npz", "duplicates.npz", "shots.npz"
 _PAGE = re.compile(r"pairs-(\d+)\.npz")
 
 
@@ -65,6 +66,14 @@ class Comparisons:
     def _page_files(self) -> dict[int, Path]:
         paths = self.folder.iterdir() if self.folder else ()
         return {int(found[1]): path for path in paths if (found := _PAGE.fullmatch(path.name))}
+
+    def load_misfits(self) -> Misfits:
+        """The pairs that were aligned in the search for repeated shots."""
+        arrays = self._read(_SHOTS)[1]
+        return Misfits(arrays["keys"], arrays["values"]) if arrays else Misfits()
+
+    def save_misfits(self, misfits: Misfits) -> None:
+        self._write(_SHOTS, {}, vars(misfits))
 
     def load_verdicts(self) -> Verdicts:
         """Which files were found to be the same picture."""

@@ -32,15 +32,16 @@ SETTINGS = _names(
 _HEADER = _names("paths skipped warning notes others n_inputs chosen")
 _ARRAYS = _names("thumbnails sources inputs boxes")
 _MODEL = _names(
-    "duplicates spare neighbors neighbor_distances density distinctiveness reach",
+    "duplicates spare neighbors neighbor_distances density distinctiveness reach leaders",
     embeddings="vectors",
 )
-_LEVEL = _names("labels distances confidence separation mixed names")
+_LEVEL = _names("labels distances confidence separation mixed names clear")
 _CENTERS = _names("medoids", summits="peaks")
 _KNOWN = _names("names unmatched")
 _PICTURES = _names("wavelet any_orientation")
+_TREATMENTS = _names("framed relit levelled crops_plain")
 _MEASURES: dict[str, tuple[type[Measure], Names]] = {
-    "blend": (Blend, _PICTURES | _names("framed relit structure_scale structure_sketch_scale")),
+    "blend": (Blend, _PICTURES | _TREATMENTS | _names("structure_scale structure_sketch_scale")),
     "chroma": (ChromaMeasure, _PICTURES | _names("color")),
     "paper": (PaperMeasure, _PICTURES),
     "faces": (FaceMeasure, _names("length")),

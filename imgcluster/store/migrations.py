@@ -14,7 +14,17 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
     arrays = dict(stored)
     if header["format_version"] == 1:
         _from_format_1(header, arrays)
+    if header["format_version"] <= 2:
+        _from_format_2(header, arrays)
     return header, arrays
+
+
+def _from_format_2(header: Header, arrays: Arrays) -> None:
+    """Format 2 turned no objects, and told neither of repeated shots nor of other clear levels."""
+    if header["measure"]:
+        header["measure"] |= {"levelled": False, "crops_plain": True}
+    arrays["leaders"] = np.arange(len(header["paths"]))
+    arrays |= {f"clear_{number}": np.array(False) for number in range(header["n_levels"])}
 
 
 def _from_format_1(header: Header, arrays: Arrays) -> None:

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from imgcluster.copies.sameness import glances, look_alike, same_picture
 from imgcluster.indexing import Array, ByImage, Reduction, members_of, places_of
 from imgcluster.neighbors.index import Index
 from imgcluster.runtime import parallel
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity.sameness import glances, look_alike, same_picture
 
 # For an image, its picture without any bars and the number of pixels that had; or None.
 Details = Callable[[int], tuple[Any, float] | None]

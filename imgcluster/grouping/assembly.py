@@ -6,7 +6,7 @@ import numpy as np
 
 from imgcluster.catalog import Catalog
 from imgcluster.findings import Assignment, Centers, Findings, Level, Model
-from imgcluster.grouping import Grouping, Groups
+from imgcluster.grouping.groups import Grouping, Groups
 from imgcluster.indexing import Array, ByImage, ByItem, ByPoint, Reduction, look_up, places_of
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
@@ -29,7 +29,7 @@ def findings_of(
 ) -> Findings:
     data, to_items, known, codes = catalog.data, catalog.to_items, catalog.known, catalog.codes
     leaders, chosen = to_items.spread(near.leaders), grouping.levels[grouping.chosen]
-    to_points = _onto(near.points, to_items, leaders)
+    to_points = _onto(grouping.decided, to_items, leaders)
     levels, centers = zip(
         *(
             _level(each, to_items, leaders, known.names, to_items.spread(codes))
@@ -37,7 +37,7 @@ def findings_of(
         ),
         strict=True,
     )
-    reach = _onto(chosen.terrain.points, to_items, leaders).spread(_reach(near, chosen), 0)
+    reach = _onto(chosen.terrain.points, to_items, leaders).spread(_reach(chosen), 0)
     same = measure.same_distance
     model = Model(
         measure,
@@ -50,6 +50,7 @@ def findings_of(
         to_points.spread(grouping.decision.distinctiveness.astype(np.float32), 1),
         np.maximum(reach, measure.burst_distance) if same is None else np.full_like(reach, same),
         list(centers),
+        to_items.up[leaders],
     )
     if measure.embedding_length:  # Its items are distinct in their embeddings alone.
         thumbnails = data.records["whole"]["thumbnail"].copy()
@@ -105,10 +106,11 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
 
 
 def _onto(points: Array, to_items: Reduction, leaders: ByImage) -> Reduction:
-    """From images to these points. A burst goes where its leader does."""
+    """From images to these points. A shot that is no point goes where its leader does."""
     point_of = np.full(len(to_items.up), -1)
     point_of[points] = np.arange(len(points))
-    return Reduction(point_of[leaders], to_items.up[points])
+    own = to_items.spread(point_of)
+    return Reduction(np.where(own >= 0, own, point_of[leaders]), to_items.up[points])
 
 
 def _level(
@@ -143,13 +145,14 @@ def _level(
         by_cluster(groups.assessment.separation, 1.0),
         by_cluster(groups.assessment.mixed, False),
         np.array([*names, ""])[named[order]],
+        groups.clear,
     )
     alone = to_items.up[groups.alone]
     ends = (by_cluster(to_points.up[points], alone) for points in (groups.medoids, groups.peaks))
     return level, Centers(*ends)
 
 
-def _reach(near: Neighborhood, groups: Groups) -> ByPoint:
+def _reach(groups: Groups) -> ByPoint:
     """How near a new image must be to join each point's cluster.
 
     A new member should be about as near to its first neighbour as the cluster's loneliest member
@@ -157,11 +160,12 @@ def _reach(near: Neighborhood, groups: Groups) -> ByPoint:
     """
     if len(labels := groups.labels) == 1:
         return np.zeros(1, np.float32)
-    first = near.link_distances[np.searchsorted(near.points, groups.terrain.points)]
-    first = np.nan_to_num(first.min(1), posinf=0)  # All of a point's neighbours may be rejected.
+    near = groups.terrain.near
+    first = np.nan_to_num(near.link_distances.min(1), posinf=0)  # All may have been rejected.
     loneliest = np.full(labels.max() + 2, np.quantile(first, _REACH_QUANTILE), np.float32)
     np.maximum.at(loneliest, labels, first)
-    return np.minimum(_REACH_MARGIN * loneliest[labels], np.float32(near.outlier_distance))
+    ceiling = np.float32(near.outlier_distance or np.inf)  # One picture alone has none.
+    return np.minimum(_REACH_MARGIN * loneliest[labels], ceiling)
 
 
 def _neighbors(near: Neighborhood, to_items: Reduction) -> tuple[ByImage, ByImage]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from imgcluster.errors import InputError
 from imgcluster.graph.spreading import spread_names
-from imgcluster.grouping import Grouping, Groups, Terrain, bridged_graph
+from imgcluster.grouping.groups import Grouping, Groups, Terrain, bridged_graph
 from imgcluster.indexing import Array, ByItem, ByPoint, Reduction
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.spaces import GraphSpace
@@ -25,13 +25,24 @@ def without_rejected(near: Neighborhood, codes: ByItem) -> Neighborhood:
     return near if kept.all() else near.keeping(kept, near.links >= 0)
 
 
+def leaders_without_rejected(leaders: ByItem, codes: ByItem) -> ByItem:
+    """A rejected shot leaves its series. If it was the leader, another takes its place."""
+    own, kept = np.arange(len(leaders)), np.flatnonzero(codes != NOWHERE)
+    first = own.copy()
+    first[leaders[kept[::-1]]] = kept[::-1]
+    return np.where(codes == NOWHERE, own, np.where(codes == NOWHERE, first, own)[leaders])
+
+
 def named(grouping: Grouping, near: Neighborhood, codes: ByItem, k: int | None) -> Grouping:
     """Every level with a cluster for each name, beside those that no name claims."""
     n_names = int(codes.max()) + 1
     if k and k < n_names:
         raise InputError(f"There are {n_names} names, so ask for at least {n_names} clusters.")
     naming = cache(lambda terrain: _Naming(terrain, near, codes))
-    levels = [naming(level.terrain).over(level.labels, level.alone) for level in grouping.levels]
+    levels = [
+        naming(level.terrain).over(level.labels, level.alone)._replace(clear=level.clear)
+        for level in grouping.levels
+    ]
     chosen = levels[grouping.chosen]
     if k:
         widest = max((level.terrain for level in grouping.levels), key=lambda t: len(t.points))
@@ -46,15 +57,16 @@ class _Naming:
         self._terrain, self._codes = terrain, codes
         # A burst takes its leader's name, or else that of another of its shots.
         by_leader = np.full(len(codes), UNNAMED)
-        np.maximum.at(by_leader, near.leaders, codes)
+        np.maximum.at(by_leader, terrain.near.leaders, codes)
         self._by_leader = np.where(codes >= 0, codes, by_leader)
         self._given = self._by_leader[terrain.points]
         self._spread, self._lead = spread_names(terrain.ladder.edges.weights, self._given)
         if (self._spread < 0).any():  # Those take the name that is nearest across the bridges.
             seeds = np.flatnonzero(self._by_leader[near.points] >= 0)
             owners = nearest_seed(GraphSpace(bridged_graph(near)), seeds)
-            names = np.r_[self._by_leader[near.points[seeds]], 0][owners]
-            across = names[np.searchsorted(near.points, terrain.points)]
+            names = np.zeros(len(codes), np.intp)
+            names[near.points] = np.r_[self._by_leader[near.points[seeds]], 0][owners]
+            across = names[near.leaders[terrain.points]]
             self._spread = np.where(self._spread < 0, across, self._spread)
 
     def over(self, labels: ByPoint, alone: Array, free: Array | None = None) -> Groups:

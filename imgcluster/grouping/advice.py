@@ -3,16 +3,18 @@
 import numpy as np
 
 from imgcluster.findings import Findings
+from imgcluster.grouping.groups import Grouping
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.paper import NO_PEAKS
 
-_SEQUENCE_CONTRAST = 0.2  # Under this, a single cluster is one smooth series of views.
 _WEAK_CONTRAST = 0.68
 _WEAK_SEPARATION = 0.8
 
 
-def warning_for(findings: Findings, near: Neighborhood, clear: bool) -> str:
-    weakness = _weakness(findings, near) if clear else NO_PEAKS
+def warning_for(findings: Findings, near: Neighborhood, grouping: Grouping) -> str:
+    if grouping.by_picture:
+        return ""
+    weakness = _weakness(findings, near) if grouping.has_peaks else NO_PEAKS
     return weakness and f"{weakness} {_remedy(findings)}"
 
 
@@ -29,22 +31,21 @@ def _remedy(findings: Findings) -> str:
 
 def _weakness(findings: Findings, near: Neighborhood) -> str:
     members = findings.labels[findings.labels >= 0]
-    if findings.settings.faces:  # A known distance decides there, so nothing is a guess.
+    # For faces a known distance decides, and a cluster for each picture is no guess either.
+    if findings.settings.faces or findings.n_clusters >= len(near.points):
         return ""
-    if findings.n_clusters == 1 and len(findings.labels) in map(len, findings.duplicates):
-        return ""  # All are one picture.
     if np.isfinite(near.one_off_distance) and len(members) < len(findings.labels):
         return "Many images match no other closely, and are outliers. Other levels group them too."
-    if near.unrelated and findings.n_clusters < len(near.points):
+    if near.unrelated:
         return (
             "There is no clear structure: each image is hardly closer to its nearest neighbour "
             "than to any other, so the groups mean little."
         )
     single = findings.n_clusters == 1 and findings.settings.n_clusters is None
-    if single and len(near.points) > 1 and near.contrast > _SEQUENCE_CONTRAST:
+    if single and not near.is_sequence:
         return "All images form one cluster. If they are of several kinds, those were not found."
     weak = near.contrast > _WEAK_CONTRAST or findings.separation[members].mean() < _WEAK_SEPARATION
-    if weak and findings.n_clusters < len(near.points):
+    if weak:
         return (
             "The groups are weak: many images are nearly as close to another group as to their own."
         )

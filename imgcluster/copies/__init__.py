@@ -1,0 +1,1 @@
+"""Which images are one picture: duplicates and repeated shots. It knows nothing of clusters."""

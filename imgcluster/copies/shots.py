@@ -1,0 +1,222 @@
+"""Repeated shots: items that show one picture, a little moved, turned or zoomed.
+
+Shots would fill each other's neighbour lists. Closeness cannot tell them from photos of one thing,
+but alignment can. Each *series* of shots gets a *leader*, which stands for it in all later stages.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from imgcluster.copies import alignment
+from imgcluster.indexing import Array, ByItem, Reduction
+from imgcluster.neighbors.index import Index
+from imgcluster.reading.thumbnails import SIDE, color_part, gray_part
+from imgcluster.runtime import parallel
+from imgcluster.runtime.progress import slices
+
+_MOST_MISFIT = 0.025
+# Shots may differ in exposure and white balance. Each of red, green and blue, as a share of their
+# sum, differs by at most this.
+_MOST_TINT = 0.04
+_DARK = 30.0  # Added to that sum, so that noise in the dark is no colour.
+_SMALL_OBJECT = 0.15  # One that covers less of the picture is aligned within its own frame.
+_ANY_OBJECT = 1.0
+_GROUND_TOLERANCE = 8
+# Neighbouring views of a smooth object on a turntable align too, but less closely than this, or
+# they hardly move: they differ by less than this as they lie. A series with either fault counts
+# only in a set where this share of the pictures have a series with at most one.
+_CLOSE_MISFIT = 0.012
+_LEAST_MOTION = 0.25
+_HABIT = 0.4
+# In any other set, a series must also stand apart: few other images may nearly align with it.
+_NEAR_MISS, _MOST_FRINGE = 3 * _MOST_MISFIT, 0.15
+
+_CANDIDATES, _MORE_CANDIDATES = 4, 12
+_PROBES = 8
+_MOST_ROUNDS = 12
+_PAIRS_PER_TASK = 1024
+_CHUNK = 2048
+_MIXER = np.uint64(0x9E3779B97F4A7C15)  # Any odd number would do.
+
+
+@dataclass
+class Misfits:
+    """The pairs that have been aligned, by sorted keys made from their two items' hashes."""
+
+    keys: Array = field(default_factory=lambda: np.empty(0, np.uint64))
+    values: Array = field(default_factory=lambda: np.empty(0, np.float32))
+
+    def recall(self, keys: Array) -> Array:
+        """NaN for a pair that is not here."""
+        places = np.searchsorted(self.keys, keys)
+        found = np.r_[self.keys, np.uint64(0)][places] == keys
+        return np.where(found, np.r_[self.values, np.float32(np.nan)][places], np.nan)
+
+    def add(self, keys: Array, values: Array) -> None:
+        self.keys, firsts = np.unique(np.r_[self.keys, keys], return_index=True)
+        self.values = np.r_[self.values, values][firsts]
+
+
+class Series(NamedTuple):
+    """For each item, the most central shot of its series, or the item itself."""
+
+    leaders: ByItem
+    alike: ByItem
+    """The same, with the doubtful series too. All cues would agree on those, so they weigh none."""
+
+
+def find_series(
+    records: Array, rows: ByItem, hashes: ByItem, gray: bool, earlier: Misfits, n_jobs: int | None
+) -> tuple[Series, Misfits]:
+    """The series among a set's items, and the pairs that were aligned to find them.
+
+    `rows` says which of the records is each item's.
+    """
+    gathering = _Gathering(records, rows, hashes, gray, earlier, n_jobs)
+    gathering.gather(_SMALL_OBJECT, _CANDIDATES)
+    n, leaders = len(rows), gathering.leaders
+    sizes = np.bincount(leaders, minlength=n)
+    moved = _motion(leaders, records["whole"]["thumbnail"], rows) >= _LEAST_MOTION * (sizes - 1)
+    close = np.bincount(leaders, gathering.close, n) > sizes / 2
+    if (moved | close)[sizes > 1].sum() < _HABIT * (sizes > 0).sum():
+        fringes = np.bincount(gathering.missed.ravel(), sizes[gathering.missed[:, ::-1].ravel()], n)
+        sure = moved & close & (fringes < _MOST_FRINGE * sizes)
+        return Series(np.where(sure[leaders], leaders, np.arange(n)), leaders), gathering.aligned
+    # Shots are the habit of this set, so it is worth looking further for those that were missed.
+    gathering.gather(_ANY_OBJECT, _CANDIDATES)
+    gathering.gather(_SMALL_OBJECT, _MORE_CANDIDATES)
+    return Series(gathering.leaders, gathering.leaders), gathering.aligned
+
+
+class _Gathering:
+    """Series as they grow.
+
+    `close` marks the items that aligned closely with another, and `missed` has the pairs of leaders
+    that nearly aligned.
+    """
+
+    def __init__(
+        self,
+        records: Array,
+        rows: ByItem,
+        hashes: ByItem,
+        gray: bool,
+        earlier: Misfits,
+        n_jobs: int | None,
+    ) -> None:
+        self._records, self._rows, self._gray, self._n_jobs = records, rows, gray, n_jobs
+        self._keys, self._earlier = np.ascontiguousarray(hashes).view(np.uint64)[::2], earlier
+        self.leaders, self.close = np.arange(len(rows)), np.zeros(len(rows), bool)
+        self.aligned, self.missed = Misfits(), np.empty((0, 2), np.intp)
+
+    def gather(self, small: float, n_candidates: int) -> None:
+        """In each round, align every leader with the few others that look most like it."""
+        views = _views(self._records, self._rows, small, self._n_jobs)
+        # A pair that is aligned in its frames is another pair than the same as they lie.
+        keys = self._keys + views.framed
+        for _ in range(_MOST_ROUNDS):
+            members = np.unique(self.leaders)
+            pairs = members[_candidates(views.sketches[members], n_candidates, self._n_jobs)]
+            if not self._gray:
+                tints = np.abs(views.tints[pairs[:, 0]] - views.tints[pairs[:, 1]])
+                pairs = pairs[tints.max(1) <= _MOST_TINT]
+            pair_keys = keys[pairs[:, 0]] * _MIXER + keys[pairs[:, 1]]
+            misfits = self._misfits(views.grays, pairs, pair_keys)
+            self.missed = pairs[misfits <= _NEAR_MISS]
+            if not (same := misfits <= _MOST_MISFIT).any():
+                break
+            self.close[pairs[misfits <= _CLOSE_MISFIT]] = True
+            series = _stars(pairs[same], len(keys))[self.leaders]
+            self.leaders = _most_central(series, views.sketches)
+
+    def _misfits(self, grays: ByItem, pairs: Array, keys: Array) -> Array:
+        misfits = np.fmin(self.aligned.recall(keys), self._earlier.recall(keys))
+        unknown = np.flatnonzero(np.isnan(misfits))
+        parts = [unknown[part] for part in slices(len(unknown), _PAIRS_PER_TASK)]
+        tasks = [(grays, *pairs[part].T) for part in parts]
+        found = parallel.run(alignment.misfits, tasks, "Aligning shots", self._n_jobs)
+        for part, values in zip(parts, found, strict=True):
+            misfits[part] = values
+        self.aligned.add(keys, misfits)
+        return misfits
+
+
+def _motion(leaders: ByItem, thumbnails: Array, rows: ByItem) -> ByItem:
+    """For each leader, the sum of its differences from its shots."""
+    shots, motion = np.flatnonzero(leaders != np.arange(len(rows))), np.zeros(len(rows))
+    for part in slices(len(shots), _CHUNK):
+        pairs = (gray_part(thumbnails[rows[ends]]) for ends in (leaders[shots[part]], shots[part]))
+        np.add.at(motion, leaders[shots[part]], alignment.differences(*pairs))
+    return motion
+
+
+class _Views(NamedTuple):
+    grays: ByItem
+    framed: ByItem
+    tints: ByItem
+    sketches: ByItem
+
+
+def _views(records: Array, rows: ByItem, small: float, n_jobs: int | None) -> _Views:
+    """What is compared of each item. An object that covers less than `small` is in its frame."""
+    n = len(rows)
+    views = _Views(
+        grays=np.empty((n, SIDE, SIDE), np.uint8),
+        framed=np.empty(n, bool),
+        tints=np.empty((n, 3), np.float32),
+        sketches=np.empty((n, alignment.SKETCH_LENGTH), np.float32),
+    )
+
+    def fill(part: slice) -> None:
+        whole, framed = (records[view]["thumbnail"][rows[part]] for view in ("whole", "framed"))
+        views.framed[part] = (_covered(gray_part(whole)) < small) & (whole != framed).any(1)
+        thumbnails = np.where(views.framed[part, None], framed, whole)
+        colors = color_part(thumbnails)[:, 1:-1, 1:-1].mean((1, 2)) + _DARK / 3
+        views.tints[part] = colors / colors.sum(1, keepdims=True)
+        views.grays[part] = gray_part(thumbnails)
+        views.sketches[part] = alignment.sketches(views.grays[part])
+
+    tasks = [(part,) for part in slices(n, _CHUNK)]
+    list(parallel.run(fill, tasks, "Seeking repeated shots", n_jobs, local=True))
+    return views
+
+
+def _covered(grays: Array) -> Array:
+    """The share of each picture that differs from its usual shade."""
+    pixels = grays.reshape(len(grays), -1)
+    usual = np.sort(pixels, 1, kind="stable")[:, pixels.shape[1] // 2, None].astype(np.int16)
+    return (np.abs(pixels - usual) > _GROUND_TOLERANCE).mean(1)
+
+
+def _candidates(sketches: Array, count: int, n_jobs: int | None) -> Array:
+    """Sorted pairs of positions, the lower first, that join each sketch to its nearest."""
+    n = len(sketches)
+    nearest = Index(sketches, n, _PROBES, n_jobs).search(sketches, 1 + count)
+    own = np.arange(n)[:, None]
+    numbers = np.minimum(own, nearest) * n + np.maximum(own, nearest)
+    return np.column_stack(np.divmod(np.unique(numbers[(nearest >= 0) & (nearest != own)]), n))
+
+
+def _stars(pairs: Array, n: int) -> ByItem:
+    """Each item's centre: the best linked items take their free partners, so no chain forms."""
+    links = sparse.csr_array((np.ones(pairs.size), (pairs.ravel(), pairs[:, ::-1].ravel())), (n, n))
+    degrees = np.diff(links.indptr)
+    centers, free = np.arange(n), np.ones(n, bool)
+    for item in np.argsort(-degrees, kind="stable")[: np.count_nonzero(degrees)].tolist():
+        if free[item]:
+            partners = links.indices[links.indptr[item] : links.indptr[item + 1]]
+            centers[partners[free[partners]]] = item
+            free[partners] = free[item] = False
+    return centers
+
+
+def _most_central(series: ByItem, sketches: ByItem) -> ByItem:
+    """For each item, the member of its series whose sketch is nearest to their mean."""
+    n = len(series)
+    sums = sparse.csr_array((np.ones(n, np.float32), (series, np.arange(n))), (n, n)) @ sketches
+    order = np.argsort(-np.einsum("ij,ij->i", sums[series], sketches), kind="stable")
+    to_series = Reduction.by_key(series[order])
+    return to_series.spread(order[to_series.up])[np.argsort(order)]

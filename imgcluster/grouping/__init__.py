@@ -1,0 +1,1 @@
+"""From neighbours to a result: levels, names and warnings. It knows nothing of files."""
