@@ -1,16 +1,18 @@
 """A set's distinct items and their known names, from which every later stage draws."""
 
+import os
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
+from imgcluster.copies.following import Pictures, follow
 from imgcluster.errors import InputError
 from imgcluster.indexing import Array, ByItem, Reduction
 from imgcluster.neighbors.items import distinct
 from imgcluster.options import MOST_NEIGHBORS
 from imgcluster.reading.dataset import Dataset
-from imgcluster.reading.known import NOWHERE, UNNAMED, Known, read_known
+from imgcluster.reading.known import NOWHERE, Known, from_list
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity.measures import Measure
 from imgcluster.similarity.weighing import SAMPLE_SIZE
@@ -33,13 +35,17 @@ class Catalog:
         if not data.paths:
             raise InputError("No face was found in any image. Leave `faces` out to group them.")
         values = data.embeddings if data.embeddings.size else data.records
-        (to_items, hashes), known = distinct(values, n_clusters), read_known(given, data)
-        return cls(data, to_items, hashes, known, _codes_by_item(known, to_items, data.paths))
+        (to_items, hashes), known = distinct(values, n_clusters), _known(given, data)
+        codes = _codes_by_item(known, to_items)
+        if 0 < (n := int((codes != NOWHERE).sum())) < (n_clusters or 0):
+            raise InputError(f"Only {n} distinct images are not rejected. Ask for fewer clusters.")
+        return cls(data, to_items, hashes, known, codes)
 
     @property
     def counts(self) -> ByItem:
-        """How many images each item stands for; none if it belongs nowhere."""
-        return self.to_items.counts * (self.codes != NOWHERE)
+        """How many images each item stands for, without those that belong nowhere."""
+        kept = self.to_items.down[self.known.codes != NOWHERE]
+        return np.bincount(kept, minlength=len(self.codes))
 
     def sample(self, leaders: ByItem) -> Array:
         """The records of some of these leaders at random; or of any items, if leaders are few.
@@ -65,13 +71,16 @@ class Catalog:
         return items
 
 
-def _codes_by_item(known: Known, to_items: Reduction, paths: list[str]) -> ByItem:
-    named, codes = np.flatnonzero(known.codes != UNNAMED), np.full(len(to_items.up), UNNAMED)
-    codes[to_items.down[named]] = known.codes[named]
-    if len(clashes := named[to_items.spread(codes)[named] != known.codes[named]]):
-        twin = named[to_items.down[named] == to_items.down[clashes[0]]][-1]
-        raise InputError(
-            f"{paths[clashes[0]]} and {paths[twin]} are the same picture, and have two names. "
-            "Keep one."
-        )
+def _known(given: Any, data: Dataset) -> Known:
+    if given is None or isinstance(given, Known):
+        return given or Known.of(len(data.paths), {})
+    if isinstance(given, str | os.PathLike):
+        return follow(os.fspath(given), Pictures.of(data)).known
+    return from_list(given, data)
+
+
+def _codes_by_item(known: Known, to_items: Reduction) -> ByItem:
+    """Identical images may be named apart. Their item is rejected only if all of them are."""
+    codes = np.full(len(to_items.up), NOWHERE)
+    np.maximum.at(codes, to_items.down, known.codes)
     return codes

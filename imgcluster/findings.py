@@ -1,6 +1,6 @@
 """What a run found, as plain data. `Result` adds the ways to show and store it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -66,6 +66,8 @@ class Model:
     """For each level."""
     leaders: ByImage
     """The image that stands for each one's repeated shots and copies, or itself."""
+    series: ByImage
+    """The same, for those that take each other's names. Shots that are the groups do not."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,6 +98,8 @@ class Findings:
     """None where the images were only assigned to another result's clusters."""
     assignment: Assignment | None = None
     """Only for assigned images, and not in format 1."""
+    command: list[Any] = field(default_factory=list)
+    """The words of the command that makes this result again, where it was made in a folder."""
 
     @property
     def level(self) -> Level:

@@ -8,16 +8,18 @@ from pathlib import Path
 from typing import Any
 
 from imgcluster import pipeline
+from imgcluster.copies.following import Pictures
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
 from imgcluster.options import WAVELETS, Options
 from imgcluster.output import report, table
-from imgcluster.output.rerun import Word, rerun_command
+from imgcluster.output.rerun import rerun_command
 from imgcluster.reading.batches import read_all
 from imgcluster.reading.dataset import Dataset, Reader, from_files
 from imgcluster.reading.scan import Scan, scan
 from imgcluster.result import Result
 from imgcluster.similarity.recipes import recipe_for
+from imgcluster.store.bindings import known_in
 from imgcluster.store.folder import KNOWN, SUMMARY, TABLE, OutputFolder
 
 PathLike = str | os.PathLike[str]
@@ -76,11 +78,12 @@ def fit_into(
     if known is None and (folder.path / KNOWN).exists():
         known = folder.path / KNOWN
     data = _read(files, options, folder.cache.read)
-    findings = pipeline.fit(data, options.settings, options.resources, known, folder.comparisons)
+    names = known_in(folder.path, Path(known), Pictures.of(data)) if known else None
+    findings = pipeline.fit(data, options.settings, options.resources, names, folder.comparisons)
     del data  # Its records are the largest thing in memory.
-    return publish(
-        findings, folder, rerun_command(files.given, folder.path, options, files.exclude)
-    )
+    notes = [*findings.notes, *folder.stray_tables(known)]
+    command = rerun_command(files.given, folder.path, options, files.exclude)
+    return publish(replace(findings, notes=notes, command=command), folder)
 
 
 def _read(files: Scan, options: Options, read: Reader) -> Dataset:
@@ -88,12 +91,7 @@ def _read(files: Scan, options: Options, read: Reader) -> Dataset:
     return from_files(files, recipe, options.embeddings, options.resources.n_jobs, read)
 
 
-def publish(
-    findings: Findings,
-    folder: OutputFolder,
-    command: list[Word] | None = None,
-    fitted: Findings | None = None,
-) -> Findings:
+def publish(findings: Findings, folder: OutputFolder, fitted: Findings | None = None) -> Findings:
     """Write the four outputs. `fitted` is what assigned images were assigned to."""
     if kept := folder.keep_edited_table():
         note = (
@@ -105,7 +103,7 @@ def publish(
     def write_views(staging: Path) -> str:
         table.write_clusters(findings, staging / TABLE)
         table.write_summary(findings, staging / SUMMARY)
-        return report.write(findings, folder.cache.previews, staging, command or [], fitted)
+        return report.write(findings, folder.cache.previews, staging, fitted)
 
     folder.publish(findings, write_views)
     return findings

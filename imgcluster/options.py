@@ -18,6 +18,7 @@ PRESETS = ("default", "paper")
 WAVELETS = ("steerable", "morlet")
 CUES = ("structure", "texture", "color")
 SEARCHES = ("auto", "exact", "approximate")
+MODES = ("copy", "hardlink", "symlink")
 
 _EXCLUSIVE = {
     "faces": ("the paper preset", "embeddings", "photos", "cues", "any_orientation"),
@@ -136,6 +137,23 @@ class CommandOptions(Options):
         PATTERNS,
         "Pass over matching files and folders; may be repeated.",
         "PATTERN",
+    )
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class ExportOptions:
+    """The options of `imgcluster export`, which are also keys of a batch job that exports."""
+
+    mode: str = _option(MODES[0], "--mode", MODES, "How to place each image (default: copy).")
+    skip_duplicates: bool = _option(
+        False, "--skip-duplicates", bool, "Take only the best copy of each picture."
+    )
+    sidecars: bool = _option(False, "--sidecars", bool, "Bring files such as a.xmp with a.jpg.")
+    named_only: bool = _option(
+        False, "--named-only", bool, "Leave out outliers and clusters that have no name."
+    )
+    update: bool = _option(
+        False, "--update", bool, "Bring an earlier export into line with the result."
     )
 
 

@@ -24,7 +24,6 @@ from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.dataset import Dataset
-from imgcluster.reading.known import UNNAMED
 from imgcluster.runtime.memory import require_dense, require_images
 from imgcluster.similarity.measures import Measure, as_items
 from imgcluster.similarity.recipes import Cues
@@ -65,7 +64,7 @@ def fit(
         saved.save(settings, catalog, measure, near)
     else:
         items = catalog.items(measure)
-    keepers = _duplicates(data, resources, saved)
+    keepers = _duplicates(data, settings, resources, saved)
 
     near = naming.without_rejected(near, catalog.codes)
     groups = _groups(catalog, near, measure, items, settings, resources.n_jobs)
@@ -88,11 +87,11 @@ def _series(
     return series
 
 
-def _duplicates(data: Dataset, resources: Resources, saved: Comparisons) -> ByImage:
-    thumbnails, verdicts = data.records["whole"]["thumbnail"], saved.load_verdicts()
-    keepers = find_keepers(
-        thumbnails, data.sources, data.inputs, data.detail, verdicts, resources.n_jobs
-    )
+def _duplicates(
+    data: Dataset, settings: Settings, resources: Resources, saved: Comparisons
+) -> ByImage:
+    verdicts = saved.load_verdicts()
+    keepers = find_keepers(data, settings.any_orientation, verdicts, resources.n_jobs)
     saved.save_verdicts(verdicts)
     return keepers
 
@@ -106,15 +105,14 @@ def _groups(
     n_jobs: int | None,
 ) -> Grouping:
     """LDPS-medoids on the t-nn graph, and then whatever else is known about the groups."""
-    k, codes = settings.n_clusters, catalog.codes
+    k, n_names = settings.n_clusters, len(catalog.known.names)
     if settings.preset == "paper":
-        if (codes != UNNAMED).any():
-            raise InputError("The paper preset cannot use known names. Leave one of them out.")
-        return group_as_published(near, k)
-    groups = levels.group(near, catalog.counts, k, n_jobs)
+        groups = group_as_published(near, k, with_outliers=not n_names)
+    else:
+        groups = levels.group(near, catalog.counts, k, n_jobs)
     if measure.same_distance and k is None:
         groups = levels.with_same_joined(groups, items["vector"], measure.same_distance)
-    return naming.named(groups, near, codes, k) if (codes >= 0).any() else groups
+    return naming.named(groups, near, catalog.codes, n_names, k) if n_names else groups
 
 
 def recipe_of(fitted: Findings, asked: Settings) -> Recipe:

@@ -19,6 +19,11 @@ FOLDERS = [
     *("omniglot", "kth_tips", "ucmerced", "flowers17", "intel_scenes"),
 ]
 
+WIDE = [
+    *FOLDERS,
+    *("euro_coins", "rice_grains", "plankton", "document_pages", "buildings", "pet_breeds"),
+]
+
 FEW_GROUPS = [
     ("coil20", [1, 3, 5, 7, 9]),
     ("coil20", [1, 2, 4]),

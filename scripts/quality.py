@@ -1,7 +1,7 @@
 """Measure grouping quality: python scripts/quality.py DATA [SECTION ...]
 
 Every run has default settings, shuffled images and no k, unless it says otherwise. The main panel
-is gray, and the folders panel is as its files are.
+is gray, and the wide panel is as its files are.
 """
 
 import random
@@ -62,8 +62,8 @@ def panel(title, sets):
     row("mean", "", "", *np.nanmean(rows, 0).tolist(), "")
 
 
-def folders_panel(args):
-    panel("Folders panel", ((name, panels.load(args.data, name)) for name in panels.FOLDERS))
+def wide_panel(args):
+    panel("Wide panel", ((name, panels.load(args.data, name)) for name in panels.WIDE))
 
 
 def main_panel(args):
@@ -218,7 +218,7 @@ def rivals(args):
 
 
 SECTIONS = {
-    "folders": folders_panel,
+    "wide": wide_panel,
     "cues": cues,
     "main": main_panel,
     "few": few_groups,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageOps
 from scipy.ndimage import affine_transform, gaussian_filter
 from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
@@ -181,18 +181,18 @@ def test_levels_reach_down_to_one_cluster_across_many_components():
 
 
 def test_two_clear_groupings_are_both_named(tmp_path):
-    rng, fine = np.random.default_rng(0), np.repeat(np.arange(24), 8)
-    parts = ((1, fine // 8), (0.4, fine), (0.2, np.arange(192)))
-    vectors = sum(scale * rng.normal(size=(192, 60))[labels] for scale, labels in parts)
-    names = [f"{number}.png" for number in range(192)]
+    rng, fine = np.random.default_rng(0), np.repeat(np.arange(12), 8)
+    parts = ((1, fine // 4), (0.4, fine), (0.2, np.arange(96)))
+    vectors = sum(scale * rng.normal(size=(96, 60))[labels] for scale, labels in parts)
+    names = [f"{number}.png" for number in range(96)]
     for name in names:
         Image.new("L", (4, 4)).save(tmp_path / name)
     np.savez(tmp_path / "v.npz", paths=names, embeddings=vectors)
     out = tmp_path / "out"
     said = run("cluster", tmp_path, "-o", out, "--embeddings", tmp_path / "v.npz").stdout
-    assert json.loads((out / "summary.json").read_text())["clear_levels"] == [3, 24]
-    assert "in 3 or in 24 clusters" in said
-    assert "in 3 or in 24 clusters" in (out / "report.html").read_text()
+    assert json.loads((out / "summary.json").read_text())["clear_levels"] == [3, 12]
+    assert "in 3 or in 12 clusters" in said
+    assert "in 3 or in 12 clusters" in (out / "report.html").read_text()
 
 
 def test_agreements_equal_scikit_learns_for_nested_rungs():
@@ -201,3 +201,9 @@ def test_agreements_equal_scikit_learns_for_nested_rungs():
     ladder.rungs = [ladder.rungs[0]._replace(labels=np.arange(300) // m) for m in (5, 20, 100)]
     theirs = [[adjusted_rand_score(a.labels, b.labels) for a in ladder.rungs] for b in ladder.rungs]
     assert ladder.agreements == pytest.approx(np.array(theirs))
+
+
+def test_objects_anywhere_on_a_ground_that_is_lit_from_one_side(digits):
+    rng, (images, truth) = np.random.default_rng(0), digits
+    pages = falls.scattered([ImageOps.invert(image) for image in images], rng)
+    assert score(truth, fitted(falls.side_light(pages, rng)).labels).ari > 0.7

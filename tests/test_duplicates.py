@@ -84,5 +84,5 @@ def test_the_best_copy_is_kept(photos, tmp_path, monkeypatch):
     assert (best["width"], best["bytes"]) == (451, (images / "best.png").stat().st_size)
     assert run("export", tmp_path / "out", tmp_path / "kept", "--skip-duplicates").status == 0
     assert sorted(Path(name).name[:5] for name in contents(tmp_path / "kept")) == ["best.", "other"]
-    monkeypatch.setattr(Dataset, "detail", None)  # A rerun looks at none again.
+    monkeypatch.setattr(Dataset, "original", None)  # A rerun looks at none again.
     assert "2 duplicate groups" in run("cluster", images, "-o", tmp_path / "out").stdout

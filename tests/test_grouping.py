@@ -206,7 +206,7 @@ def test_loose_groups_are_weak_however_well_parted():
     assert "groups are weak" in result.warning
 
 
-def test_a_single_cluster_comes_with_a_warning(views):
-    result = clustered(np.c_[np.full(3, 30), [0, 1, 2.5]])
-    assert (result.n_clusters, "one cluster" in result.warning) == (1, True)
+def test_one_loose_kind_may_be_split_but_is_whole_at_a_level(views):
+    result = clustered(around(1, 40, 0.5)[0])
+    assert (result.levels[0], bool(result.warning)) == (1, True)
     assert ic.ImageClusterer().fit(noisy(views[:1], 14)).result_.warning == ""

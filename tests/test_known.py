@@ -13,7 +13,7 @@ from support import assert_refused, contents, groups, noisy, run, table
 
 import imgcluster as ic
 from imgcluster.graph.spreading import spread_names
-from imgcluster.output.folder_names import folder_names
+from imgcluster.output.export.folder_names import folder_names
 from imgcluster.reading import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")

@@ -9,15 +9,19 @@ from pathlib import Path
 from typing import Any
 
 from imgcluster.cli.jobs import Job
-from imgcluster.cli.terminal import explain
-from imgcluster.errors import InputError
-from imgcluster.options import FILE, PATTERNS, WORDS, CommandOptions, specs
+from imgcluster.cli.terminal import explain, require_complete
+from imgcluster.errors import InputError, check_choice
+from imgcluster.findings import Findings
+from imgcluster.options import FILE, MODES, PATTERNS, WORDS, CommandOptions, ExportOptions, specs
+from imgcluster.output.export.placing import export
 from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import decode_text
 
-_SPECS = specs(CommandOptions)
+_EXPORT_SPECS = specs(ExportOptions)
+_SPECS = specs(CommandOptions) | _EXPORT_SPECS
 _FIELDS = {key: name for name, spec in _SPECS.items() for key in spec.keys}
-_KINDS = {"name": str, "paths": list, "out": str} | {k: _SPECS[f].kind for k, f in _FIELDS.items()}
+_KINDS: dict[str, Any] = {"name": str, "paths": list, "out": str, "export": str}
+_KINDS |= {key: _SPECS[name].kind for key, name in _FIELDS.items()}
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", str: "text in quotes"}
 
 
@@ -51,6 +55,8 @@ def read_jobs(file: Path) -> dict[str, Job]:
         job = _resolved(options, file.parent)
         if name in jobs or any(job.out == other.out for other in jobs.values()):
             raise InputError(f"Each job needs its own name and out, but {where} repeats one.")
+        if job.export and job.export[0] in (x.export[0] for x in jobs.values() if x.export):
+            raise InputError(f"Each job needs its own export folder, but {where} repeats one.")
         jobs[name] = job
     return jobs
 
@@ -90,7 +96,15 @@ def _resolved(options: dict[str, Any], folder: Path) -> Job:
     }
     if isinstance(fields.get("exclude"), str):
         fields["exclude"] = [fields["exclude"]]
-    return Job([*map(resolve, paths)], resolve(options["out"]), CommandOptions(**fields))
+    placing = {name: fields.pop(name) for name in _EXPORT_SPECS if name in fields}
+    how = ExportOptions(**{"update": True, **placing})
+    check_choice("mode", how.mode, MODES)
+    return Job(
+        paths=[*map(resolve, paths)],
+        out=resolve(options["out"]),
+        options=CommandOptions(**fields),
+        export=(resolve(options["export"]), how) if options.get("export") else None,
+    )
 
 
 def run_job(name: str, job: Job, force: bool) -> dict[str, Any]:
@@ -99,6 +113,8 @@ def run_job(name: str, job: Job, force: bool) -> dict[str, Any]:
     start = time.monotonic()
     try:
         outcome = job.run(skip_if_current=not force)
+        if job.export:
+            record["export"] = _exported(outcome.result, job.out, *job.export)
     except Exception as error:
         record |= {"status": "failed", "error": explain(error)[0]}
     else:
@@ -113,3 +129,10 @@ def run_job(name: str, job: Job, force: bool) -> dict[str, Any]:
             "other_files": result.others,
         }
     return record | {"seconds": round(time.monotonic() - start, 1)}
+
+
+def _exported(result: Findings, out: str, dest: str, options: ExportOptions) -> dict[str, Any]:
+    plan = export(result, Path(out), Path(dest), options)
+    require_complete(plan)
+    spared = [{"path": as_text(str(file)), "reason": why} for file, why in plan.spared.items()]
+    return {"path": as_text(dest), **plan.counts, "spared": spared}

@@ -6,7 +6,6 @@ Only those that cluster import the pipeline, which brings scikit-learn and takes
 import json
 import os
 import sys
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,18 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.cli.evaluation import report_scores
-from imgcluster.cli.terminal import counted, say, show_progress, summarise, summarise_export
+from imgcluster.cli.terminal import (
+    counted,
+    require_complete,
+    say,
+    show_progress,
+    summarise,
+    summarise_export,
+)
 from imgcluster.errors import InputError
-from imgcluster.options import CommandOptions
-from imgcluster.output import export as exporting
-from imgcluster.output.originals import locate
+from imgcluster.options import CommandOptions, ExportOptions
+from imgcluster.output.export import placing
+from imgcluster.output.rerun import rerun_text
 from imgcluster.output.table import SUMMARY_VERSION
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.images import full_size_gray
@@ -27,7 +33,8 @@ from imgcluster.reading.scan import scan
 from imgcluster.result import Result
 from imgcluster.runtime.scheduler import connected
 from imgcluster.store.archive import atomic_file
-from imgcluster.store.folder import KNOWN, TABLE, OutputFolder, stale_views, was_edited
+from imgcluster.store.bindings import names_lacking
+from imgcluster.store.folder import KNOWN, OutputFolder, require_unedited, stale_views
 from imgcluster.store.formats import FILE_NAME
 
 
@@ -88,36 +95,23 @@ def _load(out: str, level: int | None = None) -> Result:
     return result if level is None else result.at_level(level)
 
 
-def export(
-    out: str,
-    dest: str,
-    mode: str,
-    level: int | None,
-    skip_duplicates: bool,
-    sidecars: bool,
-    dry_run: bool,
-) -> None:
+def export(out: str, dest: str, level: int | None, dry_run: bool, **given: Any) -> None:
     show_progress()
-    result, destination = _load(out, level), Path(os.path.abspath(dest))
-    if destination.exists() and not destination.is_dir():
-        raise InputError(f"{dest} is a file. Give a folder to export to.")
-    if was_edited(Path(out)):
-        raise InputError(
-            f"{Path(out, TABLE)} was edited by hand, and export would ignore the edits. To keep "
-            f"them, copy it to {Path(out, KNOWN)} and run imgcluster cluster again."
-        )
-    if skip_duplicates and not (result.model and result.sources["n_bytes"].any()):
-        raise InputError(f"{out} holds no confirmed duplicates. Cluster its images first.")
-    spare = np.zeros(len(result.paths), bool)
-    if skip_duplicates:
-        spare = result.by_input(result.require_model().spare, False)[result.inputs]
-    sources = locate(result, Path(out))
-    with nullcontext() if dry_run else exporting.locked(destination):
-        steps = exporting.plan(result, sources, np.flatnonzero(~spare).tolist(), destination)
-        beside = exporting.sidecars(steps, set(sources)) if sidecars else []
-        if not dry_run:
-            exporting.carry_out(steps + beside, destination, mode)
-    summarise_export(steps, beside, int(spare.sum()), f"by {mode}", dest, dry_run)
+    result, options = _load(out, level), ExportOptions(**given)
+    require_unedited(Path(out))
+    if problem := _unused_names(result, Path(out, KNOWN)):
+        say(f"Warning: {problem} To use them, first run: {rerun_text(result, Path(out))}")
+    plan = placing.export(result, Path(out), Path(dest), options, dry_run)
+    summarise_export(plan, f"by {options.mode}", dest, dry_run)
+    require_complete(plan)
+
+
+def _unused_names(result: Result, table: Path) -> str:
+    try:
+        n = names_lacking(table.parent, table, result) if table.exists() and result.model else 0
+    except InputError as error:
+        return f"The names in {table} are not in this result. {error}"
+    return f"{table} holds names for {counted(n, 'image')} that this result lacks." if n else ""
 
 
 def evaluate(out: str, truth: str, level: int | None, misplaced: bool, as_json: bool) -> None:
@@ -163,6 +157,8 @@ def batch(file: str, summary: str | None, force: bool) -> None:
     for record in records:
         for text in filter(None, [record.get("warning"), *record.get("notes", ())]):
             say(f"Warning for {record['name']}: {text}")
+        for file in record.get("export", {}).get("spared", ()):
+            say(f"Left alone for {record['name']}: {file['path']}: {file['reason']}")
     failed = sum(record["status"] == "failed" for record in records)
     path = Path(summary) if summary else Path(file).with_suffix(".summary.json")
     document = {"format_version": SUMMARY_VERSION, "n_failed": failed, "jobs": records}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from imgcluster import __version__, folders, pipeline
 from imgcluster.findings import Findings
-from imgcluster.options import CommandOptions
+from imgcluster.options import CommandOptions, ExportOptions
 from imgcluster.reading.scan import scan
 from imgcluster.runtime.scheduler import connected
 from imgcluster.similarity.networks.network import scaling_file
@@ -27,6 +27,8 @@ class Job(NamedTuple):
     paths: list[str]
     out: str
     options: CommandOptions
+    export: tuple[str, ExportOptions] | None = None
+    """Where a batch exports the result to, and how."""
 
     def run(self, skip_if_current: bool = False) -> Outcome:
         settings, files = self.options.settings, scan(self.paths, self.options.exclude)
@@ -39,7 +41,10 @@ class Job(NamedTuple):
             scaling_file(settings.network or "-"),
         )
         inputs = [(path, stamp(path)) for path in map(str, (*files.files, *given))]
-        state = repr((__version__, asdict(settings), inputs, files.others))
+        strays = Path(self.out).glob("known*")
+        state = repr(
+            (__version__, asdict(settings), inputs, files.others, sorted(map(str, strays)))
+        )
         fingerprint = hashlib.blake2b(state.encode()).hexdigest()
         with OutputFolder(Path(self.out)) as folder:
             if skip_if_current and folder.is_current(fingerprint):

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from imgcluster import __version__
-from imgcluster.options import PATTERNS, CommandOptions, Resources, specs
+from imgcluster.options import PATTERNS, CommandOptions, ExportOptions, Resources, specs
 
 Command = Callable[..., None]
 
@@ -25,13 +25,13 @@ _level = click.option(
 )
 
 
-def _options(*names: str) -> Callable[[Command], Command]:
-    """Give a command these fields of `CommandOptions` as its options."""
+def _options(*names: str, among: type = CommandOptions) -> Callable[[Command], Command]:
+    """Give a command these fields of a class as its options."""
 
     def decorate(command: Command) -> Command:
         for name in reversed(names):
-            flags, kind, text, metavar = specs(CommandOptions)[name]
-            form: dict[str, Any] = {"default": getattr(CommandOptions, name), "metavar": metavar}
+            flags, kind, text, metavar = specs(among)[name]
+            form: dict[str, Any] = {"default": getattr(among, name), "metavar": metavar}
             if kind is bool:
                 form["is_flag"] = True
             elif kind == PATTERNS:
@@ -94,15 +94,8 @@ def assign(**arguments: Any) -> None:
 @cli.command()
 @click.argument("out")
 @click.argument("dest")
-@click.option(
-    "--mode",
-    type=click.Choice(["copy", "hardlink", "symlink"]),
-    default="copy",
-    help="How to place each image (default: copy).",
-)
 @_level
-@click.option("--skip-duplicates", is_flag=True, help="Take only the best copy of each picture.")
-@click.option("--sidecars", is_flag=True, help="Bring files such as a.xmp along with a.jpg.")
+@_options(*specs(ExportOptions), among=ExportOptions)
 @click.option("--dry-run", is_flag=True, help="List what would be done, and write nothing.")
 def export(**arguments: Any) -> None:
     """Make a folder in DEST for each cluster in OUT."""

@@ -11,7 +11,7 @@ import click
 
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
-from imgcluster.output.export import CHANGED, MISSING, NEW, PRESENT, Step
+from imgcluster.output.export.plan import Plan
 from imgcluster.output.table import alternatives, basis, clusters_used
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import described
@@ -19,7 +19,6 @@ from imgcluster.runtime import progress
 from imgcluster.store.folder import ASSETS_PATTERN
 
 _SKIPS_SHOWN = 10
-_EXPORT_FAULTS = {MISSING: "no longer found", CHANGED: "changed since it was clustered"}
 
 
 def say(text: str = "", err: bool = False) -> None:
@@ -83,28 +82,36 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
         say(f"        Its previews are in {assets.name}, which must stay beside it.")
 
 
-def summarise_export(
-    steps: list[Step], sidecars: list[Step], n_spare: int, how: str, dest: str, dry_run: bool
-) -> None:
-    """Say what was placed, and raise if any image could not be."""
-    new = [step for step in steps if step.state == NEW]
-    new_sidecars = [step for step in sidecars if step.state == NEW]
-    for step in new + new_sidecars if dry_run else ():
-        say(f"{step.source} -> {step.target}")
-    what = counted(len(new), "image")
-    what += f" and {counted(len(new_sidecars), 'sidecar')}" if sidecars else ""
+def summarise_export(plan: Plan, how: str, dest: str, dry_run: bool) -> None:
+    new = [step for step in plan.steps if not step.present]
+    for file in plan.removals if dry_run else ():
+        say(f"remove {file}")
+    for step in new if dry_run else ():
+        say(f"{f'move {step.donor}' if step.donor else step.placed.source} -> {step.target}")
+    counts = plan.counts
+    what = counted(counts["exported"], "image")
+    what += f" and {counted(counts['sidecars'], 'sidecar')}" if counts["sidecars"] else ""
     places = counted(len({step.target.parent for step in new}), "folder")
     line = f"{'Would export' if dry_run else 'Exported'} {what} {how} to {places} in {dest}"
-    present = sum(step.state == PRESENT for step in steps)
-    say(line + (f"; {present:,} were already there." if present else "."))
-    if n_spare:
-        say(f"Left out {counted(n_spare, 'duplicate')}.")
-    failed = [step for step in steps if step.state in _EXPORT_FAULTS]
-    for step in failed:
-        say(f"  {step.source}: {_EXPORT_FAULTS[step.state]}", err=True)
-    if failed:
+    say(line + (f"; {counts['present']:,} were already there." if counts["present"] else "."))
+    if counts["moved"] or counts["removed"]:
+        moved, removed = ("Would move", "remove") if dry_run else ("Moved", "removed")
+        say(f"{moved} {counts['moved']:,} earlier copies, and {removed} {counts['removed']:,}.")
+    if plan.n_duplicates:
+        say(f"Left out {counted(plan.n_duplicates, 'duplicate')}.")
+    if plan.spared:
+        say(f"Left {counted(len(plan.spared), 'file')} alone:")
+    for file, reason in plan.spared.items():
+        say(f"  {file}: {reason}")
+    for source in plan.failed:
+        fault = "changed since it was clustered" if source.exists() else "no longer found"
+        say(f"  {source}: {fault}", err=True)
+
+
+def require_complete(plan: Plan) -> None:
+    if plan.failed:
         raise InputError(
-            f"{counted(len(failed), 'image')} not exported, such as {failed[0].source}. "
+            f"{counted(len(plan.failed), 'image')} not exported, such as {plan.failed[0]}. "
             "Put them back, or cluster again."
         )
 

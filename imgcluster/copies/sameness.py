@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.indexing import Array
-from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, gray_part
+from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, color_part, gray_part
 from imgcluster.runtime.jit import compiled
 
 DETAIL_SIDE = 160
@@ -27,6 +27,11 @@ _MOST_GAIN = 2.5
 _MOST_TINT = 1.35  # One channel's gain over another's.
 _CLIPPED = (2, 253)
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+# In gray levels: what saving again may do to any thumbnail, to one pixel, and to the brightness.
+_ROUNDING = 1.5
+_PIXEL_NOISE = 30.0
+_MOST_OFFSET = 40.0
 
 _GLANCE_SIDE = 8
 _THUMBNAIL_ERROR = 24.0
@@ -71,6 +76,26 @@ def _look_alike(a: Array, b: Array, alike: Array) -> None:
                 alike[pair] = False
 
 
+def is_saved_again(old: Array, new: Array, old_size: list[int], new_size: list[int]) -> bool:
+    """Whether two thumbnails, of pictures of these sizes, differ only as saving or resizing would.
+
+    A large picture's thumbnail averages away the noise of compression, so it may differ less.
+    """
+    (width, height), (new_width, new_height) = old_size, new_size
+    if abs(width * new_height - height * new_width) > 2 * max(width, height, *new_size):
+        return False
+    before, after = gray_part(np.stack([old, new])).astype(np.float32)
+    gain, offset = fitted_line(before, after)
+    allowed = _ROUNDING + _PIXEL_NOISE / max(1, min(*old_size, *new_size) / SIDE)
+    allowed += (old_size != new_size) * _EDGE_SHARE * local_range(after)
+    errors = np.abs(after - np.clip(gain * before + offset, 0, 255))
+    tints = color_part(np.stack([old, new])).astype(np.float32)
+    tints -= tints.mean(3, keepdims=True)
+    same_color = np.abs(tints[1] - gain * tints[0]).max() <= _COLOR_SLACK * _NOISE
+    alike = look_alike(old[None], new[None])[0]
+    return bool(alike and same_color and (errors <= allowed).all() and abs(offset) < _MOST_OFFSET)
+
+
 def same_picture(a: Image.Image, b: Image.Image) -> bool:
     """Compared at the smaller one's size, and at most at DETAIL_SIDE."""
     size = min(a.width, b.width, DETAIL_SIDE), min(a.height, b.height, DETAIL_SIDE)
@@ -85,21 +110,21 @@ def _explains(source: Array, target: Array) -> bool:
     """Whether a gain and an offset for each channel turn `source` into `target`."""
     gray = target @ _LUMA
     if gray.std() < _FLAT:  # An offset would turn any card into any other.
-        return bool(np.abs(_blurred(target - source, _GRAY_WINDOW)).max() <= _NOISE / 2)
-    gains, offsets = np.transpose([_line(source[..., c], target[..., c]) for c in range(3)])
+        return bool(np.abs(box_blurred(target - source, _GRAY_WINDOW)).max() <= _NOISE / 2)
+    gains, offsets = np.transpose([fitted_line(source[..., c], target[..., c]) for c in range(3)])
     if gains.min() < 1 / _MOST_GAIN or gains.max() > min(_MOST_GAIN, _MOST_TINT * gains.min()):
         return False
     if np.ptp(offsets) > (_MOST_TINT - 1) * max(source.mean(), _NOISE):
         return False
     errors = target - np.clip(source * gains + offsets, 0, 255).astype(np.float32)
-    allowed = min(_NOISE, _FAINT * gray.std()) + _EDGE_SHARE * _local_range(gray)
-    if (np.abs(_blurred(errors @ _LUMA, _GRAY_WINDOW)) > allowed).any():
+    allowed = min(_NOISE, _FAINT * gray.std()) + _EDGE_SHARE * local_range(gray)
+    if (np.abs(box_blurred(errors @ _LUMA, _GRAY_WINDOW)) > allowed).any():
         return False
-    color = np.abs(_blurred(errors, _COLOR_WINDOW)).max(2)
-    return bool((color <= _COLOR_SLACK * _blurred(allowed, _COLOR_WINDOW)).all())
+    color = np.abs(box_blurred(errors, _COLOR_WINDOW)).max(2)
+    return bool((color <= _COLOR_SLACK * box_blurred(allowed, _COLOR_WINDOW)).all())
 
 
-def _line(x: Array, y: Array) -> tuple[float, float]:
+def fitted_line(x: Array, y: Array) -> tuple[float, float]:
     """Least squares, over the pixels that were not clipped unless those are most."""
     usable = (y > _CLIPPED[0]) & (y < _CLIPPED[1])
     if usable.mean() > 0.5:
@@ -108,13 +133,13 @@ def _line(x: Array, y: Array) -> tuple[float, float]:
     return float(gain), float(y.mean() - gain * x.mean())
 
 
-def _blurred(values: Array, window: int) -> Array:
+def box_blurred(values: Array, window: int) -> Array:
     from scipy.ndimage import uniform_filter
 
     return uniform_filter(values, window, axes=(0, 1))
 
 
-def _local_range(gray: Array) -> Array:
+def local_range(gray: Array) -> Array:
     from scipy.ndimage import morphological_gradient
 
     return morphological_gradient(gray, _GRAY_WINDOW + 2)

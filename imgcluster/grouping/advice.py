@@ -41,9 +41,6 @@ def _weakness(findings: Findings, near: Neighborhood) -> str:
             "There is no clear structure: each image is hardly closer to its nearest neighbour "
             "than to any other, so the groups mean little."
         )
-    single = findings.n_clusters == 1 and findings.settings.n_clusters is None
-    if single and not near.is_sequence:
-        return "All images form one cluster. If they are of several kinds, those were not found."
     weak = near.contrast > _WEAK_CONTRAST or findings.separation[members].mean() < _WEAK_SEPARATION
     if weak:
         return (

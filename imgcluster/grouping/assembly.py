@@ -27,14 +27,11 @@ def findings_of(
     grouping: Grouping,
     keepers: ByImage,
 ) -> Findings:
-    data, to_items, known, codes = catalog.data, catalog.to_items, catalog.known, catalog.codes
+    data, to_items, known = catalog.data, catalog.to_items, catalog.known
     leaders, chosen = to_items.spread(near.leaders), grouping.levels[grouping.chosen]
     to_points = _onto(grouping.decided, to_items, leaders)
     levels, centers = zip(
-        *(
-            _level(each, to_items, leaders, known.names, to_items.spread(codes))
-            for each in grouping.levels
-        ),
+        *(_level(each, to_items, leaders, known) for each in grouping.levels),
         strict=True,
     )
     reach = _onto(chosen.terrain.points, to_items, leaders).spread(_reach(chosen), 0)
@@ -51,6 +48,7 @@ def findings_of(
         np.maximum(reach, measure.burst_distance) if same is None else np.full_like(reach, same),
         list(centers),
         to_items.up[leaders],
+        to_items.up[to_items.spread(chosen.terrain.near.leaders)],
     )
     if measure.embedding_length:  # Its items are distinct in their embeddings alone.
         thumbnails = data.records["whole"]["thumbnail"].copy()
@@ -79,7 +77,7 @@ def _findings(
         inputs=data.inputs,
         n_inputs=len(data.originals),
         boxes=data.boxes,
-        known=Known.nothing(len(data.paths)),
+        known=Known.of(len(data.paths), {}),
         notes=[],
         groupings=levels,
         chosen=chosen,
@@ -107,49 +105,59 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
 
 def _onto(points: Array, to_items: Reduction, leaders: ByImage) -> Reduction:
     """From images to these points. A shot that is no point goes where its leader does."""
-    point_of = np.full(len(to_items.up), -1)
+    point_of = np.full(len(to_items.up) + 1, -1)  # The last place is that of NO_ITEM.
     point_of[points] = np.arange(len(points))
     own = to_items.spread(point_of)
     return Reduction(np.where(own >= 0, own, point_of[leaders]), to_items.up[points])
 
 
 def _level(
-    groups: Groups, to_items: Reduction, leaders: ByImage, names: list[str], codes: ByImage
+    groups: Groups, to_items: Reduction, leaders: ByImage, known: Known
 ) -> tuple[Level, Centers]:
     """By image, with a cluster more for each item that is alone, and the largest cluster first."""
     to_points = _onto(groups.terrain.points, to_items, leaders)
     labels = to_points.spread(groups.labels.astype(np.int64))
     distances = to_points.spread(groups.distances.astype(np.float32), np.inf)
     confidence = to_points.spread(groups.assessment.confidence.astype(np.float32), 0)
-    extra = np.full(len(to_items.up), -1)
-    extra[groups.alone] = np.arange(len(groups.medoids), groups.n_clusters)
-    own = np.where(to_items.spread(extra) >= 0, to_items.spread(extra), extra[leaders])
-    labels[own >= 0], distances[own >= 0], confidence[own >= 0] = own[own >= 0], 0, 1
-    named = np.full(groups.n_clusters, UNNAMED) if groups.names is None else groups.names
-    # What the user said of an image goes before what its burst or its distance would say.
-    given = look_up(np.argsort(named)[(named < 0).sum() :], codes.clip(UNNAMED))
-    distances[(codes != UNNAMED) & (given != labels)] = np.inf
-    labels, confidence = (
-        np.where(codes == UNNAMED, labels, given),
-        np.where(codes == UNNAMED, confidence, codes >= 0),
-    )
-    order = np.argsort(-np.bincount(labels[labels >= 0]), kind="stable")
+
+    to_alone = _onto(groups.alone, to_items, leaders)
+    alone = to_alone.down >= 0
+    labels[alone] = len(groups.medoids) + to_alone.down[alone]
+    distances[alone], confidence[alone] = 0, 1
+
+    # What the user said of an image goes before what its shots or its distance would say.
+    names = np.full(groups.n_clusters, UNNAMED) if groups.names is None else groups.names
+    cluster_of_name = np.argsort(names)[(names < 0).sum() :]
+    said = known.codes != UNNAMED
+    given = look_up(cluster_of_name, known.codes[said].clip(UNNAMED))
+    distances[said] = np.where(given == labels[said], distances[said], np.inf)
+    labels[said], confidence[said] = given, given >= 0
+
+    sizes = np.bincount(labels[labels >= 0], minlength=groups.n_clusters)
+    order = np.argsort(-sizes, kind="stable")
+    labels = look_up(np.argsort(order), labels)
 
     def by_cluster(values: Array, for_alone: Array | float) -> Array:
         return np.r_[values, np.broadcast_to(for_alone, len(groups.alone))][order]
 
+    def centers(points: Array) -> Array:
+        """A centre that the user has put elsewhere gives way to the nearest member."""
+        images = by_cluster(to_points.up[points], to_alone.up)
+        for cluster in np.flatnonzero(labels[images] != np.arange(len(images))):
+            members = np.flatnonzero(labels == cluster)
+            images[cluster] = members[distances[members].argmin()]
+        return images
+
     level = Level(
-        look_up(np.argsort(order), labels),
-        distances,
-        confidence,
-        by_cluster(groups.assessment.separation, 1.0),
-        by_cluster(groups.assessment.mixed, False),
-        np.array([*names, ""])[named[order]],
-        groups.clear,
+        labels=labels,
+        distances=distances,
+        confidence=confidence,
+        separation=by_cluster(groups.assessment.separation, 1.0),
+        mixed=by_cluster(groups.assessment.mixed, False),
+        names=np.array([*known.names, ""])[names[order]],
+        clear=groups.clear,
     )
-    alone = to_items.up[groups.alone]
-    ends = (by_cluster(to_points.up[points], alone) for points in (groups.medoids, groups.peaks))
-    return level, Centers(*ends)
+    return level, Centers(medoids=centers(groups.medoids), peaks=centers(groups.peaks))
 
 
 def _reach(groups: Groups) -> ByPoint:

@@ -17,6 +17,8 @@ from imgcluster.peaks.core import Peaks
 from imgcluster.peaks.ladder import Ladder
 from imgcluster.peaks.spaces import GraphSpace
 
+NO_ITEM = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Terrain:
@@ -57,7 +59,7 @@ class Groups(NamedTuple):
     peaks: Array
     assessment: Assessment
     alone: Array
-    """Items that are no points, but get a cluster each."""
+    """Items that are no points, but get a cluster each. NO_ITEM is for a name that no point has."""
     names: Array | None = None
     """For each cluster, the position of its name among the known ones, or -1."""
     clear: bool = False

@@ -80,8 +80,7 @@ def _alone_among(k: int, near: Neighborhood, repeated: Array, shots: ByItem) -> 
     large = int((shots[repeated] >= _LEAST_SHARE * shots.sum() / k).sum())
     others = np.setdiff1d(np.flatnonzero(shots == 1), near.points)
     furthest = others[np.argsort(-near.nearest_distances[others, 0], kind="stable")]
-    rejected = np.setdiff1d(np.flatnonzero(shots == 0), near.points)
-    return np.r_[repeated, furthest, rejected][: max(min(large, k - 1), k - len(near.points))]
+    return np.r_[repeated, furthest][: max(min(large, k - 1), k - len(near.points))]
 
 
 def _with_pictures_offered(grouping: Grouping) -> Grouping:

@@ -6,7 +6,7 @@ import numpy as np
 
 from imgcluster.errors import InputError
 from imgcluster.graph.spreading import spread_names
-from imgcluster.grouping.groups import Grouping, Groups, Terrain, bridged_graph
+from imgcluster.grouping.groups import NO_ITEM, Grouping, Groups, Terrain, bridged_graph
 from imgcluster.indexing import Array, ByItem, ByPoint, Reduction
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.spaces import GraphSpace
@@ -33,12 +33,13 @@ def leaders_without_rejected(leaders: ByItem, codes: ByItem) -> ByItem:
     return np.where(codes == NOWHERE, own, np.where(codes == NOWHERE, first, own)[leaders])
 
 
-def named(grouping: Grouping, near: Neighborhood, codes: ByItem, k: int | None) -> Grouping:
+def named(
+    grouping: Grouping, near: Neighborhood, codes: ByItem, n_names: int, k: int | None
+) -> Grouping:
     """Every level with a cluster for each name, beside those that no name claims."""
-    n_names = int(codes.max()) + 1
     if k and k < n_names:
         raise InputError(f"There are {n_names} names, so ask for at least {n_names} clusters.")
-    naming = cache(lambda terrain: _Naming(terrain, near, codes))
+    naming = cache(lambda terrain: _Naming(terrain, near, codes, n_names))
     levels = [
         naming(level.terrain).over(level.labels, level.alone)._replace(clear=level.clear)
         for level in grouping.levels
@@ -53,9 +54,9 @@ def named(grouping: Grouping, near: Neighborhood, codes: ByItem, k: int | None) 
 class _Naming:
     """The name that each point of one graph would take."""
 
-    def __init__(self, terrain: Terrain, near: Neighborhood, codes: ByItem) -> None:
-        self._terrain, self._codes = terrain, codes
-        # A burst takes its leader's name, or else that of another of its shots.
+    def __init__(self, terrain: Terrain, near: Neighborhood, codes: ByItem, n_names: int) -> None:
+        self._terrain, self._n_names = terrain, n_names
+        # A series takes its leader's name, or else that of another of its shots.
         by_leader = np.full(len(codes), UNNAMED)
         np.maximum.at(by_leader, terrain.near.leaders, codes)
         self._by_leader = np.where(codes >= 0, codes, by_leader)
@@ -72,14 +73,15 @@ class _Naming:
     def over(self, labels: ByPoint, alone: Array, free: Array | None = None) -> Groups:
         """The points of the `free` clusters stay in them, and the others take their names."""
         free = self._unclaimed(labels) if free is None else free
-        n_names, stays = int(self._codes.max()) + 1, np.isin(labels, free) & (self._given < 0)
+        n_names, stays = self._n_names, np.isin(labels, free) & (self._given < 0)
         to_clusters = Reduction.by_key(np.where(stays, n_names + labels, self._spread))
         names = np.where(stays, UNNAMED, self._spread)[to_clusters.up]
-        # A name whose images are all outliers, or shots of another's burst, still has a cluster.
+        # A name whose images are all outliers, or copies of another name's, still has a cluster.
         absent = np.setdiff1d(np.arange(n_names), names)
-        examples = np.array([np.argmax(self._codes == name) for name in absent], np.intp)
         alone = alone[(self._by_leader[alone] == UNNAMED)]
-        groups = self._terrain.described(to_clusters.down, np.r_[examples, alone])
+        groups = self._terrain.described(
+            to_clusters.down, np.r_[np.full(len(absent), NO_ITEM), alone]
+        )
         assessment = groups.assessment._replace(
             confidence=np.where(stays, groups.assessment.confidence, self._lead),
             mixed=groups.assessment.mixed & (names < 0),
@@ -89,7 +91,7 @@ class _Naming:
 
     def exactly(self, k: int) -> Groups:
         """The coarsest grouping with enough unclaimed clusters, of which the largest are kept."""
-        ladder, wanted = self._terrain.ladder, k - int(self._codes.max()) - 1
+        ladder, wanted = self._terrain.ladder, k - self._n_names
         finer = (rung.labels for rung in ladder.rungs[::-1] if rung.n_groups > k)
         singly = np.arange(len(self._given))
         for labels in (ladder.cut(min(k, len(singly))), *finer, singly):

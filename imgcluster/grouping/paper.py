@@ -17,13 +17,13 @@ _PAPER_NEIGHBORS = 3
 _PAPER_ROUNDS = 100
 
 
-def group_as_published(near: Neighborhood, n_clusters: int | None) -> Grouping:
+def group_as_published(near: Neighborhood, n_clusters: int | None, with_outliers: bool) -> Grouping:
     """LDPS-medoids on raw geodesics, with the scales that give the largest τ*."""
     lists = near.links[:, :_PAPER_NEIGHBORS], near.link_distances[:, :_PAPER_NEIGHBORS]
     space = TableSpace.of(geodesic_distances(knn.from_lists(*lists)))
     found = grid_search(space, None, None, False, n_clusters)
     seeds = found.peaks if n_clusters is None else found.seeds(n_clusters)
-    outliers = np.setdiff1d(found.outliers(OUTLIER_THRESHOLD), seeds)
+    outliers = np.setdiff1d(found.outliers(OUTLIER_THRESHOLD if with_outliers else np.inf), seeds)
     labels, medoids, _ = k_medoids(space, seeds, outliers, _PAPER_ROUNDS)
     graph = bridged_graph(near)
     attach_unreached(GraphSpace(graph), labels)

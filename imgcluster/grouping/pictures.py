@@ -30,7 +30,7 @@ def are_the_groups(near: Neighborhood, shots: ByItem) -> bool:
     repeated = shots[shots > 1].sum() > shots.sum() / 2
     if not (repeated if n <= N_NEIGHBORS else are_mostly_repeated(shots)):
         return False
-    return n == 1 or near.contrast > NO_CONTRAST * n / (n + _FEW)
+    return bool(n == 1 or near.contrast > NO_CONTRAST * n / (n + _FEW))
 
 
 def labels_of(near: Neighborhood, counts: ByItem) -> ByItem:

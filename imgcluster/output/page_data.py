@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from imgcluster.findings import Findings
-from imgcluster.indexing import Array, look_up
+from imgcluster.indexing import Array, look_up, members_of, places_of
 from imgcluster.output.table import box_texts, copies_of
-from imgcluster.reading.known import NOWHERE, UNNAMED
+from imgcluster.reading.decode import DIGEST_BYTES
+from imgcluster.reading.known import NOWHERE, UNNAMED, hashes_of
 from imgcluster.reading.names import as_text, common_folder, printable
 
 _NEIGHBORS_SHOWN = 6
@@ -21,6 +22,7 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
     # The page may be sent on, so it shows paths from the images' own folder down.
     root = common_folder([*result.paths, *result.skipped])
     files = [as_text(result.paths[index][len(root) :]) for index in order]
+    sources = result.sources[order]
     names = dict(enumerate(result.known.names)) | {NOWHERE: "-1"}
     data: dict[str, Any] = {
         "folder": printable(os.path.basename(root.rstrip(os.sep))),
@@ -28,7 +30,9 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         "files": {at: file for at, file in enumerate(files) if printable(file) != file},
         "skipped": [[printable(p[len(root) :]), printable(c)] for p, c in result.skipped.items()],
         "given": [[at, names[code]] for at, code in enumerate(codes) if code != UNNAMED],
+        "hashes": "".join(digest or "-" * 2 * DIGEST_BYTES for digest in hashes_of(sources)),
         "unmatched": result.known.unmatched,
+        "command": result.command,
         "chosen": result.chosen,
         "assigned": result.model is None,
         "levels": [
@@ -61,7 +65,9 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
     if model := result.model:
         for level, centers in zip(data["levels"], model.centers, strict=True):
             level |= {name: place[images].tolist() for name, images in centers._asdict().items()}
+        repeated = places_of(np.bincount(model.series) > 1)[model.series]
         data |= {
+            "series": [place[members].tolist() for members in members_of(repeated)],
             "neighbors": look_up(place, model.neighbors[order, :_NEIGHBORS_SHOWN]),
             "neighborDistances": _thousandths(model.neighbor_distances[order, :_NEIGHBORS_SHOWN]),
             "density": _thousandths(model.density[order]),

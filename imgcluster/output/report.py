@@ -16,7 +16,6 @@ from imgcluster.errors import InputError
 from imgcluster.findings import Findings
 from imgcluster.indexing import Array
 from imgcluster.output.page_data import page_data
-from imgcluster.output.rerun import Word
 from imgcluster.output.table import summary
 from imgcluster.reading.decode import decode
 from imgcluster.reading.names import printable
@@ -47,7 +46,6 @@ def write(
     result: Findings,
     previews: Callable[[list[str]], Iterator[bytes]],
     folder: Path,
-    command: list[Word],
     fitted: Findings | None,
 ) -> str:
     """Write report.html in `folder`. Return the name of its folder of assets, if it has one."""
@@ -62,7 +60,7 @@ def write(
         if size > INLINE_BYTES:
             assets, inline = _write_assets(chain(inline, chunks), folder), []
     page = _templates().get_template("report.html")
-    data = page_data(result, order) | {"assets": assets, "chunk": _CHUNK, "command": command}
+    data = page_data(result, order) | {"assets": assets, "chunk": _CHUNK}
     with atomic_file(folder / "report.html") as file:
         for text in page.generate(summary=summary(result), data=data, chunks=inline):
             file.write(text.encode())

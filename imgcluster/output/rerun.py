@@ -1,32 +1,32 @@
-"""The command that the report shows for running again with corrections."""
+"""The command that clusters the same images again, with the same options."""
 
 import os
+import shlex
+import subprocess
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from imgcluster.findings import Findings
 from imgcluster.options import FILE, PATTERNS, WORDS, CommandOptions, Options, Settings, specs
+from imgcluster.reading.names import common_folder
 
-# A word, or a path from the report's folder with the word that stands in where that is not known.
+# A word, or a path. That is relative to the output folder wherever it can be, so both can move.
 Word = str | dict[str, str]
-
-_MOST_PATHS = 3
-_MOST_PARTS = 3  # The report may be sent on, so it holds no long path from elsewhere.
 
 
 def rerun_command(paths: list[str], out: Path, options: Options, exclude: list[str]) -> list[Word]:
     """With the options that shape a result, but for k, since corrections change that."""
 
-    def near(path: str, stand_in: str) -> Word:
+    def from_out(path: str, stand_in: str) -> Word:
+        if path == "-":
+            return path
         with suppress(ValueError):  # It is on another drive.
-            relative = Path(os.path.relpath(path, out))
-            if path != "-" and sum(part != ".." for part in relative.parts) <= _MOST_PARTS:
-                return {"path": relative.as_posix(), "stand_in": stand_in}
-        return stand_in
+            return {"path": Path(os.path.relpath(path, out)).as_posix(), "stand_in": stand_in}
+        return {"path": Path(os.path.abspath(path)).as_posix(), "stand_in": stand_in}
 
-    words: list[Word] = ["imgcluster", "cluster"]
-    words += [near(path, "PATH") for path in paths] if len(paths) <= _MOST_PATHS else ["PATH..."]
-    words += ["-o", near(str(out), "OUT")]
+    words: list[Word] = ["imgcluster", "cluster", *(from_out(path, "PATH") for path in paths)]
+    words += ["-o", from_out(str(out), "OUT")]
     values: dict[str, Any] = vars(options.settings) | {
         "embeddings": options.embeddings,
         "exclude": exclude,
@@ -36,10 +36,8 @@ def rerun_command(paths: list[str], out: Path, options: Options, exclude: list[s
         if name == "n_clusters" or value is None or value is False:
             continue
         if spec.kind == FILE:
-            words += [
-                flag,
-                near(os.fspath(value), "FILE") if isinstance(value, str | Path) else "FILE",
-            ]
+            is_file = isinstance(value, str | Path)
+            words += [flag, from_out(os.fspath(value), "FILE") if is_file else "FILE"]
         elif spec.kind == PATTERNS:
             words += [word for pattern in value for word in (flag, pattern)]
         elif spec.kind == WORDS:
@@ -47,3 +45,15 @@ def rerun_command(paths: list[str], out: Path, options: Options, exclude: list[s
         elif value != getattr(Settings, name):
             words += [flag] if spec.kind is bool else [flag, value]
     return words
+
+
+def rerun_words(result: Findings, out: Path) -> list[str]:
+    """With absolute paths. An older result has no command, so its images' folder stands in."""
+    options = Options(**vars(result.settings))
+    command = result.command or rerun_command([common_folder(result.paths)], out, options, [])
+    return [x if isinstance(x, str) else os.path.abspath(out / x["path"]) for x in command]
+
+
+def rerun_text(result: Findings, out: Path) -> str:
+    """Quoted for this system's shell."""
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(rerun_words(result, out))

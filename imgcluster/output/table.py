@@ -174,6 +174,7 @@ def summary(result: Findings) -> dict[str, Any]:
         "treatments": result.model.measure.treatments if result.model else [],
         "warning": result.warning or None,
         "notes": result.notes,
+        "unmatched_names": [entry._asdict() for entry in result.known.unmatched],
         "cues": {name: round(share, 3) for name, share in result.cues.items()},
         "basis": basis(result) or None,
         "settings": {

@@ -5,20 +5,13 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from imgcluster.errors import InputError
 from imgcluster.indexing import ByImage
 from imgcluster.reading.batches import Reading, Recipe, read_all
 from imgcluster.reading.embeddings import EmbeddingFile, embed
-from imgcluster.reading.framing import without_bars
-from imgcluster.reading.images import SOURCE, is_path, picture
+from imgcluster.reading.images import SOURCE, is_path
 from imgcluster.reading.scan import Scan
-
-# Decoding at a reduced size moves edges by up to a pixel, which must not show in a detail.
-_DECODED_SIDE = 640
-_DETAIL_SIDE = 320
-_BAR_PENALTY = 0.95  # Of two pictures of about one size, the one without bars is the better.
 
 Reader = Callable[[list[str], Recipe, int | None], Iterable[Reading]]
 
@@ -43,17 +36,9 @@ class Dataset(NamedTuple):
         faces = "box" in (self.records.dtype.names or ())
         return self.records["box"].copy() if faces else np.empty((len(self.paths), 0), np.int32)
 
-    def detail(self, index: int) -> tuple[Image.Image, float] | None:
-        """The image again, without any bars, and how many of its own pixels that leaves."""
-        try:
-            whole, (width, height) = picture(self.originals[self.inputs[index]], _DECODED_SIDE)
-        except InputError:  # It has changed since it was read.
-            return None
-        inner = without_bars(whole)
-        share = inner.width * inner.height / (whole.width * whole.height)
-        share *= 1 if inner is whole else _BAR_PENALTY
-        size = min(inner.width, _DETAIL_SIDE), min(inner.height, _DETAIL_SIDE)
-        return inner.resize(size, Image.Resampling.BICUBIC), round(width * height * share)
+    def original(self, index: int) -> Any:
+        """The path, PIL image or array that an image was read from."""
+        return self.originals[self.inputs[index]]
 
 
 def from_files(

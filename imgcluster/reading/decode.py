@@ -144,6 +144,12 @@ def _readers() -> list[tuple[Any, Any]]:
     return [Image.OPEN[name] for name in _FORMATS if name in Image.OPEN]
 
 
+def opened(file: BinaryIO, path: str) -> ImageFile.ImageFile:
+    """The file as Pillow sees it, with no pixel decoded yet."""
+    file.seek(0)
+    return _open(file, file.read(HEADER_BYTES), suffix_of(path))
+
+
 def _open(file: BinaryIO, start: bytes, suffix: str) -> ImageFile.ImageFile:
     """`Image.open`, but for its pixel limit. That is process-wide, so it cannot be lifted."""
     readers = [reader for reader, accepts in _readers() if accepts(start) is True]

@@ -32,7 +32,7 @@ _SURVEY_SIDE = 128
 _SIDES = (32, 128)  # The least and the greatest side of a framed picture.
 
 
-def without_bars(picture: Image.Image, crops_plain: bool = False) -> Image.Image:
+def without_bars(picture: Image.Image, as_format_2: bool = False) -> Image.Image:
     """The picture inside any bars or frame, or the same object if it has none.
 
     A plain rectangle is a shape on a ground, and no picture. Older models need it cut out.
@@ -42,7 +42,7 @@ def without_bars(picture: Image.Image, crops_plain: bool = False) -> Image.Image
     _trim(gray, box)
     left, top, right, bottom = box.tolist()
     whole = (right - left, bottom - top) == picture.size
-    if whole or (not crops_plain and _is_plain(gray[top:bottom, left:right])):
+    if whole or (not as_format_2 and _is_plain(gray[top:bottom, left:right])):
         return picture
     return picture.crop((left, top, right, bottom))
 
@@ -54,14 +54,21 @@ def _is_plain(gray: Array) -> bool:
     return int(inside.max(initial=0)) - int(inside.min(initial=255)) <= 2 * _BAR_TOLERANCE
 
 
-def framed(picture: Image.Image) -> Image.Image:
-    """A square around the object on a plain ground, or the same object if there is none."""
+def framed(picture: Image.Image, as_format_2: bool = False) -> Image.Image:
+    """A square around the object on a plain ground, or the same object if there is none.
+
+    The ground may be lit from one side, except for older models.
+    """
     factor = math.ceil(max(picture.size) / _SURVEY_SIDE)
     small = picture.reduce(factor) if factor > 1 else picture
     pixels = np.array(small).reshape(small.height, small.width, -1)
-    ground, moments = np.empty(pixels.shape[2], np.int64), np.empty(3)
+    ground, moments, slopes = np.empty(pixels.shape[2], np.int64), np.empty(3), np.empty(2)
     if not _locate(pixels, ground, moments):
-        return picture
+        if as_format_2 or not _find_slopes(pixels, slopes):
+            return picture
+        if not _locate(_evened(pixels, slopes), ground, moments):
+            return picture
+        picture = Image.fromarray(_evened(np.atleast_3d(np.asarray(picture)), slopes).squeeze())
     x, y, half = (factor * moments * (1, 1, _DEVIATIONS)).tolist()
     half = max(half, math.sqrt(_LEAST_PIXELS))
     if (shrink := int(half) // _SIDES[1]) > 1:  # Keeps the canvas of a panorama small.
@@ -72,6 +79,30 @@ def framed(picture: Image.Image) -> Image.Image:
     side = min(max(round(2 * half), _SIDES[0]), _SIDES[1])
     box = (x - half - left, y - half - top, x + half - left, y + half - top)
     return canvas.resize((side, side), Image.Resampling.BICUBIC, box)
+
+
+def _evened(pixels: Array, slopes: Array) -> Array:
+    """H×W×C pixels without a light that changes by these shares from top to bottom and across."""
+    down, across = (np.linspace(-0.5, 0.5, side, dtype=np.float32) for side in pixels.shape[:2])
+    light = 1 + float(slopes[0]) * down[:, None, None] + float(slopes[1]) * across[:, None]
+    return np.rint(pixels / light).clip(0, 255).astype(np.uint8)
+
+
+@compiled
+def _find_slopes(pixels: Array, slopes: Array) -> bool:
+    """Fill in how the border's brightness changes, and say whether that is most of its change."""
+    shades = pixels[:, :, pixels.shape[2] // 2]
+    top, bottom = _median(shades[0]), _median(shades[-1])
+    left, right = _median(shades[:, 0]), _median(shades[:, -1])
+    (height, width), middle, plain = shades.shape, (top + bottom + left + right) / 4, 0
+    if min(height, width) < _LEAST_SIDE or abs(bottom - top) + abs(right - left) >= middle:
+        return False
+    for y in range(height):
+        for x in range(0, width, 1 if y in (0, height - 1) else width - 1):
+            rise = (bottom - top) * (y / height - 0.5) + (right - left) * (x / width - 0.5)
+            plain += abs(shades[y, x] - middle - rise) <= _GROUND_TOLERANCE
+    slopes[0], slopes[1] = (bottom - top) / middle, (right - left) / middle
+    return plain >= _PLAIN_SHARE * 2 * (height + width)
 
 
 @inlined

@@ -99,6 +99,13 @@ def picture(
     return finished(image, orientation, at_least, on_white)
 
 
+def file_of(image: Any) -> str:
+    """The path of the file that an image is read from, if there is one."""
+    if is_path(image):
+        return os.fsdecode(image)
+    return _unread_file(image) if isinstance(image, Image.Image) else ""
+
+
 def _unread_file(image: Image.Image) -> str:
     """The path behind an open image that is still as its file has it. That is read the best way."""
     path = os.fsdecode(getattr(image, "filename", ""))
@@ -108,9 +115,9 @@ def _unread_file(image: Image.Image) -> str:
 
 def source_of(image: Any, decoded: Decoded) -> bytes:
     """A SOURCE record. For pixels in memory, the picture stands in for the file."""
-    if is_path(image):
+    if path := file_of(image):
         with failures_explained():
-            content = os.path.getsize(image), digest_of(os.fsdecode(image))
+            content = os.path.getsize(path), digest_of(path)
     else:
         content = 0, hashlib.sha256(decoded.picture.tobytes()).digest()[:DIGEST_BYTES]
     return np.array((*decoded.size, *content), SOURCE).tobytes()

@@ -2,23 +2,34 @@
 
 import os
 import re
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array, ByImage
+from imgcluster.indexing import ByImage
 from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.decode import DIGEST_BYTES
 from imgcluster.reading.names import as_text
-from imgcluster.reading.tables import Row, look_alikes, one_label_each, read_table
+from imgcluster.reading.tables import look_alikes, read_rows, require_utf8_label
 
 UNNAMED, NOWHERE = -1, -2
-_NOWHERE_WORDS = ("-1", "-")
+NOWHERE_WORDS = ("-1", "-")
 _HEADINGS = ("name", "label", "class", "truth", "category", "group", "cluster")
-_LEAST_OVERLAP = 0.3
+_HASH = re.compile(f"[0-9a-f]{{{2 * DIGEST_BYTES}}}")
 
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _FORMULA = re.compile(r"'*[=+@\t\r-]")
+
+
+class Entry(NamedTuple):
+    """A row of known.csv. The last two may be empty."""
+
+    path: str
+    name: str
+    box: str
+    hash: str
 
 
 class Known(NamedTuple):
@@ -26,18 +37,29 @@ class Known(NamedTuple):
     """In sorted order."""
     codes: ByImage
     """A position in `names`, UNNAMED or NOWHERE."""
-    unmatched: list[list[str]]
-    """The path, name and box of each row that fits no image."""
+    unmatched: list[Entry]
+    """The rows whose picture is not among the images."""
+    remarks: tuple[str, ...] = ()
 
     @classmethod
-    def nothing(cls, n: int) -> "Known":
-        return cls([], np.full(n, UNNAMED), [])
+    def of(cls, n: int, names: dict[int, str]) -> Self:
+        """From the names of some of n images."""
+        distinct = sorted(set(names.values()) - set(NOWHERE_WORDS))
+        places, codes = {name: at for at, name in enumerate(distinct)}, np.full(n, UNNAMED)
+        codes[list(names)] = [places.get(name, NOWHERE) for name in names.values()]
+        return cls(distinct, codes, [])
+
+    def name_of(self, image: int) -> str:
+        """As a table would have it: empty for none, and -1 for a rejection."""
+        code = int(self.codes[image])
+        return self.names[code] if code >= 0 else NOWHERE_WORDS[0] * (code == NOWHERE)
 
     def notes(self) -> list[str]:
-        notes = []
+        notes = list(self.remarks)
         if rows := self.unmatched:
             notes.append(
-                f"{len(rows):,} of the known names fit no image, such as for {rows[0][0]}."
+                f"{len(rows):,} of the known names fit no image, such as for {rows[0].path}. The "
+                "picture is gone or has changed. Its name is kept, and holds again if it returns."
             )
         if alike := look_alikes(set(self.names)):
             both = " and ".join(map(repr, alike))
@@ -49,59 +71,54 @@ def as_cell(name: str) -> str:
     return f"'{name}" if _FORMULA.match(name) else name
 
 
-def read_known(given: Any, data: Dataset) -> Known:
-    """From the path of a table, or from a name or None for each input."""
-    if given is None:
-        return Known.nothing(len(data.paths))
-    main = np.unique(data.inputs, return_index=True)[1]
-    if isinstance(given, str | os.PathLike):
-        names, unmatched = _from_table(os.fspath(given), data, main)
-    else:
-        names, unmatched = _from_list(given, data, main), []
-    distinct = sorted(set(names.values()) - set(_NOWHERE_WORDS))
-    places, codes = (
-        {name: at for at, name in enumerate(distinct)},
-        np.full(len(data.paths), UNNAMED),
-    )
-    codes[list(names)] = [places.get(name, NOWHERE) for name in names.values()]
-    return Known(distinct, codes, unmatched)
+def hashes_of(sources: ByImage) -> list[str]:
+    """As known.csv has them. NumPy drops the zeros that end a digest."""
+    digests = sources["digest"].tolist()
+    return [digest.ljust(DIGEST_BYTES, b"\0").hex() if digest else "" for digest in digests]
 
 
-def _from_list(given: Any, data: Dataset, main: Array) -> dict[int, str]:
+def read_entries(file: str, paths: list[str]) -> list[Entry]:
+    """The rows of a table that give a name, each once."""
+    if not os.path.isfile(file):
+        raise InputError(f"The table of known images, {file}, does not exist. Check the path.")
+    entries = []
+    for row in read_rows(file, paths, _HEADINGS):
+        require_utf8_label(row, file)
+        name = row.label[1:] if row.label[:1] == "'" and _FORMULA.match(row.label) else row.label
+        digest = row.cells.get("hash", "").lower()
+        digest = digest if _HASH.fullmatch(digest) else ""
+        if name:
+            name = NOWHERE_WORDS[0] if name in NOWHERE_WORDS else name
+            entries.append(Entry(row.name, name, row.cells.get("box", ""), digest))
+    return list(dict.fromkeys(entries))
+
+
+def box_of(entry: Entry, file: str) -> list[float]:
+    if len(box := [float(number) for number in re.findall(r"-?\d+\.?\d*", entry.box)]) != 4:
+        raise InputError(
+            f"The box {entry.box!r} in {file} must be four numbers: left top right bottom."
+        )
+    return box
+
+
+def from_list(given: Any, data: Dataset) -> Known:
+    """From a name or None for each input. With faces, the name is the main face's."""
     n = len(data.originals)
     if isinstance(given, dict) or not hasattr(given, "__len__") or len(given) != n:
         raise InputError(f"known must be a list of {n}, with a name or None for each image.")
-    # NaN, which differs from itself, is how pandas writes None.
-    names = ["" if name is None or name != name else as_text(str(name)).strip() for name in given]
-    return {row: name for row in main.tolist() if (name := names[data.inputs[row]])}
+    texts, main = list(map(_text_of, given)), np.unique(data.inputs, return_index=True)[1]
+    names = {row: name for row in main.tolist() if (name := texts[data.inputs[row]])}
+    known = Known.of(len(data.paths), names)
+    if (rejected := sum(isinstance(x, Real) and x == -1 for x in given)) <= n / 2:
+        return known
+    remark = (
+        f"known is -1 for {rejected:,} of {n:,} images, which rejects them: they become outliers. "
+        "To leave an image unnamed, give None."
+    )
+    return known._replace(remarks=(remark,))
 
 
-def _from_table(file: str, data: Dataset, main: Array) -> tuple[dict[int, str], list[list[str]]]:
-    if not os.path.isfile(file):
-        raise InputError(f"The table of known images, {file}, does not exist. Check the path.")
-    table = read_table(file, [data.paths[row] for row in main], _HEADINGS)
-    rows, unmatched = [], []
-    for row in [*table.rows, *table.unmatched]:
-        if as_text(row.label) != row.label:
-            raise InputError(
-                f"{file} is not UTF-8, so its names would be misread. Save it as CSV UTF-8."
-            )
-        name = row.label[1:] if row.label[:1] == "'" and _FORMULA.match(row.label) else row.label
-        if row.image >= 0 and (face := _face_of(row, main[row.image], data, file)) >= 0:
-            rows.append(row._replace(image=face, label=name))
-        elif name:
-            unmatched.append([row.name, name, row.cells.get("box", "")])
-    return one_label_each(rows, file), unmatched
-
-
-def _face_of(row: Row, first: int, data: Dataset, file: str) -> int:
-    """The photo's face that the row's box overlaps most, or -1; without a box, its main one."""
-    if not (text := row.cells.get("box")) or "box" not in (data.records.dtype.names or ()):
-        return int(first)
-    if len(box := [float(number) for number in re.findall(r"-?\d+\.?\d*", text)]) != 4:
-        raise InputError(f"The box {text!r} in {file} must be four numbers: left top right bottom.")
-    boxes = data.records["box"][first : np.searchsorted(data.inputs, data.inputs[first], "right")]
-    sides = np.minimum(boxes[:, 2:], box[2:]) - np.maximum(boxes[:, :2], box[:2])
-    shared, areas = sides.clip(0).prod(1), (boxes[:, 2:] - boxes[:, :2]).prod(1)
-    overlaps = shared / np.minimum(areas, (box[2] - box[0]) * (box[3] - box[1])).clip(1)
-    return int(first + overlaps.argmax()) if overlaps.max() >= _LEAST_OVERLAP else -1
+def _text_of(name: Any) -> str:
+    if name is None or name != name:  # NaN, which differs from itself, is how pandas writes None.
+        return ""
+    return NOWHERE_WORDS[0] if isinstance(name, Real) and name == -1 else as_text(str(name)).strip()

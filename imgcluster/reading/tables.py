@@ -21,6 +21,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LABEL_HEADERS = ("label", "class", "truth", "category", "group", "cluster", "name")
+_SAVED_HEADERS = ("path name", "path name box", "path name hash", "path name box hash")
 _TRIAL_ROWS = 1000
 
 
@@ -72,19 +73,17 @@ def require_utf8(name: str, source: str) -> None:
         )
 
 
-def read_table(file: str, paths: list[str], headings: tuple[str, ...] = _LABEL_HEADERS) -> Table:
-    """The labels that a table gives to `paths`. Its columns are told apart by their content."""
+def read_rows(file: str, paths: list[str], headings: tuple[str, ...] = _LABEL_HEADERS) -> list[Row]:
+    """A table's rows, not yet matched to `paths`. Its columns are told apart by their content."""
     with open(file, "rb") as stream:
         text = decode_text(stream.read(), file)
-    matcher, file_names = (
-        PathMatcher(paths, os.path.dirname(file)),
-        {parts_of(p)[-1] for p in paths},
-    )
+    if (rows := _as_saved(text)) is not None:
+        return _labelled(rows[0], rows[1:], 0, 1)
+    file_names = {parts_of(path)[-1] for path in paths}
 
     def is_name(cell: str) -> bool:
-        return cell.lower().endswith(IMAGE_SUFFIXES) or not file_names.isdisjoint(
-            parts_of(cell)[-1:]
-        )
+        known = not file_names.isdisjoint(parts_of(cell)[-1:])
+        return known or cell.lower().endswith(IMAGE_SUFFIXES)
 
     def name_columns(rows: list[list[str]]) -> Counter[int]:
         wide = (row for row in rows[:_TRIAL_ROWS] if len(row) > 1)
@@ -100,22 +99,56 @@ def read_table(file: str, paths: list[str], headings: tuple[str, ...] = _LABEL_H
     rows = [row + [""] * (width - len(row)) for row in rows]
     start = next(at for at, row in enumerate(rows) if is_name(row[column]))
     header = [title.lower() for title in rows[start - 1]] if start else []
-    body = [row for row in rows[start:] if row[column]]
-    label_column = _label_column(
-        header, headings, [row for row in body if is_name(row[column])], column, file
-    )
-    table = Table([], [])
-    for row in body:
-        name, label = row[column], unicodedata.normalize("NFC", row[label_column])
-        cells = dict(zip(header, row, strict=False))
-        if (index := matcher.find(name, file)) is None:
-            require_utf8(name, file)
-            table.unmatched.append(Row(-1, name, label, cells))
-        elif label:
-            table.rows.append(Row(index, name, label, cells))
-    if len(table.unmatched) == len(body):
+    of_images = [row for row in rows[start:] if is_name(row[column])]
+    label_column = _label_column(header, headings, of_images, column, file)
+    return _labelled(header, rows[start:], column, label_column)
+
+
+def _as_saved(text: str) -> list[list[str]] | None:
+    """The rows of a table with the report's own headings, whose cells may look like anything."""
+    for mark in DELIMITERS:
+        first = rows_of(text.partition("\n")[0], mark)[:1]
+        if first and " ".join(first[0]) in _SAVED_HEADERS and (rows := rows_of(text, mark)):
+            width = len(rows[0])
+            if all(len(row) <= width for row in rows):
+                return [row + [""] * (width - len(row)) for row in rows]
+    return None
+
+
+def _labelled(header: list[str], body: list[list[str]], names: int, labels: int) -> list[Row]:
+    return [
+        Row(
+            image=-1,
+            name=row[names],
+            label=unicodedata.normalize("NFC", row[labels]),
+            cells=dict(zip(header, row, strict=False)),
+        )
+        for row in body
+        if row[names]
+    ]
+
+
+def require_utf8_label(row: Row, file: str) -> None:
+    if as_text(row.label) != row.label:
         raise InputError(
-            f"No name in {file} fits an image: {body[0][column]} does not look like "
+            f"{file} is not UTF-8, so the label {as_text(row.label)} would be misread. "
+            "Save it as CSV UTF-8."
+        )
+
+
+def read_table(file: str, paths: list[str]) -> Table:
+    """The labels that a table gives to `paths`."""
+    table, matcher = Table([], []), PathMatcher(paths, os.path.dirname(file))
+    for row in (rows := read_rows(file, paths)):
+        require_utf8_label(row, file)
+        if (index := matcher.find(row.name, file)) is None:
+            require_utf8(row.name, file)
+            table.unmatched.append(row)
+        elif row.label:
+            table.rows.append(row._replace(image=index))
+    if rows and len(table.unmatched) == len(rows):
+        raise InputError(
+            f"No name in {file} fits an image: {rows[0].name} does not look like "
             f"{paths[0]}. Give full paths, or paths that these end with."
         )
     return table

@@ -26,21 +26,28 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())  # It would prin
 def read_tiff(file: BinaryIO) -> tuple[Image.Image, int] | None:
     """The first page and its EXIF orientation, or None where Pillow is the one to read it."""
     with tifffile.TiffFile(file) as tiff:
-        page = tiff.pages.first
-        check_pixels(page.imagewidth, page.imagelength)
-        if _suits_pillow(page) and page.size // page.samplesperpixel < _PILLOW_PIXELS:
+        return read_page(tiff.pages.first)
+
+
+def read_page(page: Any) -> tuple[Image.Image, int] | None:
+    check_pixels(page.imagewidth, page.imagelength)
+    if _suits_pillow(page) and page.size // page.samplesperpixel < _PILLOW_PIXELS:
+        return None
+    if page.dtype is None or page.dtype.kind not in "buif":
+        raise InputError("a TIFF whose samples are not real numbers")
+    with room_for(page.size // page.samplesperpixel, page.samplesperpixel * page.dtype.itemsize):
+        values = _values(page)
+        if values is None:
             return None
-        if page.dtype is None or page.dtype.kind not in "buif":
-            raise InputError("a TIFF whose samples are not real numbers")
-        with room_for(
-            page.size // page.samplesperpixel, page.samplesperpixel * page.dtype.itemsize
-        ):
-            values = _values(page)
-            if values is None:
-                return None
-            image = _picture(page, values)
-        image.info["icc_profile"] = page.tags.valueof(_PROFILE)
-        return image, int(page.tags.valueof(_ORIENTATION, 1))
+        image = _picture(page, values)
+    image.info["icc_profile"] = page.tags.valueof(_PROFILE)
+    return image, int(page.tags.valueof(_ORIENTATION, 1))
+
+
+def has_hidden_bands(page: Any) -> bool:
+    """Whether the page has more bands than its picture shows."""
+    shown = _BAND_COLORS + (page.photometric == PHOTOMETRIC.SEPARATED) + _has_alpha(page)
+    return bool(page.samplesperpixel > shown)
 
 
 def _has_alpha(page: Any) -> bool:

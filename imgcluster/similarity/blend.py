@@ -61,12 +61,12 @@ class Blend(SummedMeasure):
     structure_sketch_scale: float = 1.0
     vector_cues: tuple[VectorCue, ...] = ()
     network: Network | None = None
-    crops_plain: bool = False
-    """Models of format 2 took a plain rectangle for a picture in a frame."""
+    as_format_2: bool = False
+    """Whether pictures are cropped and framed as they were for models of that format."""
 
     def recipe(self, network: str | None) -> Recipe:
         return Cues(
-            self.any_orientation, self.network and self.network.found(network), self.crops_plain
+            self.any_orientation, self.network and self.network.found(network), self.as_format_2
         )
 
     @property

@@ -48,7 +48,7 @@ class Cues(Recipe):
     any_orientation: bool
     network: Network | None = None
     """It sees the whole picture only."""
-    crops_plain: bool = False
+    as_format_2: bool = False
 
     @property
     def costly(self) -> bool:
@@ -60,8 +60,8 @@ class Cues(Recipe):
         return np.dtype([("whole", _CUES), ("framed", _CUES), ("network", np.float16, (length,))])
 
     def prepare(self, decoded: Decoded) -> tuple[list[tuple[Array, Array]], Any]:
-        whole = without_bars(decoded.picture, self.crops_plain)
-        around = framed(whole)
+        whole = without_bars(decoded.picture, self.as_format_2)
+        around = framed(whole, self.as_format_2)
         seen = self.network.describe(whole, self.any_orientation) if self.network else ()
         return [_prepared(each) for each in ([whole] if around is whole else [whole, around])], seen
 

@@ -53,7 +53,9 @@ def write(path: Path, kind: str, header: dict[str, Any], arrays: dict[str, Any])
 
 
 @contextmanager
-def reading(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], Any]]:
+def reading(
+    path: Path, kind: str, remedy: str = "Restore it, or cluster again."
+) -> Iterator[tuple[dict[str, Any], Any]]:
     """The header and the arrays. Any error in the caller's block is put down to damage."""
     if not path.is_file():
         raise InputError(f"There is no imgcluster {kind} at {path}. Check the path.")
@@ -71,6 +73,4 @@ def reading(path: Path, kind: str) -> Iterator[tuple[dict[str, Any], Any]]:
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:  # Damage surfaces as zip, zlib, JSON, key or shape errors.
-        raise InputError(
-            f"{path} is damaged or is not an imgcluster {kind}. Restore it, or cluster again."
-        ) from error
+        raise InputError(f"{path} is damaged or is not an imgcluster {kind}. {remedy}") from error

@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 import shutil
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -29,6 +30,7 @@ KNOWN = "known.csv"  # The user's own. It is read, and never written.
 ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
 
 _PRIVATE = ".imgcluster"
+_STRAY = re.compile(r"known([ _-]*(\(\d+\)|\d+|copy))+\.csv|known\.csv\.(csv|txt)", re.IGNORECASE)
 
 
 class OutputFolder:
@@ -89,6 +91,17 @@ class OutputFolder:
         files = [path.stat() for path in sorted(paths)]
         return repr((fingerprint, [(file.st_size, file.st_mtime_ns) for file in files])).encode()
 
+    def stray_tables(self, used: str | os.PathLike[str] | None) -> list[str]:
+        """A note for each further known.csv that a browser has numbered, which no run reads."""
+        read = _hash(Path(used)) if used else ""
+        strays = (path for path in sorted(self.path.iterdir()) if _STRAY.fullmatch(path.name))
+        return [
+            f"{path.name} in the output folder is not read. If it holds your newest names, "
+            f"rename it to {KNOWN} and run this again. Otherwise move it away."
+            for path in strays
+            if _hash(path) not in ("", read)
+        ]
+
     def keep_edited_table(self) -> str:
         """If the table was edited by hand, copy it to a free name, and return that."""
         if not was_edited(self.path):
@@ -141,6 +154,14 @@ def stale_views(folder: Path) -> list[str]:
     """The files that still show the result before the stored one, since a run was cut short."""
     views = formats.view_hashes(folder / formats.FILE_NAME)
     return [name for name, (old, new) in views.items() if "" != _hash(folder / name) == old != new]
+
+
+def require_unedited(folder: Path) -> None:
+    if was_edited(folder):
+        raise InputError(
+            f"{folder / TABLE} was edited by hand, and export would ignore the edits. To keep "
+            f"them, copy it to {folder / KNOWN} and run imgcluster cluster again."
+        )
 
 
 def was_edited(folder: Path) -> bool:

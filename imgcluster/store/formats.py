@@ -9,7 +9,7 @@ import numpy as np
 from imgcluster.errors import InputError
 from imgcluster.findings import Assignment, Centers, Findings, Level, Model
 from imgcluster.options import Settings
-from imgcluster.reading.known import Known
+from imgcluster.reading.known import Entry, Known
 from imgcluster.similarity.blend import Blend, VectorCue
 from imgcluster.similarity.fixed import ChromaMeasure, CosineMeasure, FaceMeasure, PaperMeasure
 from imgcluster.similarity.measures import Measure
@@ -29,17 +29,17 @@ def _names(same: str, **different: str) -> Names:
 SETTINGS = _names(
     "n_clusters preset gray any_orientation search cues photos network faces", transform="wavelet"
 )
-_HEADER = _names("paths skipped warning notes others n_inputs chosen")
+_HEADER = _names("paths skipped warning notes others n_inputs chosen command")
 _ARRAYS = _names("thumbnails sources inputs boxes")
 _MODEL = _names(
-    "duplicates spare neighbors neighbor_distances density distinctiveness reach leaders",
+    "duplicates spare neighbors neighbor_distances density distinctiveness reach leaders series",
     embeddings="vectors",
 )
 _LEVEL = _names("labels distances confidence separation mixed names clear")
 _CENTERS = _names("medoids", summits="peaks")
 _KNOWN = _names("names unmatched")
 _PICTURES = _names("wavelet any_orientation")
-_TREATMENTS = _names("framed relit levelled crops_plain")
+_TREATMENTS = _names("framed relit levelled as_format_2")
 _MEASURES: dict[str, tuple[type[Measure], Names]] = {
     "blend": (Blend, _PICTURES | _TREATMENTS | _names("structure_scale structure_sketch_scale")),
     "chroma": (ChromaMeasure, _PICTURES | _names("color")),
@@ -129,7 +129,11 @@ def load(path: Path) -> Findings:
             settings=Settings(**_restored(header["settings"], SETTINGS)),
             groupings=[Level(**_restored(arrays, _LEVEL, suffix)) for suffix in suffixes],
             model=model,
-            known=Known(codes=arrays["known"], **_restored(header["known"], _KNOWN)),
+            known=Known(
+                names=header["known"]["names"],
+                codes=arrays["known"],
+                unmatched=[Entry(*row) for row in header["known"]["unmatched"]],
+            ),
             assignment=header["nearest"] and Assignment(arrays["matches"], header["nearest"]),
             **_restored(header, _HEADER),
             **_restored(arrays, _ARRAYS),

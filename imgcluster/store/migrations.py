@@ -20,10 +20,12 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
 
 
 def _from_format_2(header: Header, arrays: Arrays) -> None:
-    """Format 2 turned no objects, and told neither of repeated shots nor of other clear levels."""
+    """Format 2 turned no objects, and had no repeated shots, clear levels or hashes of names."""
     if header["measure"]:
-        header["measure"] |= {"levelled": False, "crops_plain": True}
-    arrays["leaders"] = np.arange(len(header["paths"]))
+        header["measure"] |= {"levelled": False, "as_format_2": True}
+    header["known"]["unmatched"] = [[*row, ""] for row in header["known"]["unmatched"]]
+    header["command"] = []
+    arrays["leaders"] = arrays["series"] = np.arange(len(header["paths"]))
     arrays |= {f"clear_{number}": np.array(False) for number in range(header["n_levels"])}
 
 

@@ -1,5 +1,7 @@
 // The user's edits. Each only gives names to images, as known.csv does, so it holds at every level.
 const NOWHERE = "-1";
+const GOOD_PART = 0.15;
+const HASH_LENGTH = 32;
 const STORE = `imgcluster ${data.id}`;
 const state = { level: data.chosen, edits: [], saved: "[]" };  // An edit: [what it did, [[name, images], …]].
 let level, given, groups, outliers, groupOf;
@@ -52,8 +54,20 @@ function regroup() {
   groups = [...byKey.values()].sort((a, b) => b.members.length - a.members.length || a.number - b.number);
 }
 
+// Copies and repeated shots follow a name that one of them gets, unless they have their own.
+const seriesOf = new Map((data.series ?? []).flatMap((members) => members.map((index) => [index, members])));
+
+function withSeries(changes) {
+  const taken = new Set(changes.flatMap(([, members]) => members));
+  return changes.map(([name, members]) => {
+    const series = name === NOWHERE ? [] : [...new Set(members.map((index) => seriesOf.get(index) ?? []))].flat();
+    const following = series.filter((index) => !taken.has(index) && !given.has(index) && taken.add(index));
+    return [name, members.concat(following)];
+  });
+}
+
 function edit(what, changes) {
-  state.edits.push([what, changes]);
+  state.edits.push([what, withSeries(changes)]);
   selected.clear();
   refresh(changes[0][1][0]);
 }
@@ -73,7 +87,7 @@ function freshNames(stem, n) {
 const nameOf = (...some) => some.find((group) => group?.name)?.name ?? freshNames("Group", 1)[0];
 
 function rename(group, text) {
-  const name = text.trim();
+  const name = text.trim().normalize();
   if (name && name !== group.name) edit(`Named ${name}`, [[name, group.members]]);
 }
 
@@ -106,14 +120,21 @@ function split(group) {
 function move(members, group) {
   const [name, moving] = [nameOf(group), new Set(members)];
   const changes = [[name, group?.name ? members : [...members, ...group?.members ?? []]]];
-  // A new name would spread over the rest of an unnamed group on the next run, so that gets its own.
-  const left = group ? [] : [...new Set(members.map((index) => groupOf[index]))].filter((each) => each && !each.name);
-  const names = freshNames("Group", left.length + 1);
-  left.forEach((each, at) => changes.push([names[at + 1], each.members.filter((index) => !moving.has(index))]));
+  // A new name would spread over the rest of an unnamed group on the next run, and so would one that
+  // takes a good part of it. That rest gets a name of its own.
+  const taken = (each) => each.members.filter((index) => moving.has(index)).length / each.members.length;
+  const left = [...new Set(members.map((index) => groupOf[index]))]
+    .filter((each) => each && each !== group && !each.name && taken(each) < 1 && (!group || taken(each) > GOOD_PART));
+  const names = freshNames("Group", left.length + 1).filter((each) => each !== name);
+  left.forEach((each, at) => changes.push([names[at], each.members.filter((index) => !moving.has(index))]));
   edit(`Moved ${images(members.length)} to ${name}`, changes);
 }
 
-const reject = (members) => edit(`Rejected ${images(members.length)}`, [[NOWHERE, members]]);
+function reject(members) {
+  if (members.filter((index) => groupOf[index]).length < data.names.length - outliers.length) {
+    edit(`Rejected ${images(members.length)}`, [[NOWHERE, members]]);
+  } else alert("At least one image must stay in a group.");
+}
 
 // The pairs of groups whose images are most often each other's neighbours.
 function likelyMerges() {
@@ -135,9 +156,11 @@ function likelyMerges() {
 function knownTable() {
   // A spreadsheet runs a cell that starts with one of these; imgcluster takes the apostrophe off again.
   const cell = (text) => `"${text.replace(/^(?='*[=+@-])(?!-1$)/, "'").replaceAll('"', '""')}"`;
-  const rows = [...given].map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? ""]);
-  const lines = [["path", "name", "box"], ...rows.sort(), ...data.unmatched];
-  return `\ufeff${lines.map((row) => row.slice(0, data.boxes ? 3 : 2).map(cell).join(",")).join("\r\n")}\r\n`;
+  const hash = (index) => data.hashes.slice(HASH_LENGTH * index, HASH_LENGTH * (index + 1)).replaceAll("-", "");
+  const rows = [...given].map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hash(index)]);
+  const lines = [["path", "name", "box", "hash"], ...data.unmatched, ...rows.sort()];
+  const boxes = data.boxes || data.unmatched.some(([, , box]) => box);
+  return `\ufeff${lines.map((row) => row.filter((_, at) => boxes || at !== 2).map(cell).join(",")).join("\r\n")}\r\n`;
 }
 
 function nextCommand() {

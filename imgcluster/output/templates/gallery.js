@@ -148,8 +148,9 @@ function render() {
     fill("#duplicates", copies, 12, "groups", duplicateCard);
   }
   const skipped = data.skipped.filter(([name]) => name.toLowerCase().includes(query));
-  fill("#skipped", skipped, 100, "files", ([name, cause]) =>
-    make("div", { className: "card file", tabIndex: -1 }, make("span", {}, name), make("span", {}, cause)));
+  const fileCard = ([name, fact]) => make("div", { className: "card file", tabIndex: -1 }, make("span", {}, name), make("span", {}, fact));
+  fill("#skipped", skipped, 100, "files", fileCard);
+  fill("#unmatched", data.unmatched, 100, "names", fileCard);
   const found = rows.reduce((sum, row) => sum + row.shown.length, apart.length);
   $("#matches").textContent = query ? `${count(found)} of ${images(data.names.length)}` : "";
 }
