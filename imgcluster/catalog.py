@@ -37,7 +37,9 @@ class Catalog:
         values = data.embeddings if data.embeddings.size else data.records
         (to_items, hashes), known = distinct(values, n_clusters), _known(given, data)
         codes = _codes_by_item(known, to_items)
-        if 0 < (n := int((codes != NOWHERE).sum())) < (n_clusters or 0):
+        if not (n := int((codes != NOWHERE).sum())):
+            raise InputError("Every image is marked as belonging nowhere. Leave some unmarked.")
+        if n < (n_clusters or 0):
             raise InputError(f"Only {n} distinct images are not rejected. Ask for fewer clusters.")
         return cls(data, to_items, hashes, known, codes)
 
@@ -52,8 +54,9 @@ class Catalog:
 
         A handful of pictures can show nothing but what parts them from each other's shots.
         """
-        chosen = np.unique(leaders)
-        chosen = chosen if len(chosen) > MOST_NEIGHBORS else np.arange(len(leaders))
+        kept = np.flatnonzero(self.codes != NOWHERE)
+        chosen = np.unique(leaders[kept])
+        chosen = chosen if len(chosen) > MOST_NEIGHBORS else kept
         return self.data.records[self.to_items.up[chosen[:SAMPLE_SIZE]]]
 
     @property

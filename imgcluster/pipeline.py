@@ -24,6 +24,7 @@ from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.known import NOWHERE
 from imgcluster.runtime.memory import require_dense, require_images
 from imgcluster.similarity.measures import Measure, as_items
 from imgcluster.similarity.recipes import Cues
@@ -59,6 +60,7 @@ def fit(
         near = survey(
             Search(measure, items, settings.search, resources, saved),
             naming.leaders_without_rejected(series.leaders, catalog.codes),
+            kept=catalog.codes != NOWHERE,
             set_aside=settings.preset != "paper",
         )
         saved.save(settings, catalog, measure, near)
@@ -66,7 +68,6 @@ def fit(
         items = catalog.items(measure)
     keepers = _duplicates(data, settings, resources, saved)
 
-    near = naming.without_rejected(near, catalog.codes)
     groups = _groups(catalog, near, measure, items, settings, resources.n_jobs)
 
     findings = assembly.findings_of(catalog, settings, measure, items, near, groups, keepers)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 
 from imgcluster.cli.main import main
 
@@ -79,3 +80,14 @@ def blobs(k, size, seed=0):
     centers = 12.0 * np.c_[np.arange(k) % 3, np.arange(k) // 3]
     labels = np.repeat(np.arange(k), size)
     return centers[labels] + np.random.default_rng(seed).normal(size=(k * size, 2)), labels
+
+
+def form(number, size=28):
+    """A page that differs from its like only in a number."""
+    page, font = Image.new("L", (600, 800), 250), ImageFont.load_default(size)
+    draw = ImageDraw.Draw(page)
+    draw.rectangle((0, 0, 420, 90), 60)
+    draw.ellipse((480, 690, 560, 770), 120)
+    for line, words in enumerate(("Invoice", "Due in May", f"No. {number}")):
+        draw.text((80, 200 + 120 * line), words, 40, font)
+    return page

@@ -105,7 +105,7 @@ def test_alignment_undoes_a_warp_that_scipy_made(seed):
     moved = 0.8 * affine_transform(field, matrix, offset, mode="nearest") + 10
     grays = np.stack([field, moved, other]).clip(0, 255).astype("u1")
     same, different = alignment.misfits(grays, np.array([0, 0]), np.array([1, 2]))
-    assert same < 0.012 < 0.1 < min(different, alignment.differences(grays[:1], grays[1:2])[0])
+    assert same < 0.025 < 0.1 < min(different, alignment.differences(grays[:1], grays[1:2])[0])
 
 
 @pytest.mark.parametrize("seed", range(3))

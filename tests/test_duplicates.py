@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image, ImageDraw, ImageOps
 from skimage import data
-from support import contents, run
+from support import contents, form, run
 
 import imgcluster as ic
+from imgcluster.copies import confirming
 from imgcluster.reading.dataset import Dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
@@ -86,3 +88,95 @@ def test_the_best_copy_is_kept(photos, tmp_path, monkeypatch):
     assert sorted(Path(name).name[:5] for name in contents(tmp_path / "kept")) == ["best.", "other"]
     monkeypatch.setattr(Dataset, "original", None)  # A rerun looks at none again.
     assert "2 duplicate groups" in run("cluster", images, "-o", tmp_path / "out").stdout
+
+
+def saved(folder, images, suffix, **options):
+    files = [folder / f"{len(list(folder.iterdir()))}_{at}{suffix}" for at in range(len(images))]
+    for image, file in zip(images, files, strict=True):
+        image.save(file, **options)
+    return files
+
+
+@pytest.mark.parametrize("size", [12, 20, 40])
+@pytest.mark.parametrize("scanned", [False, True])
+def test_forms_that_differ_in_one_digit(tmp_path, size, scanned):
+    forms = [form(f"1204 55{digit}1", size) for digit in range(10)]
+    if scanned:
+        noise = np.random.default_rng(0).normal(0, 3, (10, 800, 600))
+        pixels = (np.stack(forms) + noise).clip(0, 255).astype("u1")
+        forms = [Image.fromarray(each) for each in pixels]
+    files = saved(tmp_path, forms, ".jpg" if scanned else ".png")
+    copy = saved(tmp_path, [forms[8].resize((450, 600), Image.Resampling.LANCZOS)], ".jpg")
+    assert duplicates(files) == []
+    assert duplicates([files[8], *copy]) == [[0, 1]]
+
+
+def test_a_small_mark_of_another_colour():
+    pages = [form("1").convert("RGB") for _ in range(2)]
+    for page, color in zip(pages, ((220, 70, 70), (30, 170, 60)), strict=True):
+        ImageDraw.Draw(page).ellipse((300, 600, 309, 609), color)
+    assert duplicates(pages) == []
+
+
+@pytest.mark.parametrize("suffix", [".gif", ".tif", ".png", ".webp"])
+def test_every_frame_must_agree(photos, tmp_path, suffix):
+    cover, *pages = (photo.resize((96, 96)).convert("L") for photo in photos)
+    files = [tmp_path / f"{number}{suffix}" for number in range(5)]
+    rests = pages[:2], pages[:2], [pages[0], pages[2]], pages[:1], []
+    for file, rest in zip(files, rests, strict=True):
+        cover.save(file, save_all=True, append_images=rest, duration=len(file.stem), lossless=True)
+    files[1].write_bytes(files[1].read_bytes() + b"\0\0")
+    assert duplicates(files) == [[0, 1]]
+
+
+def test_bands_that_no_picture_shows(photos, tmp_path):
+    bands = np.stack([photo.resize((64, 64)).convert("L") for photo in photos], 2)
+    files = [tmp_path / "a.tif", tmp_path / "b.tif"]
+    for file, last in zip(files, (4, 5), strict=True):
+        layout = {"photometric": "minisblack", "planarconfig": "contig"}
+        tifffile.imwrite(file, bands[..., [0, 1, 2, 3, last]], **layout)
+    assert duplicates(files) == []
+
+
+WORSE = {
+    "enlarged": (lambda x: x.resize((x.width * 3 // 2, x.height * 3 // 2)), ".jpg", 85),
+    "doubled without loss": (lambda x: x.resize((2 * x.width, 2 * x.height), 0), ".png", 0),
+    "saved at a higher quality": (lambda x: x, ".jpg", 97),
+    "saved at a lower quality": (lambda x: x, ".jpg", 75),
+    "converted": (lambda x: x, ".png", 0),
+    "halved": (lambda x: x.resize((x.width // 2, x.height // 2)), ".png", 0),
+}
+
+
+@pytest.mark.parametrize("edit", WORSE)
+def test_a_copy_never_beats_its_source(photos, tmp_path, edit):
+    change, suffix, quality = WORSE[edit]
+    sources = saved(tmp_path, photos, ".jpg", quality=88)
+    copies = saved(tmp_path, [change(Image.open(x)) for x in sources], suffix, quality=quality)
+    model = ic.ImageClusterer().fit([*sources, *copies]).result_.model
+    assert model.spare.tolist() == [False] * 6 + [True] * 6
+
+
+def test_the_cameras_own_file_is_kept(photos, tmp_path):
+    exif = Image.Exif()
+    exif[272] = "A camera"
+    files = saved(tmp_path, photos[:1], ".jpg", comment=b"x" * 999)
+    files += saved(tmp_path, photos[:1], ".jpg", exif=exif)
+    assert ic.ImageClusterer().fit(files).result_.model.spare.tolist() == [True, False]
+
+
+def test_turned_and_mirrored_copies(photos):
+    images = [*photos, *(photo.transpose(turn) for turn, photo in enumerate(photos))]
+    found = ic.ImageClusterer(any_orientation=True).fit(images).result_.duplicates
+    assert sorted(group.tolist() for group in found) == [[at, at + 6] for at in range(6)]
+    assert duplicates(images) == []
+
+
+def test_a_file_that_cannot_be_opened_for_a_moment(photos, tmp_path, monkeypatch):
+    (images := tmp_path / "images").mkdir()
+    for quality in (80, 90):
+        saved(images, photos[:1], ".jpg", quality=quality)
+    with monkeypatch.context() as patched:
+        patched.setattr(confirming, "has_bytes_of", lambda *_: False)
+        assert ic.cluster_folder(images, out=tmp_path / "out").duplicates == []
+    assert len(ic.cluster_folder(images, out=tmp_path / "out").duplicates) == 1

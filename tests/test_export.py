@@ -1,5 +1,7 @@
+import os
 import shutil
 import subprocess
+from itertools import count
 from pathlib import Path
 
 import pytest
@@ -104,3 +106,104 @@ def test_two_exports_at_once(out, tmp_path):
     both = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(2)]
     lines = sorted(each.communicate()[0] for each in both)
     assert [line.split()[1] for line in lines] == ["0", "86"]
+
+
+def renamed(folder, out):
+    """Cluster again, so that the coins and the rockets belong in other folders."""
+    (out / "known.csv").write_text("coins_00.png,money\nrocket_00.png,space\n")
+    assert run("cluster", folder, "-o", out).status == 0
+
+
+def fresh(out, *flags):
+    shutil.rmtree(out.with_name("fresh"), ignore_errors=True)
+    assert run("export", out, out.with_name("fresh"), *flags).status == 0
+    return contents(out.with_name("fresh"))
+
+
+@pytest.mark.parametrize("mode", ["copy", "hardlink", "symlink"])
+def test_an_update_equals_a_fresh_export(out, folder, tmp_path, mode):
+    run("export", out, dest := tmp_path / "sorted", "--mode", mode)
+    (folder / "coffee" / "coffee_01.png").rename(folder / "cup.png")
+    renamed(folder, out)
+    before, originals = contents(dest), contents(folder)
+    plan = run("export", out, dest, "--mode", mode, "--update", "--dry-run").stdout
+    assert (f"-> {dest / 'money' / 'coins_00.png'}" in plan, contents(dest)) == (True, before)
+    assert run("export", out, dest, "--mode", mode, "--update").status == 0
+    assert (contents(dest), contents(folder)) == (fresh(out), originals)
+    assert sorted(dest.glob("[!.]*")) == sorted({(dest / x).parent for x in contents(dest)})
+    assert not [file for file in dest.glob("*/*") if not file.exists()]
+
+
+@pytest.mark.parametrize("mode", ["copy", "hardlink"])
+def test_an_update_spares_what_is_not_its_own_to_remove(out, folder, tmp_path, mode):
+    run("export", out, dest := tmp_path / "sorted", "--mode", mode)
+    (edited,), (last,) = (dest.glob(f"*/coins_0{number}.png") for number in (1, 2))
+    edited.unlink()
+    edited.write_text("retouched")
+    shutil.copy(folder / "coins" / "coins_03.png", mine := edited.with_name("mine.png"))
+    (folder / "coins" / "coins_02.png").unlink()
+    renamed(folder, out)
+    spared = {str(file.relative_to(dest)): file.read_bytes() for file in (edited, last, mine)}
+    for _ in range(2):
+        said = run("export", out, dest, "--update").stdout
+        assert contents(dest) == fresh(out) | spared
+        for file, words in ((edited, "it has been"), (last, "its original"), (mine, "export did")):
+            assert f"{file}: {words}" in said
+
+
+def test_an_exported_file_that_became_an_original_stays(out, folder, tmp_path):
+    run("export", out, dest := tmp_path / "sorted")
+    shutil.rmtree(folder)
+    before = contents(dest)
+    renamed(dest, out)
+    assert run("export", out, dest, "--update", "--named-only").status == 0
+    assert before.items() < contents(dest).items()
+    assert {Path(x).parent.name for x in contents(dest).keys() - before} == {"money", "space"}
+
+
+@pytest.mark.parametrize("stop", [1, 2, 9, 40, 70])
+def test_a_killed_update_is_mended(out, folder, tmp_path, monkeypatch, stop):
+    run("export", out, dest := tmp_path / "sorted")
+    renamed(folder, out)
+    calls = count(1)
+
+    def dying(function):
+        def call(*arguments, **keywords):
+            function(*arguments, **keywords)
+            if next(calls) >= stop:
+                raise SystemExit(137)
+
+        return call
+
+    with monkeypatch.context() as patched:
+        for name in ("rename", "replace", "unlink"):
+            patched.setattr(os, name, dying(getattr(os, name)))
+        assert run("export", out, dest, "--update").status == 137
+    ended = run("export", out, dest, "--update")
+    assert (contents(dest), "alone" in ended.stdout) == (fresh(out), False)
+
+
+def test_named_only_needs_names(out, tmp_path):
+    assert_refused(run("export", out, tmp_path / "sorted", "--named-only"), "No cluster has a name")
+
+
+def test_a_manifest_that_leads_outside_is_refused(out, tmp_path):
+    run("export", out, dest := tmp_path / "sorted")
+    manifest = dest / ".imgcluster-export.json"
+    manifest.write_text(manifest.read_text().replace('"outliers"', '"../images/page"'))
+    assert_refused(run("export", out, dest, "--update"), "is damaged")
+
+
+def test_the_sidecars_of_every_copy_and_of_takeout(folder, tmp_path):
+    long = "a_long_name_that_takeout_has_to_cut_off_somewhere"
+    (folder / "page" / "page_00.png").rename(folder / f"{long}.png")
+    (folder / "gravel" / "gravel_00.png").rename(folder / "IMG(1).png")
+    shutil.copy(folder / "coins" / "coins_00.png", folder / "z.png")
+    names = ["coins/coins_00.xmp", "z.xmp", "z.mov", f"{long[:46]}.json"]
+    names += ["IMG.png.supplemental-metadata(1).json", "coins/coins_01.png.supplemental-me.json"]
+    for name in [*names, "IMG.png.json"]:
+        (folder / name).write_text(name)
+    run("cluster", folder, "-o", tmp_path / "out")
+    found = fresh(tmp_path / "out", "--sidecars", "--skip-duplicates")
+    assert sorted(x.decode() for k, x in found.items() if ".png" not in k[-4:]) == sorted(names)
+    assert any(name.endswith("coins_00.mov") for name in found)

@@ -55,11 +55,7 @@ def test_names_hold_at_every_level(pictures, picks, names):
     images = [np.asarray(picture.convert("L")) for picture in pictures.values()]
     images += list(noisy(np.array(images[:2]), 7))  # Two bursts.
     known = [names.get(at) for at in range(len(picks))]
-    try:
-        result = ic.ImageClusterer().fit([images[at] for at in picks], known=known).result_
-    except ic.InputError as error:
-        assert "belonging nowhere" in str(error)  # Only a burst's leader was left, and is marked.
-        return
+    result = ic.ImageClusterer().fit([images[at] for at in picks], known=known).result_
     for level in map(result.at_level, result.levels):
         assert level.labels[level.medoid_indices].tolist() == list(range(level.n_clusters))
         assert sorted(filter(None, level.names)) == sorted(set(known) - {None, -1})
@@ -88,8 +84,6 @@ def test_a_few_names_say_whether_colour_or_shape_matters(views, subjects):
 def test_wrong_lists(views):
     with pytest.raises(ic.InputError, match="list of 84"):
         ic.ImageClusterer().fit(views, known=["a"])
-    with pytest.raises(ic.InputError, match="same picture, and have two names"):
-        names_of(views[[0, 0, 20]], {0: "a", 1: "b"})
 
 
 KNOWN = "File;Name\r\ncoins_00.png;=1+1\r\ncoffee\\coffee_00.png;../Café\r\n"

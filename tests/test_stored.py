@@ -134,3 +134,29 @@ def test_a_changed_original_is_noticed(release):
     shutil.copy(release / "images" / "20.png", release / "images" / "00.png")
     ended = run("export", release / "out", release / "sorted")
     assert (ended.status, "00.png: changed" in ended.stderr) == (2, True)
+
+
+def test_an_export_of_format_2_can_be_updated(tmp_path):
+    release = unpacked(tmp_path, 2)
+    (mine := release / "export" / "favourites").mkdir()
+    shutil.copy2(release / "images" / "00.png", mine)
+    known = release / "named" / "known.csv"
+    known.write_bytes(known.read_bytes().replace(b"people", b"persons"))
+    run("cluster", release / "images", "-o", release / "named")
+    for name in ("export", "fresh"):
+        assert (
+            run("export", release / "named", release / name, "--sidecars", "--update").status == 0
+        )
+    extra = {"favourites/00.png": (mine / "00.png").read_bytes()}
+    assert contents(release / "export") == contents(release / "fresh") | extra
+
+
+def test_names_of_format_2_follow_files_that_moved_before_the_upgrade(tmp_path):
+    release = unpacked(tmp_path, 2)
+    (release / "images" / "00.png").rename(release / "images" / "first.png")
+    (release / "images" / "38.png").unlink()  # A copy of the first.
+    (release / "images" / "20.png").rename(release / "images" / "00.png")
+    run("cluster", release / "images", "-o", release / "named")
+    result = ic.Result.load(release / "named")
+    people = [Path(result.paths[at]).stem for at in np.flatnonzero(result.known.codes == 1)]
+    assert people == ["06", "first"]

@@ -157,8 +157,8 @@ def batch(file: str, summary: str | None, force: bool) -> None:
     for record in records:
         for text in filter(None, [record.get("warning"), *record.get("notes", ())]):
             say(f"Warning for {record['name']}: {text}")
-        for file in record.get("export", {}).get("spared", ()):
-            say(f"Left alone for {record['name']}: {file['path']}: {file['reason']}")
+        for each in record.get("export", {}).get("spared", ()):
+            say(f"Left alone for {record['name']}: {each['path']}: {each['reason']}")
     failed = sum(record["status"] == "failed" for record in records)
     path = Path(summary) if summary else Path(file).with_suffix(".summary.json")
     document = {"format_version": SUMMARY_VERSION, "n_failed": failed, "jobs": records}

@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
-from scipy import fft
 
 from imgcluster.reading.frames import Origin
 
 _SAME_SIZE = 1.05  # Cutting bars off leaves a few lines more or fewer.
 _PATCH = 512
 _JPEG_GRID, _OFF_GRID = 16, 3
-# Real detail has about as much energy just above the smaller copy's finest frequency as just below.
-# An enlargement has under this share of it; and against a camera's own file, under that share.
-_BELOW, _ABOVE = (0.4, 0.8), (1.15, 2.0)
-_NO_DETAIL, _LITTLE_DETAIL = 0.025, 0.1
+# Enlarging the smaller copy misses the larger one's real detail. So it leaves more of an error than
+# shrinking the larger does: over 1.2 times as much, and for an enlargement under 1.1. The bar moves
+# by a factor in favour of a camera's own file.
+_REAL_DETAIL = 1.15
+_CAMERA_FAVOR = 1.5
 # A copy was made from another if making it again leaves under this share of their difference.
 _REMADE = 0.4
-_FILTERS = tuple(Image.Resampling[name] for name in ("NEAREST", "BILINEAR", "BICUBIC", "LANCZOS"))
+_FILTERS = tuple(Image.Resampling[name] for name in "NEAREST BOX BILINEAR BICUBIC LANCZOS".split())
 
 
 class Version(NamedTuple):
@@ -46,40 +46,34 @@ def beats(new: Version, old: Version) -> bool:
 
 
 def _is_enlarged(large: Version, small: Version) -> bool:
-    big, little = large.gray, small.gray
-    enlarging = min(_error(little.resize(big.size, way), big) for way in _FILTERS)
-    shrinking = min(_error(big.resize(little.size, way), little) for way in _FILTERS[1:])
-    if enlarging < _REMADE * shrinking:
-        return True
-    lost_camera = small.origin.from_camera and not large.origin.from_camera
-    bar = _LITTLE_DETAIL if lost_camera else _NO_DETAIL
-    return _detail_above(big, (small.pixels / large.pixels) ** 0.5) < bar
+    enlarging = min(_resizing_error(small.gray, large.gray, way) for way in _FILTERS)
+    shrinking = min(_resizing_error(large.gray, small.gray, way) for way in _FILTERS[1:])
+    favor = _CAMERA_FAVOR ** (small.origin.from_camera - large.origin.from_camera)
+    return enlarging <= _REAL_DETAIL * favor * shrinking
 
 
-def _detail_above(gray: Image.Image, limit: float) -> float:
-    """The energy just above a frequency over that just below it. 1 is the picture's finest."""
-    pixels = np.asarray(_patch(gray), np.float32)
-    down, across = (np.arange(side) / side for side in pixels.shape)
-    frequencies, energies = np.maximum(down[:, None], across) / limit, fft.dctn(pixels) ** 2
-    start = min(_ABOVE[0], (1 + 1 / limit) / 2)
-    above = energies[(frequencies >= start) & (frequencies < _ABOVE[1])].sum()
-    below = energies[(frequencies >= _BELOW[0]) & (frequencies < _BELOW[1])].sum()
-    return float(above / below) if below else 1.0
+def _resizing_error(source: Image.Image, target: Image.Image, way: Image.Resampling) -> float:
+    patch = target.crop(box := _patch_box(target))
+    left, top, right, bottom = np.multiply(box, source.size * 2) / (target.size * 2)
+    return _error(source.resize(patch.size, way, (left, top, right, bottom)), patch)
 
 
 def _is_saved_from(copy: Version, source: Version) -> bool:
     """Whether `copy` is `source` saved again, by the rounding that JPEG does."""
-    if copy.gray.size != source.gray.size or copy.origin.jpeg_table == source.origin.jpeg_table:
+    own_table, source_table = copy.origin.jpeg_table, source.origin.jpeg_table
+    if copy.gray.size != source.gray.size or own_table == source_table:
         return False
-    own, other = _patch(copy.gray), _patch(source.gray)
+    own, other = (each.gray.crop(_patch_box(each.gray)) for each in (copy, source))
     difference = _error(own, other)
-    if copy.origin.jpeg_table and _error(_as_jpeg(other, copy), own) < _REMADE * difference:
-        return True
-    if not source.origin.jpeg_table:
-        return False
+    remakes_copy = own_table and _error(_as_jpeg(other, copy), own) < _REMADE * difference
+    if not source_table:
+        return bool(remakes_copy)
+    if own_table and sum(own_table) > sum(source_table):
+        # Rounding a finer copy again gives back its source, so this must work one way only.
+        return bool(remakes_copy) and _error(_as_jpeg(own, source), other) >= _REMADE * difference
     # Had the source been made from the copy, its own rounding would lie between the two.
     off_grid = Image.fromarray(np.roll(np.asarray(own), _OFF_GRID, (0, 1)))
-    return difference < _REMADE * _error(_as_jpeg(off_grid, source), off_grid)
+    return bool(remakes_copy) or difference < _REMADE * _error(_as_jpeg(off_grid, source), off_grid)
 
 
 def _as_jpeg(gray: Image.Image, like: Version) -> Image.Image:
@@ -87,12 +81,11 @@ def _as_jpeg(gray: Image.Image, like: Version) -> Image.Image:
     return Image.open(file)
 
 
-def _patch(gray: Image.Image) -> Image.Image:
-    """From the middle, on JPEG's grid."""
+def _patch_box(gray: Image.Image) -> tuple[int, int, int, int]:
+    """In the middle, on JPEG's grid."""
     left, top = (max(0, side - _PATCH) // 2 // _JPEG_GRID * _JPEG_GRID for side in gray.size)
-    return gray.crop((left, top, min(left + _PATCH, gray.width), min(top + _PATCH, gray.height)))
+    return left, top, min(left + _PATCH, gray.width), min(top + _PATCH, gray.height)
 
 
 def _error(a: Image.Image, b: Image.Image) -> float:
-    difference = np.asarray(_patch(a), np.float32) - np.asarray(_patch(b))
-    return float(np.sqrt(np.mean(difference**2)))
+    return float(np.sqrt(np.mean((np.asarray(a, np.float32) - np.asarray(b)) ** 2)))

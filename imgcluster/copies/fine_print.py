@@ -18,7 +18,7 @@ _WINDOW = 3
 # a typical tile's largest error, and this share of the local contrast.
 _LEAST_NOISE, _MOST_NOISE = 6.0, 20.0
 _TYPICAL_ERRORS = 2.0
-_EDGE_SHARE = 0.16
+_EDGE_SHARE = 0.1
 _COLOR_BLOCK = 4  # Compression keeps colour at a coarser grain than brightness.
 # Cutting bars off can move a picture by a pixel. The likeliest shifts come first.
 _SHIFTS = sorted(product(np.arange(-1.5, 2, 0.5).tolist(), repeat=2), key=np.linalg.norm)

@@ -32,6 +32,7 @@ _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _ROUNDING = 1.5
 _PIXEL_NOISE = 30.0
 _MOST_OFFSET = 40.0
+_SHIFT_SHARE = 0.06  # Of the local contrast: each format and size is shrunk in its own way.
 
 _GLANCE_SIDE = 8
 _THUMBNAIL_ERROR = 24.0
@@ -87,7 +88,7 @@ def is_saved_again(old: Array, new: Array, old_size: list[int], new_size: list[i
     before, after = gray_part(np.stack([old, new])).astype(np.float32)
     gain, offset = fitted_line(before, after)
     allowed = _ROUNDING + _PIXEL_NOISE / max(1, min(*old_size, *new_size) / SIDE)
-    allowed += (old_size != new_size) * _EDGE_SHARE * local_range(after)
+    allowed += _SHIFT_SHARE * local_range(after)
     errors = np.abs(after - np.clip(gain * before + offset, 0, 255))
     tints = color_part(np.stack([old, new])).astype(np.float32)
     tints -= tints.mean(3, keepdims=True)

@@ -18,13 +18,6 @@ from imgcluster.reading.known import NOWHERE, UNNAMED
 _LEAST_DENSITY = 0.2
 
 
-def without_rejected(near: Neighborhood, codes: ByItem) -> Neighborhood:
-    """Items that belong nowhere take no part in the graph."""
-    if not (kept := codes[near.points] != NOWHERE).any():
-        raise InputError("Every image is marked as belonging nowhere. Leave some unmarked.")
-    return near if kept.all() else near.keeping(kept, near.links >= 0)
-
-
 def leaders_without_rejected(leaders: ByItem, codes: ByItem) -> ByItem:
     """A rejected shot leaves its series. If it was the leader, another takes its place."""
     own, kept = np.arange(len(leaders)), np.flatnonzero(codes != NOWHERE)

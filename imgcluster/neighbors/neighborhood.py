@@ -93,9 +93,9 @@ class Neighborhood:
         )
 
 
-def survey(search: Search, leaders: ByItem, set_aside: bool = True) -> Neighborhood:
-    """Find the neighbours of all items and of `leaders`, and `set_aside` bursts and outliers."""
-    everyone, members = np.arange(len(search.items)), np.unique(leaders)
+def survey(search: Search, leaders: ByItem, kept: ByItem, set_aside: bool = True) -> Neighborhood:
+    """Find neighbours for all items and for `kept` leaders; `set_aside` bursts and outliers."""
+    everyone, members = np.arange(len(search.items)), np.unique(leaders[kept])
     lists = search.nearest(everyone, everyone, MOST_NEIGHBORS + _SPARE)
     nearest = Lists(*(part[:, :N_NEIGHBORS].copy() for part in lists))
     _restrict(lists, members, search)

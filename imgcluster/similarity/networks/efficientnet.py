@@ -6,9 +6,9 @@ from collections import OrderedDict
 from typing import Any
 
 import numpy as np
-from onnx import TensorProto, helper, numpy_helper
 
 from imgcluster.indexing import Array
+from imgcluster.similarity.networks.graphs import Builder
 
 SIDE = 160
 _MIDDLE_BLOCK = 12  # Better than the last layer on textures, handwriting and cropped faces.
@@ -52,22 +52,10 @@ def read_tensors(data: bytes) -> dict[str, Array]:
     }
 
 
-class _Builder:
+class _Builder(Builder):
     def __init__(self, tensors: dict[str, Array]) -> None:
+        super().__init__()
         self.tensors = tensors
-        self.nodes: list[Any] = []
-        self.constants: list[Any] = []
-
-    def node(self, kind: str, *inputs: Any, **attributes: Any) -> str:
-        """Add an operation on earlier outputs, given by name, and on constants."""
-        names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
-        self.nodes.append(helper.make_node(kind, names, [f"n{len(self.nodes)}"], **attributes))
-        return str(self.nodes[-1].output[0])
-
-    def _constant(self, value: Any) -> str:
-        name = f"c{len(self.constants)}"
-        self.constants.append(numpy_helper.from_array(np.asarray(value, np.float32), name))
-        return name
 
     def layer(self, x: str, conv: str, norm: str, stride: int = 1, linear: bool = False) -> str:
         """A convolution with its batch normalisation folded in, and then ReLU6."""
@@ -89,9 +77,6 @@ class _Builder:
         )
         return x if linear else self.node("Clip", x, 0, 6)
 
-    def pooled(self, x: str) -> str:
-        return self.node("Flatten", self.node("GlobalAveragePool", x))
-
 
 def build(tensors: dict[str, Array]) -> bytes:
     """A network from N×3×SIDE×SIDE pixels in -1 to 1, to its pooled last and middle layers."""
@@ -110,10 +95,4 @@ def build(tensors: dict[str, Array]) -> bytes:
         if expand is not None and stride == 1 and expand.shape[1] == width:
             x = graph.node("Add", x, entry)
     last = graph.pooled(graph.layer(x, "_conv_head", "_bn1"))
-    pixels = helper.make_tensor_value_info("pixels", TensorProto.FLOAT, ["n", 3, SIDE, SIDE])
-    outputs = [
-        helper.make_tensor_value_info(name, TensorProto.FLOAT, None) for name in (last, *middle)
-    ]
-    whole = helper.make_graph(graph.nodes, "lite0", [pixels], outputs, graph.constants)
-    model = helper.make_model(whole, opset_imports=[helper.make_opsetid("", 13)], ir_version=8)
-    return bytes(model.SerializeToString())
+    return graph.model(SIDE, [last, *middle])
