@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -37,17 +38,28 @@ class Catalog:
         values = data.embeddings if data.embeddings.size else data.records
         (to_items, hashes), known = distinct(values, n_clusters), _known(given, data)
         codes = _codes_by_item(known, to_items)
-        if not (n := int((codes != NOWHERE).sum())):
+        if (codes == NOWHERE).all():
             raise InputError("Every image is marked as belonging nowhere. Leave some unmarked.")
-        if n < (n_clusters or 0):
-            raise InputError(f"Only {n} distinct images are not rejected. Ask for fewer clusters.")
-        return cls(data, to_items, hashes, known, codes)
+        catalog = cls(data, to_items, hashes, known, codes)
+        if (n := int(catalog.grouped.sum())) < (n_clusters or 0):
+            raise InputError(
+                f"Without rejected images and poor faces, {n} distinct ones are left. Ask for at "
+                f"most {n} clusters."
+            )
+        return catalog
+
+    @cached_property
+    def grouped(self) -> ByItem:
+        """The items that may form clusters: no rejected ones or poor faces, yet at least one."""
+        kept = self.codes != NOWHERE
+        clear = kept & self.data.clear[self.to_items.up]
+        return clear if clear.any() else np.arange(len(kept)) == kept.argmax()
 
     @property
     def counts(self) -> ByItem:
-        """How many images each item stands for, without those that belong nowhere."""
+        """How many images each item stands for, in the grouping."""
         kept = self.to_items.down[self.known.codes != NOWHERE]
-        return np.bincount(kept, minlength=len(self.codes))
+        return np.bincount(kept, minlength=len(self.codes)) * self.grouped
 
     def sample(self, leaders: ByItem) -> Array:
         """The records of some of these leaders at random; or of any items, if leaders are few.

@@ -1,5 +1,6 @@
 """The image pipeline as a scikit-learn estimator."""
 
+import inspect
 import os
 from dataclasses import asdict
 from typing import Any, Self
@@ -9,13 +10,15 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from imgcluster import pipeline
-from imgcluster.errors import InputError
+from imgcluster.errors import InputError, check_choice
 from imgcluster.folders import with_options
-from imgcluster.options import Options, specs
+from imgcluster.options import WAVELETS, Options, specs
 from imgcluster.reading.dataset import from_images
 from imgcluster.reading.images import as_sequence
 from imgcluster.result import Result
 from imgcluster.similarity.recipes import recipe_for
+
+_WAVELET_ATTRIBUTES = ("wavelet", "_transform")
 
 
 class ImageClusterer(Options, ClusterMixin, BaseEstimator):
@@ -68,24 +71,40 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
     """
 
     def __init__(self, n_clusters: int | None = None, **keywords: Any) -> None:
+        self._transform = WAVELETS[0]
         super().__init__(**vars(Options.from_keywords(n_clusters=n_clusters, **keywords)))
 
     __init__.__signature__ = with_options(__init__)  # type: ignore[attr-defined]
 
     def __setattr__(self, name: str, value: Any) -> None:
+        """A wavelet is set under both of its names. Any other value stays as it was given."""
         # scikit-learn takes anything with an attribute `transform` for a transformer.
-        super().__setattr__("wavelet" if name == "transform" else name, value)
+        name = "_transform" if name == "transform" else name
+        both = name in _WAVELET_ATTRIBUTES and _is_wavelet(value)
+        for each in _WAVELET_ATTRIBUTES if both else [name]:
+            super().__setattr__(each, value)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The parameters by name, with `wavelet` under both of its names."""
-        return {name: getattr(self, name) for name in specs(Options)} | {"transform": self.wavelet}
+        own = inspect.signature(type(self).__init__).parameters.values()
+        names = {each.name for each in own if each.kind is not each.VAR_KEYWORD} - {"self"}
+        if any(each.kind is each.VAR_KEYWORD for each in own):  # A subclass that passes them on.
+            names |= {*specs(Options), "transform"}
+        return {x: getattr(self, "_transform" if x == "transform" else x) for x in sorted(names)}
 
     def set_params(self, **params: Any) -> Self:
         """Change parameters. Of `wavelet` and `transform`, the one that brings a change counts."""
-        for name in ("wavelet", "transform"):
-            if params.get(name) == self.wavelet:
-                del params[name]
+        now = {"wavelet": self.wavelet, "transform": self._transform}
+        given = {name: params.pop(name) for name in now if name in params}
+        for name, value in sorted(given.items(), key=lambda pair: not _is_wavelet(pair[1])):
+            if not (_is_wavelet(value) and _is_wavelet(now[name]) and value == now[name]):
+                setattr(self, name, value)
         return super().set_params(**params)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags
 
     def fit(
         self,
@@ -101,6 +120,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         `known` has a name for some images, None for the rest, and -1 for one that belongs nowhere.
         Images with one name share a cluster, and `result_.names` has each cluster's.
         """
+        check_choice("transform", self._transform, WAVELETS)
         settings, resources, X = self.settings, self.resources, _given(X, images)
         pipeline.check_size(len(X), settings)
         embeddings = self.embeddings if embeddings is None else embeddings
@@ -142,6 +162,10 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         self.result_, self.labels_ = result, result.by_input(result.labels)
         self.medoid_indices_ = result.inputs[result.medoid_indices]
         self.n_clusters_ = result.n_clusters
+
+
+def _is_wavelet(value: Any) -> bool:
+    return isinstance(value, str) and value in WAVELETS
 
 
 def _given(X: Any, images: Any) -> Any:

@@ -58,10 +58,13 @@ class Model:
     """Whether the image is a duplicate other than the best of its group."""
     neighbors: ByImage
     neighbor_distances: ByImage
+    links: ByImage
+    """The neighbours that the grouping went by. Only a series' leader has any."""
+    link_distances: ByImage
     density: ByImage
     distinctiveness: ByImage
     reach: ByImage
-    """How near a new image must be to join this one's cluster."""
+    """How near a new image must be to join this one's cluster. A poor face has -1."""
     centers: list[Centers]
     """For each level."""
     leaders: ByImage
@@ -98,6 +101,8 @@ class Findings:
     """None where the images were only assigned to another result's clusters."""
     assignment: Assignment | None = None
     """Only for assigned images, and not in format 1."""
+    new: list[int] = field(default_factory=list)
+    """The images that the last run into this folder to add any has added."""
     command: list[Any] = field(default_factory=list)
     """The words of the command that makes this result again, where it was made in a folder."""
 

@@ -19,6 +19,7 @@ from imgcluster.reading.dataset import Dataset, Reader, from_files
 from imgcluster.reading.scan import Scan, scan
 from imgcluster.result import Result
 from imgcluster.similarity.recipes import recipe_for
+from imgcluster.store import formats
 from imgcluster.store.bindings import known_in
 from imgcluster.store.folder import KNOWN, SUMMARY, TABLE, OutputFolder
 
@@ -82,8 +83,9 @@ def fit_into(
     findings = pipeline.fit(data, options.settings, options.resources, names, folder.comparisons)
     del data  # Its records are the largest thing in memory.
     notes = [*findings.notes, *folder.stray_tables(known)]
+    new = formats.new_images(findings, folder.path / formats.FILE_NAME)
     command = rerun_command(files.given, folder.path, options, files.exclude)
-    return publish(replace(findings, notes=notes, command=command), folder)
+    return publish(replace(findings, notes=notes, command=command, new=new), folder)
 
 
 def _read(files: Scan, options: Options, read: Reader) -> Dataset:

@@ -120,7 +120,7 @@ class Options(Resources, Settings):
     @classmethod
     def from_keywords(cls, transform: str = WAVELETS[0], **keywords: Any) -> Self:
         """`transform` is another name for `wavelet`."""
-        if transform != WAVELETS[0]:
+        if not (isinstance(transform, str) and transform == WAVELETS[0]):
             keywords["wavelet"] = transform
         return cls(**keywords)
 

@@ -15,7 +15,7 @@ from imgcluster.copies.duplicates import find_keepers
 from imgcluster.copies.shots import Series, find_series
 from imgcluster.errors import InputError, WeakStructureWarning
 from imgcluster.findings import Findings
-from imgcluster.grouping import advice, assembly, levels, naming
+from imgcluster.grouping import advice, assembly, levels, naming, people
 from imgcluster.grouping.groups import Grouping
 from imgcluster.grouping.paper import group_as_published
 from imgcluster.indexing import ByImage, ByItem
@@ -24,7 +24,6 @@ from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.dataset import Dataset
-from imgcluster.reading.known import NOWHERE
 from imgcluster.runtime.memory import require_dense, require_images
 from imgcluster.similarity.measures import Measure, as_items
 from imgcluster.similarity.recipes import Cues
@@ -60,7 +59,7 @@ def fit(
         near = survey(
             Search(measure, items, settings.search, resources, saved),
             naming.leaders_without_rejected(series.leaders, catalog.codes),
-            kept=catalog.codes != NOWHERE,
+            kept=catalog.grouped,
             set_aside=settings.preset != "paper",
         )
         saved.save(settings, catalog, measure, near)
@@ -68,9 +67,14 @@ def fit(
         items = catalog.items(measure)
     keepers = _duplicates(data, settings, resources, saved)
 
-    groups = _groups(catalog, near, measure, items, settings, resources.n_jobs)
+    corrections = _corrections(catalog, near) if settings.faces else None
+    if corrections:
+        near = people.without_rival_links(near, catalog.to_items.down[corrections.rivals])
+    groups = _groups(catalog, near, measure, items, corrections, settings, resources.n_jobs)
 
-    findings = assembly.findings_of(catalog, settings, measure, items, near, groups, keepers)
+    findings = assembly.findings_of(
+        catalog, settings, measure, items, near, groups, keepers, corrections
+    )
     return replace(findings, warning=advice.warning_for(findings, near, groups))
 
 
@@ -97,11 +101,21 @@ def _duplicates(
     return keepers
 
 
+def _corrections(catalog: Catalog, near: Neighborhood) -> people.Corrections:
+    data, to_items = catalog.data, catalog.to_items
+    return people.Corrections(
+        rivals=people.rivals_among(data.inputs, data.records["face"]),
+        vectors=data.records["face"],
+        matches=people.matches_of(near, data.clear[to_items.up], to_items),
+    )
+
+
 def _groups(
     catalog: Catalog,
     near: Neighborhood,
     measure: Measure,
     items: ByItem,
+    corrections: people.Corrections | None,
     settings: Settings,
     n_jobs: int | None,
 ) -> Grouping:
@@ -111,8 +125,9 @@ def _groups(
         groups = group_as_published(near, k, with_outliers=not n_names)
     else:
         groups = levels.group(near, catalog.counts, k, n_jobs)
-    if measure.same_distance and k is None:
-        groups = levels.with_same_joined(groups, items["vector"], measure.same_distance)
+    if corrections and measure.same_distance and k is None:
+        rivals = catalog.to_items.down[corrections.rivals]
+        groups = people.with_same_joined(groups, items["vector"], rivals, measure.same_distance)
     return naming.named(groups, near, catalog.codes, n_names, k) if n_names else groups
 
 
@@ -130,7 +145,11 @@ def assign(fitted: Findings, data: Dataset, resources: Resources) -> Findings:
     if data.embeddings.shape[1] != (width := model.measure.embedding_length):
         needed = f"embeddings of length {width}" if width else "no embeddings"
         raise InputError(f"These clusters were made with {needed}; new images need the same.")
-    members = np.random.default_rng(0).permutation(np.flatnonzero(fitted.labels >= 0))
+    placed = fitted.labels >= 0
+    usable = placed & (model.reach >= 0)
+    members = np.random.default_rng(0).permutation(
+        np.flatnonzero(usable if usable.any() else placed)
+    )
     old = as_items(fitted.thumbnails[members], model.vectors[members])
     items = np.concatenate([old, model.measure.items(data.records, data.embeddings)])
     search = Search(model.measure, items, fitted.settings.search, resources)

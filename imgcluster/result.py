@@ -4,6 +4,9 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
+import numpy as np
+
+from imgcluster.errors import check_count
 from imgcluster.findings import Findings
 from imgcluster.store import formats
 
@@ -30,6 +33,14 @@ class Result(Findings):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, thumbnails included, to one file."""
         formats.save(self, Path(path))
+
+    def to_name(self, n: int) -> np.ndarray:
+        """Positions in `paths` of the n unnamed images that are most worth naming next."""
+        from imgcluster.grouping.guessing import Guesser
+
+        check_count("n", n)
+        guesser, codes = Guesser(self), self.known.codes
+        return guesser.to_name(n, codes, guesser.spread(codes)[1])
 
     def contact_sheet(self, max_clusters: int = 20, per_cluster: int = 12) -> "Figure":
         """A Matplotlib figure with a row for each of the largest clusters, medoid first."""

@@ -2,6 +2,7 @@
 
 import tempfile
 from functools import cache
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from imgcluster.similarity.measures import as_items
 from imgcluster.similarity.recipes import recipe_for
 
 DRAWS = 3
+ROUNDS = 6
 TILE = 250  # The side of an lfw photo.
 
 
@@ -57,10 +59,10 @@ def photos(args):
     row("mean", "", *np.mean(rows, 0).tolist(), "")
 
 
-def photos_main(args):
-    table("--photos, main panel", "set", "ARI")
+def photos_wide(args):
+    table("--photos, wide panel", "set", "ARI")
     aris = []
-    for name in panels.MAIN:
+    for name in panels.WIDE:
         images, truth = panels.load(args.data, name)
         aris.append(score(truth, ic.ImageClusterer(photos=True).fit(images).labels_).ari)
         row(name, aris[-1])
@@ -74,6 +76,11 @@ def faces(args):
     files, truth = panels.load(args.data, "lfw")
     model = ic.ImageClusterer(faces=True).fit(files)
     row("lfw: ARI", score(truth, model.labels_).ari)
+    turned = [
+        Image.open(file).rotate(90 * (at % 2) * (1 + at % 3)) for at, file in enumerate(files)
+    ]
+    labels = ic.ImageClusterer(faces=True).fit(turned).labels_
+    row("lfw with half of its photos turned: ARI", score(truth, labels).ari)
     descriptors = [dlib.vector(each) for each in model.result_.model.vectors.tolist()]
     whispered = np.array(dlib.chinese_whispers_clustering(descriptors, 0.5))
     row(
@@ -137,6 +144,29 @@ def known(args):
     row("olivetti, one image each", *named_right(*read(args.data, "olivetti"), 1), "", "")
 
 
+def asked_right(dataset, truth, chosen, **options):
+    """The share of the rest named right, after three names a class in all, in six rounds."""
+    given, rng = np.zeros(len(truth), bool), np.random.default_rng(0)
+    result = fit(dataset, **options)
+    for count in map(len, np.array_split(range(3 * len(set(truth))), ROUNDS)):
+        by_chance = rng.choice(np.flatnonzero(~given), count, replace=False)
+        given[ic.Result.of(result).to_name(count) if chosen else by_chance] = True
+        if chosen or given.sum() == 3 * len(set(truth)):
+            k = len(set(truth[given]))
+            result = fit(dataset, np.where(given, truth, None), n_clusters=k, **options)
+    return float((np.array([*map(int, result.names), -1])[result.labels] == truth)[~given].mean())
+
+
+def asking(args):
+    table("Which images to name", "set", "to_name", "at random", "--photos", "at random")
+    rows = []
+    for name in panels.FOLDERS:
+        cases = product(({}, {"photos": True}), (True, False))
+        rows.append([asked_right(*read(args.data, name, **x), chosen, **x) for x, chosen in cases])
+        row(name, *rows[-1])
+    row("mean", *np.mean(rows, 0).tolist())
+
+
 def growing(args):
     """Three views each of 90 objects are named. Views of those and five new objects are added."""
     images, truth = panels.load_images(args.data, "coil100", color=True)
@@ -155,7 +185,7 @@ def growing(args):
     row(len(earlier), len(later), float((names[0] == names[1]).mean()))
 
 
-SECTIONS = {each.__name__: each for each in (photos, known, growing, faces, photos_main)}
+SECTIONS = {each.__name__: each for each in (photos, known, asking, growing, faces, photos_wide)}
 
 if __name__ == "__main__":
     panels.run(panels.parser(__doc__, SECTIONS), SECTIONS)

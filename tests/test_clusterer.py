@@ -9,7 +9,8 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
-from support import groups, noisy, run_python
+from sklearn.utils import estimator_checks
+from support import groups, noisy
 
 import imgcluster as ic
 
@@ -213,13 +214,28 @@ def test_embeddings_from_a_function_or_an_array(views, subjects):
         labels_of(views, embeddings=embed(views[:5]))
 
 
-def test_a_script_without_a_main_guard_runs_once(folder, tmp_path):
-    script = tmp_path / "script.py"
-    script.write_text(
-        "import multiprocessing, sys, imgcluster\n"
-        "multiprocessing.set_start_method('spawn')\n"
-        "print('start')\n"
-        "print(imgcluster.cluster_folder(sys.argv[1], n_jobs=2).n_clusters)\n"
-    )
-    code = "import runpy, sys; runpy.run_path(sys.argv.pop(1), run_name='__main__')"
-    assert run_python(code, script, folder) == (0, "start\n6\n", "")
+# The other checks fit on rows of numbers, which are no images.
+@pytest.mark.parametrize(
+    "check",
+    """set_params get_params_invariance no_attributes_set_in_init parameters_default_constructible
+    do_not_raise_errors_in_init_or_set_params estimator_cloneable estimator_repr valid_tag_types
+    estimator_tags_renamed mixin_order""".split(),
+)
+def test_scikit_learns_checks(check):
+    getattr(estimator_checks, f"check_{check}")("ImageClusterer", ic.ImageClusterer())
+
+
+def test_subclasses_can_be_cloned(views):
+    class Fixed(ic.ImageClusterer):
+        def __init__(self, k=3):
+            super().__init__(k, gray=True)
+            self.k = k
+
+    class PassingOn(ic.ImageClusterer):
+        def __init__(self, extra=1, **keywords):
+            super().__init__(**keywords)
+            self.extra = extra
+
+    assert clone(Fixed(4)).fit(views).n_clusters_ == 4
+    copy = clone(PassingOn(2, wavelet="morlet"))
+    assert (copy.extra, copy.wavelet) == (2, "morlet")

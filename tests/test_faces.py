@@ -6,14 +6,16 @@ from pathlib import Path
 import numpy as np
 import panels
 import pytest
-from PIL import Image
+from PIL import Image, ImageDraw, ImageFilter, ImageOps
 from skimage.data import astronaut, coffee
 from support import assert_refused, contents, groups, run, table
 
 import imgcluster as ic
+from imgcluster.grouping.people import Corrections, rivals_among
 from imgcluster.peaks.averages import joined_within
 from imgcluster.reading.decode import Decoded
-from imgcluster.similarity.networks.faces import find_faces
+from imgcluster.similarity.networks.face_quality import is_clear
+from imgcluster.similarity.networks.faces import DESCRIPTOR, find_faces
 
 FACE = (175, 70, 275, 170)  # Where the astronaut's face is.
 
@@ -47,7 +49,9 @@ def test_average_linkage_equals_scipys():
 
     points = np.random.default_rng(0).random((60, 3))
     theirs = fcluster(linkage(pdist(points, "sqeuclidean"), "average"), 0.5**2, "distance")
-    assert groups(joined_within(points, np.arange(60), 0.5)) == groups(theirs)
+    assert groups(joined_within(points, np.arange(60), 0.5, np.empty((0, 2), int))) == groups(
+        theirs
+    )
 
 
 def test_faces_takes_no_cues(folder, tmp_path):
@@ -97,3 +101,91 @@ def test_photos_of_several_people(data, tmp_path):
     assert "already there" in run("export", out, tmp_path / "sorted").stdout
     assert run("assign", out, images / "both.png", "-o", tmp_path / "placed").status == 0
     assert [row["name"] for row in table(tmp_path / "placed")] == ["B", "A"]
+
+
+def only_face(photo):
+    (face,) = find_faces(Decoded(photo, photo.size))
+    return face
+
+
+def test_the_descriptor_equals_dlibs():
+    import dlib
+
+    theirs = dlib.face_recognition_model_v1(str(DESCRIPTOR.path))
+    for face in (only_face(portrait(angle)) for angle in (0, 12)):
+        expected = np.array(theirs.compute_face_descriptor(np.asarray(face.chip)))
+        assert face.descriptor == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("turns", [1, 2, 3])
+def test_a_photo_on_its_side_or_its_head(turns):
+    photo = portrait().crop((0, 0, 250, 210))
+    upright, turned = only_face(photo), only_face(photo.rotate(90 * turns, expand=True))
+    assert np.linalg.norm(turned.descriptor - upright.descriptor) < 0.1
+    mask = Image.new("1", photo.size)
+    ImageDraw.Draw(mask).rectangle(upright.box, 1)
+    assert turned.box == pytest.approx(mask.rotate(90 * turns, expand=True).getbbox(), abs=2)
+
+
+def covered(box, color):
+    def spoil(photo):
+        ImageDraw.Draw(photo).rounded_rectangle(box, 10, color)
+        return photo
+
+    return spoil
+
+
+SPOILED = {
+    "tiny": lambda photo: photo.crop((55, 45, 195, 185)).resize((34, 34)),
+    "masked": covered((98, 132, 152, 162), (170, 190, 205)),
+    "sunglasses": covered((90, 88, 162, 116), (15, 15, 15)),
+}
+
+
+@pytest.mark.parametrize("spoil", SPOILED)
+def test_poor_faces_start_no_cluster(spoil):
+    poor = [SPOILED[spoil](portrait(angle)) for angle in (0, 2)]
+    assert only_face(portrait()).clear
+    assert not any(only_face(photo).clear for photo in poor)
+    result = ic.ImageClusterer(faces=True, n_jobs=1).fit([portrait(), portrait(5), *poor]).result_
+    assert (result.n_clusters, result.model.reach.tolist()) == (1, [0.5, 0.5, -1, -1])
+
+
+def test_a_blurred_face_is_poor():
+    chip = only_face(portrait()).chip
+    chips = [np.asarray(chip.filter(ImageFilter.GaussianBlur(radius))) for radius in (1, 5)]
+    assert [is_clear(each, width=100, score=1) for each in chips] == [True, False]
+
+
+def test_a_poor_face_joins_a_person_whom_it_clearly_matches():
+    small = portrait().crop((55, 45, 195, 185)).resize((46, 46), Image.Resampling.LANCZOS)
+    model = ic.ImageClusterer(faces=True, n_jobs=1).fit([portrait(), portrait(5), small])
+    assert (model.labels_.tolist(), model.result_.model.reach[2]) == ([0, 0, 0], -1)
+
+
+def test_two_faces_in_a_photo_are_two_people_unless_one_mirrors_the_other():
+    vectors = np.array([[0.0, 0], [0.4, 0], [0.05, 0], [0, 0.1], [0, 0.2]])
+    rivals = rivals_among(np.array([0, 0, 1, 2, 2]), vectors)
+    assert rivals.tolist() == [[0, 1]]
+    labels = Corrections(rivals, vectors, np.full(5, -1)).without_rivals(np.zeros(5, int))
+    assert labels.tolist() == [0, -1, 0, 0, 0]
+    assert groups(joined_within(vectors, np.arange(5), 0.5, rivals)) == groups([0, 1, 0, 0, 0])
+    mirrored = np.hstack([portrait(), ImageOps.mirror(portrait())])
+    result = ic.ImageClusterer(faces=True, n_jobs=1).fit([mirrored, portrait(4)]).result_
+    assert result.labels.tolist() == [0, 0, 0]
+
+
+def test_no_face_in_any_photo(tmp_path):
+    Image.fromarray(coffee()).save(tmp_path / "a.png")
+    assert_refused(run("cluster", tmp_path, "-o", tmp_path / "o", "--faces"), "No face was found")
+
+
+def test_a_photo_of_a_person_is_not_also_an_outlier(tmp_path):
+    (images := tmp_path / "images").mkdir()
+    portrait().save(images / "alone.png")
+    Image.fromarray(np.hstack([portrait(3), portrait(-3)])).save(images / "both.png")
+    run("cluster", images, "-o", out := tmp_path / "out", "--faces")
+    (out / "known.csv").write_text(f"path,name,box\nboth.png,-1,{table(out)[2]['box']}\n")
+    run("cluster", images, "-o", out, "--faces")
+    assert "Exported 2 images" in run("export", out, tmp_path / "sorted").stdout
+    assert set(contents(tmp_path / "sorted")) == {"cluster_000/alone.png", "cluster_000/both.png"}

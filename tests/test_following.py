@@ -231,7 +231,9 @@ def test_a_week_of_nightly_runs(album, tmp_path):
         ]
         assert by_folder[0] == by_folder[1]
         assert album.cluster() == {n: x for n, x in names.items() if n in album.picture_at.values()}
-        moved, edited, removed = rng.permutation(sorted(album.picture_at.keys() - {"7.png"}))[:3].tolist()
+        moved, edited, removed = rng.permutation(sorted(album.picture_at.keys() - {"7.png"}))[
+            :3
+        ].tolist()
         lost += [(album.images / name).read_bytes() for name in (edited, removed)]
         album.move(moved, f"filed/{night}.png"), album.add(moved, 100 + night)
         scene(album.picture_at[edited]).resize((80 - night,) * 2).save(album.images / edited)

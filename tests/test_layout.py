@@ -11,7 +11,7 @@ ROOT = Path(imgcluster.__file__).parent
 # A module or folder may import only those before it.
 ORDER = """errors options indexing scores runtime reading similarity neighbors copies graph peaks
 estimators catalog findings grouping store output result pipeline folders
-clusterer cli __main__""".split()
+clusterer review cli __main__""".split()
 
 KNOWS_NOTHING_OF = {
     "neighbors": {"reading"},

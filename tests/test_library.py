@@ -2,44 +2,46 @@
 
 import os
 import threading
-import warnings
 
 import joblib
 import numpy as np
 import pytest
-from PIL import Image
 from support import run_python
-from threadpoolctl import threadpool_info
 
 import imgcluster as ic
+from imgcluster.runtime import memory
+
+WATCHED = """
+import sys, warnings, numpy, scipy.fft, scipy.linalg, scipy.sparse, scipy.special, sklearn.base
+from PIL import Image
+from threadpoolctl import threadpool_info
+
+def state():
+    threads = {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    return Image.MAX_IMAGE_PIXELS, list(warnings.filters), threads, numpy.geterr()
+
+import numba, joblib  # Importing a library may add its own filters, so those come first.
+before, seen = state(), []
+import imgcluster as ic
 from imgcluster.reading import batches
-from imgcluster.runtime import memory, progress
+from imgcluster.runtime import progress
+
+def watching(steps, stage, total):
+    for step in steps:
+        seen.append(state())
+        yield step
+
+read_one = batches.read_one
+batches.read_one = lambda *a: seen.append(state()) or read_one(*a)
+progress.display.set(watching)
+ic.ImageClusterer(1, search="approximate").fit(numpy.random.default_rng(0).random((300, 8, 8)))
+ic.cluster_folder(sys.argv[1])
+print(len(seen) > 386, [each for each in [*seen, state()] if each != before][:1])
+"""
 
 
-def test_no_process_wide_state_changes_during_a_call(folder, monkeypatch):
-    def state():
-        threads = [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
-        return Image.MAX_IMAGE_PIXELS, list(warnings.filters), threads
-
-    def watching(steps, stage, total):
-        for step in steps:
-            seen.append(state())
-            yield step
-
-    def work():
-        images = np.random.default_rng(0).random((300, 8, 8))
-        ic.ImageClusterer(1, search="approximate").fit(images)
-        ic.cluster_folder(folder)
-
-    warnings.simplefilter("ignore", ic.WeakStructureWarning)
-    work()  # Importing a library may add its filters and its BLAS.
-    before, seen, read_one = state(), [], batches.read_one
-    monkeypatch.setattr(batches, "read_one", lambda *a: seen.append(state()) or read_one(*a))
-    token = progress.display.set(watching)
-    work()
-    progress.display.reset(token)
-    assert len(seen) > 386
-    assert all(each == before for each in [*seen, state()])
+def test_no_process_wide_state_changes_from_the_import_on(folder):
+    assert run_python(WATCHED, folder).stdout == "True []\n"
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])

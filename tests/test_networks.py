@@ -1,17 +1,23 @@
 """--photos with the real network, and --network with small ones built here."""
 
+import hashlib
 import json
+import os
 import pickle
+import random
 
 import numpy as np
 import onnx
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from onnx import TensorProto, helper, numpy_helper
 from PIL import Image
 from skimage import data
-from support import assert_refused, groups, run, run_python
+from support import assert_refused, groups, run, run_python, table
 
 import imgcluster as ic
+from imgcluster.reading.decode import digest_of
 from imgcluster.similarity.networks import efficientnet, network
 from imgcluster.similarity.networks.network import WEIGHTS, Network
 
@@ -55,10 +61,10 @@ def test_a_flag_without_its_extra(folder, tmp_path, flag, module):
 
 
 def write_network(path, shape, nodes, kind=TensorProto.FLOAT, constants=()):
-    given = helper.make_tensor_value_info("x", kind, shape)
+    taken = helper.make_tensor_value_info("x", kind, shape)
     made = helper.make_tensor_value_info("y", TensorProto.FLOAT, None)
     cast = helper.make_node("Cast", ["x"], ["pixels"], to=TensorProto.FLOAT)
-    graph = helper.make_graph([cast, *nodes], "test", [given], [made], list(constants))
+    graph = helper.make_graph([cast, *nodes], "test", [taken], [made], list(constants))
     onnx.save(
         helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8), path
     )
@@ -117,3 +123,110 @@ def test_a_result_remembers_its_network(folder, tmp_path, monkeypatch):
     (tmp_path / "a.onnx").rename(tmp_path / "moved.onnx")
     assert_refused(run(*assign), "Give its path with --network")
     assert run(*assign, "--network", tmp_path / "moved.onnx").status == 0
+
+
+def convolution(path, seed, shape=("n", 3, 16, 16), after=(), text=False, **saving):
+    """Eight random filters. `after` are further nodes, from "map" to "image_embeds"."""
+    filters = np.random.default_rng(seed).normal(size=(8, 3, 4, 4)).astype("f4")
+    nodes = [helper.make_node("Conv", ["x", "w"], ["sums"], strides=[4, 4])]
+    nodes.append(helper.make_node("Relu", ["sums"], ["map" if after else "image_embeds"]))
+    inputs = [helper.make_tensor_value_info("x", TensorProto.FLOAT, shape)]
+    inputs += [helper.make_tensor_value_info("input_ids", TensorProto.INT64, ["m", 77])] * text
+    made = [helper.make_tensor_value_info("image_embeds", TensorProto.FLOAT, None)]
+    weights = [numpy_helper.from_array(filters, "w")]
+    graph = helper.make_graph([*nodes, *after], "test", inputs[::-1], made, weights)
+    path.with_suffix(".data").unlink(missing_ok=True)
+    model = helper.make_model(graph, opset_imports=[helper.make_opsetid("", 13)], ir_version=8)
+    onnx.save(model, path, **saving)
+    return Network.at(str(path))
+
+
+def test_weights_in_a_second_file_are_part_of_a_network(tmp_path):
+    apart = {"save_as_external_data": True, "location": "a.data", "size_threshold": 0}
+    first, second = (convolution(tmp_path / "a.onnx", seed, **apart) for seed in (0, 1))
+    assert first.identity != second.identity
+    with pytest.raises(ic.InputError, match="is not that network"):
+        first.found(None)
+
+
+def test_a_map_with_channels_last_and_a_text_half_change_nothing(photo, tmp_path):
+    last = [helper.make_node("Transpose", ["map"], ["image_embeds"], perm=[0, 2, 3, 1])]
+    plain, *others = (
+        convolution(tmp_path / f"{at}.onnx", 0, **options).describe(photo, False)
+        for at, options in enumerate([{}, {"after": last}, {"text": True}])
+    )
+    assert np.allclose(others, plain, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("config", "size", "expected"),
+    [
+        ({"do_rescale": False, "do_normalize": False, "size": 6}, (6, 6), lambda p: p),
+        ({"do_rescale": False, "size": {"height": 4, "width": 7}}, (7, 4), lambda p: p - 0.5),
+        ({"size": {"shortest_edge": 9}, "crop_size": 5}, (5, 5), lambda p: p / 255 - 0.5),
+        ({"rescale_factor": 1 / 64, "size": 5}, (5, 5), lambda p: p / 64 - 0.5),
+    ],
+)
+def test_a_hugging_face_config_is_obeyed(photo, tmp_path, config, size, expected):
+    path = write_network(tmp_path / "a.onnx", ["n", 3, "h", "w"], FLATTEN)
+    (tmp_path / "a.json").write_text(json.dumps({"image_mean": 0.5, "image_std": 2} | config))
+    wanted = expected(np.asarray(photo.resize(size), float)).transpose(2, 0, 1).ravel()
+    found = Network.at(path).describe(photo, any_orientation=False)
+    assert found == pytest.approx(wanted / np.linalg.norm(wanted), abs=1e-5)
+
+
+def test_a_network_that_format_2_recorded_is_still_recognised(tmp_path):
+    network = convolution(path := tmp_path / "a.onnx", 0)
+    digest = hashlib.sha256(path.read_bytes()).digest()[:16]
+    recorded = Network(hashlib.sha256(digest + b"{}").hexdigest(), network.length, str(path))
+    assert recorded.found(None).identity == network.identity
+
+
+CHANGES = st.sampled_from(
+    ["add", "edit", "remove", "swap", "weights", "config", "gray", "network", "turns", "name", "k"]
+)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@settings(max_examples=6)
+@given(
+    st.lists(st.lists(CHANGES, min_size=1, max_size=3), min_size=2, max_size=4), st.integers(0, 99)
+)
+def test_a_rerun_equals_a_fresh_run(tmp_path_factory, pictures, nights, seed):
+    rng = random.Random(seed)
+    root, spare = tmp_path_factory.mktemp("rerun"), list(pictures.values())
+    (images := root / "images").mkdir()
+    rng.shuffle(spare)
+    for number in range(24):
+        spare.pop().save(images / f"{number}.bmp")
+    apart = {"save_as_external_data": True, "location": "a.data", "size_threshold": 0}
+    options = {"network": convolution(root / "a.onnx", 0, **apart).path, "known": root / "k.csv"}
+    (root / "k.csv").write_text("path,name,hash\n")
+    ic.cluster_folder(images, out=root / "kept", **options)
+    for night, changes in enumerate(nights):
+        for change in changes:
+            a, b = rng.sample(sorted(images.iterdir()), 2)
+            before, seed = a.stat(), rng.randrange(999)
+            if change in ("add", "edit"):  # An edit keeps the size and the time.
+                spare.pop().convert(Image.open(a).mode).save(a if change == "edit" else f"{a}.bmp")
+                os.utime(a, ns=(before.st_atime_ns, before.st_mtime_ns))
+            elif change == "remove":
+                a.unlink()
+            elif change == "swap":
+                a.rename(root / "x"), b.rename(a), (root / "x").rename(b)
+            elif change == "weights":
+                convolution(root / "a.onnx", seed, **apart)
+            elif change == "config":
+                (root / "a.json").write_text(json.dumps({"mean": seed / 999, "std": 1}))
+            elif change == "name":
+                with open(root / "k.csv", "a") as file:
+                    print(a.name, "ab"[seed % 2], digest_of(str(a)).hex(), sep=",", file=file)
+            elif change == "network":
+                options["network"] = None if options["network"] else root / "a.onnx"
+            else:
+                key = {"gray": "gray", "turns": "any_orientation", "k": "n_clusters"}[change]
+                options[key] = 4 if change == "k" else not options.get(key)
+        for out in ("kept", str(night)):
+            ic.cluster_folder(images, out=root / out, **options)
+        assert table(root / "kept") == table(root / str(night))
+        assert run("assign", root / "kept", images, "-o", root / "placed").status == 0

@@ -1,26 +1,19 @@
 """report.html in headless Chromium."""
 
+import random
+import re
 import shlex
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from PIL import Image
+from playwright.sync_api import expect
 from support import contents, run, table
 
 import imgcluster as ic
 from imgcluster.output import report
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(
-        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), ""
-    )
-    if not path:
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
 
 
 @pytest.fixture
@@ -141,7 +134,7 @@ def test_the_whole_loop_by_mouse(page, folder, tmp_path):
     page.locator("#picker input").fill(card_of(page, "astronaut").locator("h3").inner_text())
     page.locator("#picker .group").click()
     card_of(page, "camera").get_by_role("button", name="Rename").click()
-    page.get_by_label("Name", exact=True).fill('=people, "two"')
+    page.locator("#naming input").fill('=people, "two"')
     page.get_by_role("button", name="Set name").click()
     page.locator("#clusters [title='coins/coins_00.png'] .check").click()
     page.locator("#clusters [title='coins/coins_01.png']").click()
@@ -174,7 +167,11 @@ def test_editing_by_keyboard(page, folder, tmp_path):
     page.locator("#overview .group").first.focus()
     page.keyboard.press("s")
     expect(page.locator("#overview .named")).to_have_text(["Group 114", "Group 214"])
+    both = page.locator("#merges .pair", has_text="Group 1").filter(has_text="Group 2")
+    expect(both).to_have_count(0)
     page.keyboard.type("nfirst\n")
+    expect(page.locator("#overview .group:focus")).not_to_contain_text("first")
+    page.locator("#overview .group", has_text="first").focus()
     page.keyboard.type("mGroup 2\n")
     expect(page.locator("#overview .named")).to_have_text(["Group 228"])
     page.keyboard.press("u")
@@ -202,3 +199,79 @@ def test_likely_merges_doubts_and_the_furthest(page, folder, tmp_path):
     last = page.locator("#clusters .card").first.locator(".tile.far").last
     assert str(folder / last.get_attribute("title")) == result.paths[result.members(0)[-1]]
     assert result._repr_html_().count("furthest") == 2
+
+
+SHOWN = "data.names.map((name, at) => [name, groupOf[at] ? groupOf[at].name : given.get(at) ?? ''])"
+RANDOM_EDIT = """([kind, a, b, picks, name]) => {
+  const [one, other] = [groups[a % groups.length], groups[b % groups.length]];
+  const some = [...new Set(picks.map((pick) => pick % data.names.length))];
+  ({
+    rename: () => rename(one, name),
+    merge: () => one !== other && merge(one, other),
+    split: () => split(one),
+    move: () => move(some, one),
+    apart: () => move(some, null, name),
+    reject: () => reject(some),
+  })[kind]();
+}"""
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_any_edits_are_accepted_and_done_as_shown(page, folder, tmp_path, seed):
+    rng, out = random.Random(seed), tmp_path / "out"
+    for number in range(3):
+        shutil.copy(folder / "coins" / "coins_00.png", folder / f" copy {number}.png")
+    ic.cluster_folder(folder, out=out)
+    for _ in range(2):
+        show(page, out / "report.html")
+        page.evaluate("move([data.names.indexOf('coins/coins_00.png')], groups.at(-1))")
+        for _ in range(4):
+            kind = rng.choice(["rename", "merge", "split", "move", "apart", "reject"])
+            name = rng.choice(["a", "=b", "c.png", "-2", "'d", 'e;"f', "ü"])
+            picks = rng.sample(range(999), 3)
+            page.evaluate(RANDOM_EDIT, [kind, rng.randrange(99), rng.randrange(99), picks, name])
+        shown = {folder / name: said for name, said in page.evaluate(SHOWN)}
+        for file in rng.sample(sorted(folder.glob("*/*")), 5):
+            shown[file.rename(file.with_name(f"{rng.random()}.png"))] = shown.pop(file)
+        saved_and_run(page, out)
+        result = ic.Result.load(out)
+        found = zip(result.paths, np.array([*result.names, "-1"])[result.labels], strict=True)
+        assert {(path, said) for path, said in shown.items() if said} <= {
+            (Path(path), name) for path, name in found
+        }
+
+
+def test_select_all_clear_and_a_new_group(page, folder, out):
+    (out / "known.csv").write_text("coins_00.png,money\n")
+    (folder / "page" / "page_00.png").unlink()
+    Image.open(folder / "coins" / "coins_00.png").rotate(2).save(folder / "new.png")
+    run("cluster", folder, "-o", out)
+    show(page, out / "report.html")
+    expect(page.locator("#statuses")).to_have_text(
+        re.compile(r"Confirmed 1\s+Guessed 14.*New 1", re.S)
+    )
+    page.get_by_role("button", name="New 1").click()
+    expect(page.locator("#clusters .tile")).to_have_count(1)
+    page.get_by_role("button", name="All 86").click()
+    card_of(page, "coins").get_by_role("button", name="Rename").click()
+    page.get_by_role("button", name="Clear name", exact=True).click()
+    card_of(page, "rocket").get_by_role("button", name="Select all").click()
+    page.keyboard.press("v")
+    page.get_by_role("button", name="New group").click()
+    page.keyboard.type("space\n")
+    names = saved_and_run(page, out)
+    assert (names["coins_00"], names["rocket_07"]) == ("ok", "space")
+    page.locator("#copy").click()
+    expect(page.locator("#copy")).to_have_text("Copied")
+
+
+def test_the_command_on_windows(page, out):
+    show(page, out / "report.html")
+    word = "([path, page]) => quoted(placeOnDisk(path, page, true), true)"
+    for path, address, expected in (
+        ("../My photos", "file:///C:/Users/a/out/report.html", r'"C:\Users\a\My photos"'),
+        (".", "file://nas/share/out/report.html", r"\\nas\share\out"),
+        ("D:/scans", "file:///C:/out/report.html", r"D:\scans"),
+    ):
+        assert page.evaluate(word, [path, address]) == expected

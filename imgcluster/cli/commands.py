@@ -24,7 +24,7 @@ from imgcluster.cli.terminal import (
 from imgcluster.errors import InputError
 from imgcluster.options import CommandOptions, ExportOptions
 from imgcluster.output.export import placing
-from imgcluster.output.rerun import rerun_text
+from imgcluster.output.rerun import quoted, rerun_words
 from imgcluster.output.table import SUMMARY_VERSION
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.images import full_size_gray
@@ -49,6 +49,7 @@ def cluster(paths: list[str], out: str, **options: Any) -> None:
         neighbors = " and all similarities" if outcome.reused_neighbors else ""
         notes.append(f"Reused {counted(outcome.n_reused, 'file')}{neighbors} from the cache.")
     summarise(outcome.result, Path(job.out), notes)
+    say(f"To name and correct the groups, run: {quoted(['imgcluster', 'review', out])}")
 
 
 def demo(out: str) -> None:
@@ -100,7 +101,8 @@ def export(out: str, dest: str, level: int | None, dry_run: bool, **given: Any) 
     result, options = _load(out, level), ExportOptions(**given)
     require_unedited(Path(out))
     if problem := _unused_names(result, Path(out, KNOWN)):
-        say(f"Warning: {problem} To use them, first run: {rerun_text(result, Path(out))}")
+        command = quoted(rerun_words(result, Path(out)))
+        say(f"Warning: {problem} To use them, first run: {command}")
     plan = placing.export(result, Path(out), Path(dest), options, dry_run)
     summarise_export(plan, f"by {options.mode}", dest, dry_run)
     require_complete(plan)

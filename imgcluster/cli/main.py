@@ -77,6 +77,21 @@ def demo(**arguments: Any) -> None:
 
 
 @cli.command()
+@click.argument("out")
+@click.option("--port", type=click.IntRange(0, 65535), default=0, metavar="N", help="The port.")
+@click.option("--no-browser", is_flag=True, help="Open no browser.")
+@click.option("--export", metavar="DEST", help="Offer a button that updates this folder.")
+def review(**arguments: Any) -> None:
+    """Name and correct the groups in OUT, in a browser.
+
+    The page is served to this machine alone. Each edit goes straight into OUT/known.csv.
+    """
+    from imgcluster.cli import reviewing
+
+    reviewing.review(**arguments, cluster=cluster)
+
+
+@cli.command()
 @click.argument("fitted", metavar="OUT")
 @_paths
 @click.option("-o", "--out", required=True, metavar="NEW_OUT", help="Folder for the result.")

@@ -17,7 +17,7 @@ from imgcluster.reading.thumbnails import GRAY_BYTES, gray_part, turned
 from imgcluster.runtime import parallel
 from imgcluster.runtime.progress import slices
 
-Verdicts = dict[str, list[int]]
+Verdicts = dict[str, list[int] | None]
 
 _NEIGHBORS = 6
 _PROBES = 8
@@ -48,7 +48,7 @@ def find_keepers(
         keepers[crowd] = crowd[fresh[key].keepers if key in fresh else verdicts[key]]
     for key in verdicts.keys() - set(keys):
         del verdicts[key]
-    verdicts |= {key: verdict.keepers for key, verdict in fresh.items() if verdict.final}
+    verdicts |= {key: each.keepers if each.final else None for key, each in fresh.items()}
     # Of a photo with several faces, the main one alone is listed as a duplicate.
     main = np.r_[True, np.diff(data.inputs) > 0]
     return np.where(main, files.spread(files.up[keepers]), np.arange(len(data.inputs)))

@@ -117,6 +117,8 @@ class Pictures:
 class Followed(NamedTuple):
     known: Known
     bindings: Bindings
+    images: dict[Entry, int]
+    """For every row in order, its image or -1."""
 
 
 def follow(
@@ -151,7 +153,7 @@ def follow(
     overruled = [entry for entry, row in rows.items() if names[row] != entry.name]
     remarks = _remarks(changed, overruled)
     known = Known.of(len(now.paths), names)._replace(unmatched=unmatched, remarks=remarks)
-    return Followed(known, bound)
+    return Followed(known, bound, {entry: rows.get(entry, -1) for entry in entries})
 
 
 def _as_kept(entry: Entry, binding: Binding | None) -> Entry:
@@ -204,7 +206,7 @@ class _Finder:
         return bound
 
     def _from_before(self, entry: Entry) -> Binding | None:
-        """The last run's picture, if the row has its hash, or already named it in that run."""
+        """The last run's picture, if the row has a hash or a box from it, or named it then."""
         if not (before := self._before):
             return None
         path = self._path_of(entry, before)
@@ -215,7 +217,7 @@ class _Finder:
         if row is None or not before.hashes[row]:
             return None
         named = before.known and before.known.name_of(row) == entry.name
-        return before.binding(row) if entry.hash or named else None
+        return before.binding(row) if entry.hash or named or self._box(entry) else None
 
     def first_read(self, entries: list[Entry]) -> dict[Entry, int]:
         """Rows that have only a path. These the user has just written, so a fault is an error."""

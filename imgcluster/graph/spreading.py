@@ -12,16 +12,28 @@ _STEPS = 60
 _NAMES_AT_ONCE = 32
 
 
-def spread_names(weights: sparse.csr_array, codes: ByPoint) -> tuple[ByPoint, ByPoint]:
-    """Each point's strongest name, or -1 if none reaches it; and its lead, from 0 to 1."""
+def step_of(weights: sparse.csr_array) -> sparse.csr_array:
+    """What each point passes on to its neighbours in one step."""
     scales = 1 / np.sqrt(np.maximum(weights.sum(1), 1e-30))
     values = _PASSED_ON * weights.data * scales[starts_of(weights)] * scales[weights.indices]
-    step, present = with_values(weights, values), np.unique(codes[codes >= 0])
+    return with_values(weights, values.astype(np.float32))
+
+
+def spread(step: sparse.csr_array, sources: ByPoint) -> ByPoint:
+    """How much of each column of `sources` reaches each point."""
+    reached = sources
+    for _ in range(_STEPS):
+        reached = step @ reached + sources
+    return reached
+
+
+def spread_names(weights: sparse.csr_array, codes: ByPoint) -> tuple[ByPoint, ByPoint]:
+    """Each point's strongest name, or -1 if none reaches it; and its lead, from 0 to 1."""
+    step, present = step_of(weights), np.unique(codes[codes >= 0])
     best, top = np.full(len(codes), -1), np.zeros((len(codes), 2))
     for part in tracked_slices(len(present), _NAMES_AT_ONCE, "Spreading names"):
-        reached = sources = (codes[:, None] == present[part]).astype(np.float64)
-        for _ in range(_STEPS):
-            reached = step @ reached + sources
+        sources = (codes[:, None] == present[part]).astype(np.float32)
+        reached = spread(step, sources).astype(np.float64)
         # A name gains little from having more examples, and nothing from their being well linked.
         reached *= np.sqrt(sources.sum(0)) / reached.sum(0)
         best = np.where(reached.max(1) > top[:, 1], present[part][reached.argmax(1)], best)

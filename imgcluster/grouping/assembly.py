@@ -6,14 +6,19 @@ import numpy as np
 
 from imgcluster.catalog import Catalog
 from imgcluster.findings import Assignment, Centers, Findings, Level, Model
+from imgcluster.graph.knn import trimmed
 from imgcluster.grouping.groups import Grouping, Groups
+from imgcluster.grouping.people import CLEAR_MATCH, Corrections, rivals_among
 from imgcluster.indexing import Array, ByImage, ByItem, ByPoint, Reduction, look_up, places_of
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.known import UNNAMED, Known
+from imgcluster.similarity.fixed import FaceMeasure
 from imgcluster.similarity.measures import Measure
 
+_POOR_CONFIDENCE = 0.25
+_NO_REACH = -1.0
 _REACH_MARGIN = 1.2
 _REACH_QUANTILE = 0.95
 
@@ -26,26 +31,33 @@ def findings_of(
     near: Neighborhood,
     grouping: Grouping,
     keepers: ByImage,
+    corrections: Corrections | None,
 ) -> Findings:
     data, to_items, known = catalog.data, catalog.to_items, catalog.known
     leaders, chosen = to_items.spread(near.leaders), grouping.levels[grouping.chosen]
     to_points = _onto(grouping.decided, to_items, leaders)
-    levels, centers = zip(
-        *(_level(each, to_items, leaders, known) for each in grouping.levels),
-        strict=True,
-    )
+    # A coarser level puts several people together in any case.
+    lenient = corrections and replace(corrections, rivals=corrections.rivals[:0])
+    described = [
+        _level(each, to_items, leaders, known, corrections if at >= grouping.chosen else lenient)
+        for at, each in enumerate(grouping.levels)
+    ]
+    levels, centers = zip(*described, strict=True)
     reach = _onto(chosen.terrain.points, to_items, leaders).spread(_reach(chosen), 0)
-    same = measure.same_distance
+    reach = np.maximum(reach, measure.burst_distance)
+    if same := measure.same_distance:
+        reach = np.where(data.clear, same, _NO_REACH).astype(reach.dtype)
     model = Model(
         measure,
         items["vector"][to_items.down],
         places_of(np.bincount(keepers) > 1)[keepers],
         keepers != np.arange(len(keepers)),
         *_neighbors(near, to_items),
+        *_links(chosen.terrain.near, to_items),
         # An outlier has no neighbours, so it has the least density and no denser point in reach.
         to_points.spread(grouping.decision.density.astype(np.float32), 0),
         to_points.spread(grouping.decision.distinctiveness.astype(np.float32), 1),
-        np.maximum(reach, measure.burst_distance) if same is None else np.full_like(reach, same),
+        reach,
         list(centers),
         to_items.up[leaders],
         to_items.up[to_items.spread(chosen.terrain.near.leaders)],
@@ -89,7 +101,13 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
     """Each new image in the cluster of its match among the fitted ones, if that is near enough."""
     nearest = [fitted.paths[index] for index in matches.tolist()]
     assignment = Assignment(matches, nearest)
-    matches = np.where(distances <= fitted.require_model().reach[matches], matches, -1)
+    model = fitted.require_model()
+    matches = np.where(distances <= model.reach[matches], matches, -1)
+    if isinstance(model.measure, FaceMeasure) and not model.measure.as_format_2:
+        matches[~data.clear & (distances > CLEAR_MATCH)] = -1
+        pairs = rivals_among(data.inputs, data.records["face"])
+        pairs = pairs[np.ptp(look_up(fitted.labels, matches[pairs]), axis=1) == 0]
+        matches[pairs[np.arange(len(pairs)), distances[pairs].argmax(1)]] = -1
     levels = [
         level._replace(
             labels=look_up(level.labels, matches),
@@ -112,7 +130,11 @@ def _onto(points: Array, to_items: Reduction, leaders: ByImage) -> Reduction:
 
 
 def _level(
-    groups: Groups, to_items: Reduction, leaders: ByImage, known: Known
+    groups: Groups,
+    to_items: Reduction,
+    leaders: ByImage,
+    known: Known,
+    corrections: Corrections | None,
 ) -> tuple[Level, Centers]:
     """By image, with a cluster more for each item that is alone, and the largest cluster first."""
     to_points = _onto(groups.terrain.points, to_items, leaders)
@@ -124,6 +146,11 @@ def _level(
     alone = to_alone.down >= 0
     labels[alone] = len(groups.medoids) + to_alone.down[alone]
     distances[alone], confidence[alone] = 0, 1
+
+    if corrections:
+        confidence[corrections.matches >= 0] = _POOR_CONFIDENCE
+        labels = corrections.without_rivals(corrections.with_poor_faces(labels))
+        distances[labels < 0], confidence[labels < 0] = np.inf, 0
 
     # What the user said of an image goes before what its shots or its distance would say.
     names = np.full(groups.n_clusters, UNNAMED) if groups.names is None else groups.names
@@ -186,3 +213,12 @@ def _neighbors(near: Neighborhood, to_items: Reduction) -> tuple[ByImage, ByImag
         neighbors[images] = np.c_[twins, neighbors[images, :-1]]
         distances[images] = np.c_[np.zeros(len(images)), distances[images, :-1]]
     return neighbors, distances
+
+
+def _links(near: Neighborhood, to_items: Reduction) -> tuple[ByImage, ByImage]:
+    ends, lengths = trimmed(near.links, near.link_distances)
+    images, shape = to_items.up[near.points], (len(to_items.down), max(1, ends.shape[1]))
+    links, distances = np.full(shape, -1, np.int32), np.full(shape, np.inf, np.float32)
+    links[images, : ends.shape[1]] = look_up(images, ends)
+    distances[images, : ends.shape[1]] = lengths
+    return links, distances

@@ -7,11 +7,8 @@ from imgcluster.grouping.groups import Grouping, Groups, Terrain
 from imgcluster.indexing import Array, ByItem
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks import levels
-from imgcluster.peaks.averages import joined_within
 from imgcluster.runtime import parallel
 
-# Two parts of one kind are further apart on average than their nearest members are.
-_ACROSS = 1.07
 # With k given, a repeated outlier gets a cluster if it has this share of a mean cluster's images.
 _LEAST_SHARE = 0.25
 
@@ -38,14 +35,6 @@ def group(
         # The levels that group the one-offs too stay on offer, since they may be loose groups.
         strict = _levels_of(members, shots, n_clusters)
     return grouping.with_levels(strict.levels, strict.levels[strict.chosen])
-
-
-def with_same_joined(grouping: Grouping, vectors: ByItem, same: float) -> Grouping:
-    """Where it is known how near one kind is, that joins the finest rung into clusters."""
-    chosen = grouping.levels[grouping.chosen]
-    terrain = chosen.terrain
-    labels = joined_within(vectors[terrain.points], terrain.ladder.rungs[0].labels, _ACROSS * same)
-    return grouping.with_levels([], terrain.described(labels, chosen.alone))
 
 
 def _levels_of(near: Neighborhood, shots: ByItem, n_clusters: int | None) -> Grouping:

@@ -65,7 +65,7 @@ class _Naming:
 
     def over(self, labels: ByPoint, alone: Array, free: Array | None = None) -> Groups:
         """The points of the `free` clusters stay in them, and the others take their names."""
-        free = self._unclaimed(labels) if free is None else free
+        free = unclaimed(labels, self._given) if free is None else free
         n_names, stays = self._n_names, np.isin(labels, free) & (self._given < 0)
         to_clusters = Reduction.by_key(np.where(stays, n_names + labels, self._spread))
         names = np.where(stays, UNNAMED, self._spread)[to_clusters.up]
@@ -88,14 +88,16 @@ class _Naming:
         finer = (rung.labels for rung in ladder.rungs[::-1] if rung.n_groups > k)
         singly = np.arange(len(self._given))
         for labels in (ladder.cut(min(k, len(singly))), *finer, singly):
-            if len(free := self._unclaimed(labels)) >= wanted:
+            if len(free := unclaimed(labels, self._given)) >= wanted:
                 largest = free[np.argsort(-np.bincount(labels)[free], kind="stable")[:wanted]]
                 return self.over(labels, singly[:0], largest)
         raise InputError(f"Too few images have no name to make {k} clusters. Ask for fewer.")
 
-    def _unclaimed(self, labels: ByPoint) -> Array:
-        examples, sizes = np.flatnonzero(self._given >= 0), np.bincount(labels)
-        clusters, names = labels[examples], self._given[examples]
-        density = (np.bincount(clusters, minlength=len(sizes)) / sizes)[clusters]
-        usual = np.bincount(names, density)[names] / np.bincount(names)[names]
-        return np.setdiff1d(np.arange(len(sizes)), clusters[density >= _LEAST_DENSITY * usual])
+
+def unclaimed(labels: Array, codes: Array) -> Array:
+    """The clusters that no name claims, where `codes` has the names of some of their members."""
+    examples, sizes = np.flatnonzero(codes >= 0), np.bincount(labels)
+    clusters, names = labels[examples], codes[examples]
+    density = (np.bincount(clusters, minlength=len(sizes)) / sizes.clip(1))[clusters]
+    usual = np.bincount(names, density)[names] / np.bincount(names)[names]
+    return np.setdiff1d(np.arange(len(sizes)), clusters[density >= _LEAST_DENSITY * usual])

@@ -33,14 +33,15 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         "hashes": "".join(digest or "-" * 2 * DIGEST_BYTES for digest in hashes_of(sources)),
         "unmatched": result.known.unmatched,
         "command": result.command,
+        "new": place[np.array(result.new, np.intp)],
         "chosen": result.chosen,
         "assigned": result.model is None,
         "levels": [
             {
                 "labels": level.labels[order],
-                "distances": _thousandths(level.distances[order]),
-                "confidence": _thousandths(level.confidence[order]),
-                "separation": _thousandths(level.separation),
+                "distances": thousandths(level.distances[order]),
+                "confidence": thousandths(level.confidence[order]),
+                "separation": thousandths(level.separation),
                 "mixed": np.flatnonzero(level.mixed).tolist(),
                 "names": level.names.tolist(),
             }
@@ -59,7 +60,7 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
     if result.settings.faces:
         sizes = np.c_[result.sources["width"], result.sources["height"]]
         data["boxes"] = box_texts(result.boxes[order])
-        data["frames"] = _thousandths((result.boxes / np.tile(sizes, 2))[order])
+        data["frames"] = thousandths((result.boxes / np.tile(sizes, 2))[order])
     if assignment := result.assignment:
         data["matches"] = [printable(os.path.basename(assignment.paths[at])) for at in order]
     if model := result.model:
@@ -69,13 +70,13 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         data |= {
             "series": [place[members].tolist() for members in members_of(repeated)],
             "neighbors": look_up(place, model.neighbors[order, :_NEIGHBORS_SHOWN]),
-            "neighborDistances": _thousandths(model.neighbor_distances[order, :_NEIGHBORS_SHOWN]),
-            "density": _thousandths(model.density[order]),
-            "distinctiveness": _thousandths(model.distinctiveness[order]),
+            "neighborDistances": thousandths(model.neighbor_distances[order, :_NEIGHBORS_SHOWN]),
+            "density": thousandths(model.density[order]),
+            "distinctiveness": thousandths(model.distinctiveness[order]),
         }
     return data
 
 
-def _thousandths(values: Array) -> Array:
+def thousandths(values: Array) -> Array:
     """Whole numbers are far shorter in JSON. What is not finite becomes -1."""
     return np.where(np.isfinite(values), np.rint(values * 1000), -1).astype(np.int32)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import cache, lru_cache
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import numpy as np
@@ -27,7 +28,7 @@ from imgcluster.store.archive import atomic_file
 # Previews past this size go in a folder beside the page, which loads them as they are needed.
 INLINE_BYTES = 40 * 2**20
 
-_CHUNK = 128
+CHUNK = 128
 _MATCHES_HELD = 4096
 _FURTHEST = 2
 
@@ -49,9 +50,9 @@ def write(
     fitted: Findings | None,
 ) -> str:
     """Write report.html in `folder`. Return the name of its folder of assets, if it has one."""
-    # In the order of display, so that one screenful of images needs few chunks of previews.
-    order = np.lexsort((result.level.distances, result.labels))
-    chunks = _chunks(_entries(result, order, previews, fitted), len(order))
+    order = display_order(result)
+    stored = previews([result.paths[at] for at in order.tolist()])
+    chunks = _chunks(_entries(result, order, stored, fitted), len(order))
     inline: list[str] = []
     size, assets = 0, ""
     for chunk in chunks:
@@ -59,19 +60,35 @@ def write(
         size += len(chunk)
         if size > INLINE_BYTES:
             assets, inline = _write_assets(chain(inline, chunks), folder), []
-    page = _templates().get_template("report.html")
-    data = page_data(result, order) | {"assets": assets, "chunk": _CHUNK}
     with atomic_file(folder / "report.html") as file:
-        for text in page.generate(summary=summary(result), data=data, chunks=inline):
+        for text in page_of(result, {"assets": assets}, inline):
             file.write(text.encode())
     return assets
 
 
+def display_order(result: Findings) -> Array:
+    """The page numbers images in this order, so that a screenful needs few chunks of previews."""
+    return np.lexsort((result.level.distances, result.labels))
+
+
+def page_of(result: Findings, more: dict[str, Any], inline: list[str]) -> Iterator[str]:
+    """The page in pieces. `more` adds to its data, and `inline` are chunks of previews."""
+    data = page_data(result, display_order(result)) | {"chunk": CHUNK} | more
+    template = _templates().get_template("report.html")
+    return template.generate(summary=summary(result), data=data, chunks=inline)
+
+
+def chunk_script(result: Findings, number: int, images: Array, previews: Iterator[bytes]) -> bytes:
+    """What the page loads for one chunk of images."""
+    return _as_script(number, next(_chunks(_entries(result, images, previews, None), 1)))
+
+
+def _as_script(number: int, chunk: str) -> bytes:
+    return f"receivePreviews({number},{chunk})".encode()
+
+
 def _entries(
-    result: Findings,
-    order: Array,
-    previews: Callable[[list[str]], Iterator[bytes]],
-    fitted: Findings | None,
+    result: Findings, images: Array, previews: Iterator[bytes], fitted: Findings | None
 ) -> Iterator[str]:
     """For each image, JPEGs in base64 between commas: its tile, a face's photo, and its match."""
 
@@ -79,27 +96,30 @@ def _entries(
     def match(index: int) -> bytes:
         return jpeg_preview(shown_picture(fitted, index)) if fitted else b""
 
-    places = np.arange(len(order)) - np.searchsorted(result.inputs, result.inputs)
-    indices = order.tolist()
-    for index, packed in zip(indices, previews([result.paths[at] for at in indices]), strict=True):
+    places = images - np.searchsorted(result.inputs, result.inputs[images])
+    for index, place, packed in zip(images.tolist(), places.tolist(), previews, strict=True):
         whole, *faces = unpacked(packed) or [b""]
-        jpegs = [faces[places[index]], whole] if places[index] < len(faces) else [whole, b""]
+        if not result.settings.faces:
+            jpegs = [whole, b""]
+        else:
+            jpegs = [faces[place] if place < len(faces) else b"", whole]
+        jpegs[0] = jpegs[0] or jpeg_preview(shown_picture(result, index))
         jpegs.append(match(result.assignment.matches[index]) if result.assignment else b"")
         yield b",".join(map(base64.b64encode, jpegs)).decode().rstrip(",")
 
 
 def _chunks(previews: Iterator[str], n: int) -> Iterator[str]:
     """JSON lists of base64 JPEGs."""
-    starts = range(0, n, _CHUNK)
+    starts = range(0, n, CHUNK)
     for _ in track(starts, "Writing the report", len(starts)):
-        yield '["' + '","'.join(islice(previews, _CHUNK)) + '"]'  # Base64 needs no escapes.
+        yield '["' + '","'.join(islice(previews, CHUNK)) + '"]'  # Base64 needs no escapes.
 
 
 def _write_assets(chunks: Iterator[str], folder: Path) -> str:
     unnamed, digest = folder / "assets", hashlib.blake2b(digest_size=6)
     unnamed.mkdir()
     for number, chunk in enumerate(chunks):
-        script = f"receivePreviews({number},{chunk})".encode()
+        script = _as_script(number, chunk)
         digest.update(script)
         (unnamed / f"{number}.js").write_bytes(script)
     return unnamed.rename(folder / f"report-assets-{digest.hexdigest()}").name

@@ -54,6 +54,6 @@ def rerun_words(result: Findings, out: Path) -> list[str]:
     return [x if isinstance(x, str) else os.path.abspath(out / x["path"]) for x in command]
 
 
-def rerun_text(result: Findings, out: Path) -> str:
-    """Quoted for this system's shell."""
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(rerun_words(result, out))
+def quoted(words: list[str]) -> str:
+    """As one line for this system's shell."""
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(words)

@@ -128,6 +128,8 @@ def basis(result: Findings) -> str:
     sentences = [f"The groups rest on {cues}.", *treatments]
     if n := n_repeats(result):
         sentences.append(f"Repeated shots and copies counted once, which set {n:,} aside.")
+    if n := int((result.model.reach < 0).sum()):
+        sentences.append(f"Faces too small, blurred or covered to start a cluster: {n:,}.")
     return " ".join(sentences)
 
 

@@ -36,6 +36,12 @@ class Dataset(NamedTuple):
         faces = "box" in (self.records.dtype.names or ())
         return self.records["box"].copy() if faces else np.empty((len(self.paths), 0), np.int32)
 
+    @property
+    def clear(self) -> ByImage:
+        """False for a face that is too poor to say by itself who it is."""
+        faces = "clear" in (self.records.dtype.names or ())
+        return self.records["clear"] if faces else np.ones(len(self.paths), bool)
+
     def original(self, index: int) -> Any:
         """The path, PIL image or array that an image was read from."""
         return self.originals[self.inputs[index]]
@@ -56,6 +62,11 @@ def from_files(
             paths.append(path)
             gathered.add(reading)
     if not paths:
+        if n_read := sum(cause == recipe.nothing_found for cause in skipped.values()):
+            raise InputError(
+                f"No face was found in any of the {n_read:,} images that were read. Leave --faces "
+                "out to group them."
+            )
         path, cause = next(iter(skipped.items()))
         raise InputError(f"No images could be read from {len(skipped)} file(s). {path}: {cause}.")
     data = gathered.dataset(paths, paths, table.vectors(paths) if table else embeddings)
@@ -64,10 +75,9 @@ def from_files(
 
 def from_images(images: Any, recipe: Recipe, embeddings: Any, n_jobs: int | None) -> Dataset:
     """Read a caller's images. Results must line up with them, so an unreadable one is an error."""
-    names = [
-        os.path.abspath(os.fsdecode(image)) if is_path(image) else f"image {index}"
-        for index, image in enumerate(images)
-    ]
+    if np.ndim(images[:0]) == 1:  # A worker process may be in another folder than this one.
+        images = [os.path.abspath(os.fsdecode(x)) if is_path(x) else x for x in images]
+    names = [x if isinstance(x, str) else f"image {index}" for index, x in enumerate(images)]
     gathered = _Gathered(recipe)
     for name, reading in zip(names, read_all(images, recipe, n_jobs), strict=True):
         if reading.problem:

@@ -110,7 +110,10 @@ def _unread_file(image: Image.Image) -> str:
     """The path behind an open image that is still as its file has it. That is read the best way."""
     path = os.fsdecode(getattr(image, "filename", ""))
     waiting = getattr(image, "tile", None) and getattr(image, "fp", None)
-    return path if waiting and not image.tell() and os.path.isfile(path) else ""
+    with suppress(OSError, ValueError, AttributeError):  # The path may lead elsewhere by now.
+        if waiting and not image.tell() and os.path.isfile(path):
+            return path if os.path.samestat(os.stat(path), os.fstat(waiting.fileno())) else ""
+    return ""
 
 
 def source_of(image: Any, decoded: Decoded) -> bytes:

@@ -15,6 +15,8 @@ DEEP_MODES = ("I", "F", "I;16", "I;16L", "I;16B", "I;16N")
 MOST_CHANNELS = 4
 
 _WHITE, _MID_GRAY = 255, 128
+_TRIAL_LEVELS = 8
+_ROUNDING = 2
 _VISIBLE = 40  # In gray levels: a picture that differs less from white would vanish on it.
 
 
@@ -89,12 +91,19 @@ def _transform(profile: bytes | None, mode: str) -> Any:
     try:
         source = ImageCms.createProfile("LAB") if profile is None else io.BytesIO(profile)
         opened = ImageCms.ImageCmsProfile(source)
-        if "sRGB" in (opened.profile.profile_description or ""):
-            return None
         # Without the cache of the last pixel, threads can share one transform.
         out, flags = "RGBA" if mode == "RGBA" else "RGB", ImageCms.Flags.NOCACHE
-        return ImageCms.buildTransform(
-            opened, ImageCms.createProfile("sRGB"), mode, out, flags=flags
-        )
+        srgb = ImageCms.createProfile("sRGB")
+        transform = ImageCms.buildTransform(opened, srgb, mode, out, flags=flags)
     except (ImageCms.PyCMSError, OSError, ValueError):
         return None
+    return None if mode in ("L", "RGB", "RGBA") and _changes_nothing(transform, mode) else transform
+
+
+def _changes_nothing(transform: Any, mode: str) -> bool:
+    """A profile's name does not say: a linear one may be called sRGB too."""
+    levels = np.linspace(0, _WHITE, _TRIAL_LEVELS).astype(np.uint8)
+    colors = np.stack(np.meshgrid(levels, levels, levels), -1).reshape(1, -1, 3)
+    trial = Image.fromarray(colors).convert(mode)
+    before, after = (np.asarray(x.convert("RGB"), int) for x in (trial, transform.apply(trial)))
+    return bool(np.abs(after - before).max() <= _ROUNDING)

@@ -6,7 +6,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 from PIL import Image
-from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
 from imgcluster.errors import InputError
 from imgcluster.indexing import Array
@@ -19,6 +19,11 @@ _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _ORIENTATION, _PROFILE, _NO_DATA = 274, 34675, 42113
 _PILLOW_PIXELS = 80_000_000  # Past about this, Pillow's own limit stops its TIFF reader.
 _BAND_COLORS = 3
+_PILLOW_CODECS = {
+    COMPRESSION[name]
+    for name in """NONE CCITTRLE CCITTFAX3 CCITTFAX4 LZW OJPEG JPEG ADOBE_DEFLATE DEFLATE PACKBITS
+    THUNDERSCAN LZMA ZSTD""".split()
+}
 
 logging.getLogger("tifffile").addHandler(logging.NullHandler())  # It would print what it finds odd.
 
@@ -60,7 +65,19 @@ def _suits_pillow(page: Any) -> bool:
     extras = len(page.extrasamples) - _has_alpha(page)
     bands = page.photometric in _GRAY and page.samplesperpixel > 1 + _has_alpha(page)
     ordinary = page.bitspersample in (1, 2, 4, 8) and page.sampleformat == 1
-    return bool(ordinary and one_plane and not (extras or bands) and _NO_DATA not in page.tags)
+    negative = page.photometric == PHOTOMETRIC.MINISWHITE and _has_alpha(page)
+    premultiplied_gray = page.photometric in _GRAY and _is_premultiplied(page)
+    odd = extras or bands or negative or premultiplied_gray
+    return bool(ordinary and one_plane and not odd and _pillow_opens(page))
+
+
+def _pillow_opens(page: Any) -> bool:
+    big_endian_bigtiff = page.parent.is_bigtiff and page.parent.byteorder == ">"
+    return page.compression in _PILLOW_CODECS and page.imagedepth == 1 and not big_endian_bigtiff
+
+
+def _is_premultiplied(page: Any) -> bool:
+    return _has_alpha(page) and page.extrasamples[0] == EXTRASAMPLE.ASSOCALPHA
 
 
 def _values(page: Any) -> Array | None:
@@ -75,7 +92,7 @@ def _values(page: Any) -> Array | None:
         little_gray &= page.parent.byteorder == "<" and page.dtype in (np.int16, np.float32)
         photo = page.planarconfig == PLANARCONFIG.CONTIG and page.dtype == np.uint16
         photo &= (page.photometric, page.samplesperpixel) in ((1, 1), (2, 3), (2, 4))
-        if page.bitspersample in (16, 32) and (little_gray or photo):
+        if page.bitspersample in (16, 32) and (little_gray or photo) and _pillow_opens(page):
             return None
         message = "this TIFF needs a codec from the tiff extra; run: pip install imagecodecs"
         raise PassingError(message) from error
@@ -96,17 +113,30 @@ def _picture(page: Any, values: Array) -> Image.Image:
     if page.photometric == PHOTOMETRIC.SEPARATED and values.shape[2] >= 4:
         inks = eight_bits(values[..., :4])
         return Image.frombytes("CMYK", inks.shape[1::-1], inks.tobytes())
-    if page.photometric not in (*_GRAY, PHOTOMETRIC.RGB):
+    decoded_to_rgb = page.photometric == PHOTOMETRIC.YCBCR and page.compression == COMPRESSION.JPEG
+    if page.photometric not in (*_GRAY, PHOTOMETRIC.RGB) and not decoded_to_rgb:
         raise InputError(f"a TIFF in colour space {page.photometric}; save it as RGB or gray")
-    if _NO_DATA in page.tags:
-        values = np.where(values == page.nodata, np.float32(np.nan), values)
+    if page.bitspersample in (2, 4):
+        values = values * np.uint8(255 // (2**page.bitspersample - 1))
     own = values.shape[2] - len(page.extrasamples) if _has_alpha(page) else values.shape[2]
+    colors = values[..., : min(own, _BAND_COLORS)]
+    if _NO_DATA in page.tags and colors.dtype != np.uint8:  # In 8 bits, every value is a shade.
+        colors = np.where(colors == page.nodata, np.float32(np.nan), colors)
+    alpha = from_array(values[..., [own, own]]).getchannel("A") if _has_alpha(page) else None
+    if _is_premultiplied(page):
+        colors = _straight(colors, values[..., own, None])
     # Three bands or more are shown as colours, and two as their mean.
-    shown = values[..., :_BAND_COLORS] if own >= _BAND_COLORS else values[..., 0]
-    pixels = eight_bits(values[..., :2].mean(2) if own == 2 else shown)
-    if page.photometric == PHOTOMETRIC.MINISWHITE:
-        pixels = 255 - pixels
-    image = Image.fromarray(pixels)
-    if _has_alpha(page):
-        image.putalpha(from_array(values[..., [own, own]]).getchannel("A"))
+    pixels = eight_bits(colors.mean(2) if own == 2 else colors if own > 2 else colors[..., 0])
+    image = Image.fromarray(255 - pixels if page.photometric == PHOTOMETRIC.MINISWHITE else pixels)
+    if alpha:
+        image.putalpha(alpha)
     return image
+
+
+def _straight(colors: Array, alpha: Array) -> Array:
+    """Colours that were multiplied by their opacity, as they were before."""
+    opaque = np.iinfo(alpha.dtype).max if alpha.dtype.kind in "ui" else 1
+    straight = colors * (np.float32(opaque) / np.where(alpha > 0, alpha, opaque).astype(np.float32))
+    if colors.dtype.kind == "f":
+        return straight
+    return np.rint(straight.astype(np.float64)).clip(0, opaque).astype(colors.dtype)

@@ -1,23 +1,22 @@
 """All parallel work: joblib threads, or whichever backend the caller has made active."""
 
-import os
-import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
+from itertools import takewhile
+from multiprocessing import current_process
 from typing import Any, TypeVar
-from uuid import uuid4
 
-from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from joblib import Parallel, cpu_count, delayed, parallel_config
 from joblib.parallel import get_active_backend
 
 from imgcluster.errors import InputError
 from imgcluster.runtime.memory import available_bytes
 from imgcluster.runtime.progress import track
-from imgcluster.runtime.workers import serve
+from imgcluster.runtime.workers import in_processes
 
 T = TypeVar("T")
 
-_IDLE_SECONDS = 10
 _WORKER_BYTES = 500_000_000  # Free memory for each worker, which takes about half of it.
 
 
@@ -48,32 +47,37 @@ def run(
     threads of this process. Tasks that hold the GIL ask for `processes`, which wait
     for more work unless they are wanted only `once`.
     """
-    backend = get_active_backend(prefer="threads")[0]
+    backend = get_active_backend(prefer="processes" if processes else "threads")[0]
+    name = type(backend).__name__.removesuffix("Backend").lower()
     if n_jobs is None:
         n_jobs = get_active_backend()[1] or -1
-    if local:
+    if name == "sequential":  # As it is inside two nested calls of `Parallel`.
+        results: Iterator[T] = (function(*task) for task in tasks)
+    elif local:
         results = _by_joblib(function, tasks, n_jobs, backend="threading")
-    elif type(backend).__name__ == "DaskDistributedBackend":
+    elif name == "daskdistributed":
         from imgcluster.runtime.scheduler import on_cluster
 
         results = on_cluster(backend.client, function, tasks)
+    elif name == "loky" and processes:
+        results = _by_workers(function, tasks, n_jobs, once)
     elif getattr(backend, "supports_return_generator", False):
-        options: dict[str, Any] = {"prefer": "threads"}
-        if processes:
-            options = {"prefer": "processes", "initializer": serve, "initargs": (os.getpid(),)}
-            if once:  # A new token gives new workers, so none leaves just as it is handed a task.
-                options |= {
-                    "initargs": (os.getpid(), uuid4()),
-                    "idle_worker_timeout": _IDLE_SECONDS,
-                }
-            n_jobs = min(effective_n_jobs(n_jobs), max(1, available_bytes() // _WORKER_BYTES))
-        results = _by_joblib(function, tasks, n_jobs, **options)
+        results = _by_joblib(function, tasks, n_jobs, prefer="threads")
     else:
-        name = type(backend).__name__.removesuffix("Backend").lower()
         raise InputError(
             f"joblib's {name} backend cannot stream results. Use threading, loky or dask."
         )
     yield from track(results, stage, len(tasks))
+
+
+def _by_workers(
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_jobs: int, once: bool
+) -> Iterator[T]:
+    wanted = n_jobs if n_jobs > 0 else cpu_count() + 1 + n_jobs
+    n_workers = min(wanted, available_bytes() // _WORKER_BYTES)
+    if min(n_workers, len(tasks)) < 2 or current_process().daemon:  # A daemon can start none.
+        return (function(*task) for task in tasks)
+    return in_processes(function, tasks, n_workers, once)
 
 
 def _by_joblib(
@@ -82,12 +86,14 @@ def _by_joblib(
     if len(tasks) < 2:  # joblib would spend a hundredth of a second on waiting.
         yield from (function(*task) for task in tasks)
         return
+    abandoned = False
     pool = Parallel(n_jobs, batch_size=1, return_as="generator", **options)
-    results = pool(delayed(function)(*task) for task in tasks)
+    results = pool(delayed(function)(*task) for task in takewhile(lambda _: not abandoned, tasks))
     try:
         for result in results:  # noqa: UP028  `yield from` would close it before we can.
             yield result
-    except BaseException:
-        with warnings.catch_warnings(action="ignore"):  # joblib warns of abandoned tasks.
-            results.close()
+    except GeneratorExit:  # Let the running tasks end, or joblib would warn of them.
+        abandoned = True
+        with suppress(Exception):
+            deque(results, maxlen=0)
         raise

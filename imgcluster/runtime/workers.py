@@ -1,17 +1,72 @@
-"""A worker process lives no longer than the run that started it."""
+"""Worker processes of our own, which live no longer than the program that started them.
+
+joblib shares one set of workers among all its callers, and waits for that to fall idle whenever a
+call has other settings. Two threads, or a call inside a caller's own loop, would wait for ever.
+"""
 
 import os
 import signal
 import threading
 import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
+from typing import Any, TypeVar
 
 import psutil
+from joblib.externals.loky import ProcessPoolExecutor
+
+T = TypeVar("T")
 
 _POLL_SECONDS = 0.5
+_IDLE_SECONDS = 300
+_TASKS_PER_WORKER = 4
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+_kept: dict[tuple[int, int], Any] = {}  # By the process that owns them, and their number.
+_keeping = threading.Lock()
 
 
-def serve(parent: int, token: object = None) -> None:
+def in_processes(
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_workers: int, once: bool
+) -> Iterator[T]:
+    """Yield `function(*task)` for each task, in order. Workers wait for more, unless `once`."""
+    key, running = (os.getpid(), n_workers), deque[Future[T]]()
+    with _keeping:
+        pool = _started(n_workers) if once or key not in _kept else _kept[key]
+        if not once:
+            _kept[key] = pool
+    try:
+        for task in tasks:
+            running.append(pool.submit(function, *task))
+            if len(running) >= _TASKS_PER_WORKER * n_workers:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    except BrokenExecutor:
+        with _keeping:
+            if _kept.get(key) is pool:
+                del _kept[key]
+        raise
+    finally:
+        for future in running:
+            future.cancel()
+        if once:
+            pool.shutdown(wait=False)
+
+
+def _started(n_workers: int) -> Any:
+    return ProcessPoolExecutor(
+        n_workers,
+        timeout=_IDLE_SECONDS,
+        initializer=_serve,
+        initargs=(os.getpid(),),
+        env=_ONE_THREAD,
+    )
+
+
+def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit if that is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()

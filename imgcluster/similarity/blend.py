@@ -64,6 +64,8 @@ class Blend(SummedMeasure):
     as_format_2: bool = False
     """Whether pictures are cropped and framed as they were for models of that format."""
 
+    is_fitted = True
+
     def recipe(self, network: str | None) -> Recipe:
         return Cues(
             self.any_orientation, self.network and self.network.found(network), self.as_format_2

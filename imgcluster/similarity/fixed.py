@@ -117,6 +117,8 @@ class FaceMeasure(CosineMeasure):
     """The Euclidean distance between face descriptors."""
 
     length: int = faces.LENGTH
+    as_format_2: bool = False
+    """Models of that format place each new face by its distance alone."""
 
     burst_distance = 0.15
     # The network was trained to part people at 0.6, a pair at a time. Among many faces, some

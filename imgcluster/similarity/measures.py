@@ -41,6 +41,9 @@ class Measure(ABC):
     same_distance: ClassVar[float | None] = None
     """Where it is known for any set: items are of one kind up to this distance."""
 
+    is_fitted: ClassVar[bool] = False
+    """Whether another set would get another measure."""
+
     def recipe(self, network: str | None) -> Recipe:
         """How pictures become the records that `items` takes. `network` is where that now is."""
         return Thumbnails()

@@ -22,7 +22,7 @@ _LEAST_FRAMED = 0.1
 _SCATTERED = 0.35
 # Objects lie at any angle if those that are alike once levelled did not lie alike. That concord is
 # under 0.3 for such objects, and over 0.5 for upright ones.
-_ANY_ANGLE = 0.35
+_ANY_ANGLE = 0.4
 _LEAST_LEVELLED = 1 / 3
 _LEAST_OBJECTS, _MOST_OBJECTS = 12, 256
 _ALIKE = 3
@@ -60,4 +60,5 @@ def _lie_at_any_angle(objects: Array, settings: Settings) -> bool:
     objects = objects[:_MOST_OBJECTS]
     blend = Blend(settings.wavelet, any_orientation=False, framed=True, levelled=True)
     alike = neighbors_in(blend.table(blend.items(objects)))[:, :_ALIKE]
-    return angles.concord(objects["framed"]["thumbnail"], alike) < _ANY_ANGLE
+    doubt = len(objects) ** -0.5  # A few upright objects may disagree by chance.
+    return bool(angles.concord(objects["framed"]["thumbnail"], alike) + doubt < _ANY_ANGLE)

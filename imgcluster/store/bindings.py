@@ -22,14 +22,19 @@ _ARRAYS = {"thumbnail": np.uint8, "face": np.float32}
 def known_in(out: Path, table: Path, now: Pictures) -> Known:
     """The table's names for these images. Its rows stay bound to their pictures in `out`."""
     by_table = _load(out / FILE_NAME)
-    known, by_table[table.name] = _followed(out, table, now, by_table)
+    known, by_table[table.name], _ = _followed(out, table, now, by_table)
     _save(out / FILE_NAME, by_table)
     return known
 
 
+def followed_in(out: Path, table: Path, result: Findings) -> Followed:
+    """The same for a result's images, with nothing stored."""
+    return _followed(out, table, pictures_of(result), _load(out / FILE_NAME))
+
+
 def names_lacking(out: Path, table: Path, result: Findings) -> int:
     """How many of its images the table names otherwise than the result does."""
-    known = _followed(out, table, pictures_of(result), _load(out / FILE_NAME)).known
+    known = followed_in(out, table, result).known
     named = np.flatnonzero(known.codes != UNNAMED).tolist()
     return sum(known.name_of(image) != result.known.name_of(image) for image in named)
 

@@ -8,33 +8,26 @@ import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from imgcluster import __version__
 from imgcluster.errors import InputError
 from imgcluster.reading.batches import Reading, Recipe, read_all
 from imgcluster.reading.images import SOURCE, has_bytes_of
 from imgcluster.reading.limits import MissingError, PassingError
 from imgcluster.runtime.progress import track
+from imgcluster.store import keys
 
+_DATABASE = "images.sqlite"
 _SAVE_SECONDS = 1.0
+_BUSY_SECONDS = 1.0
 _CACHE_KB = 2**15  # Enough for the upper levels of a large index.
 # Each part has its own checksum, and the preview comes last, so neither is read with the other.
 _COLUMNS = "path BLOB, recipe, stamp, source, problem, checksum, record, preview_checksum, preview"
 _STORE = "REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _RECORD = "SELECT checksum, record, source, problem FROM readings WHERE rowid = ?"
 _PREVIEW = "SELECT preview_checksum, preview FROM readings WHERE path = ? AND recipe = ?"
-
-
-def stamp(path: str) -> str:
-    """A text that changes whenever the file does; empty if there is no file."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return ""
-    # The change time catches an edit that restored the modification time.
-    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
 
 
 def _checksum(record: bytes, source: bytes, problem: str) -> int:
@@ -45,8 +38,10 @@ class Cache:
     """The cache in one folder, whose lock the caller holds. Damaged parts are made again."""
 
     def __init__(self, folder: Path) -> None:
-        self._database = folder / "images.sqlite"
+        self._database = folder / _DATABASE
         self.n_decoded = 0
+        self.final = True
+        """False once a file was skipped for a cause that can pass while the file stays."""
 
     @contextmanager
     def _connected(self) -> Iterator[sqlite3.Connection]:
@@ -63,7 +58,7 @@ class Cache:
 
     def read(self, files: list[str], recipe: Recipe, n_jobs: int | None) -> Iterator[Reading]:
         """A Reading for each file. Only new and changed ones are decoded."""
-        self._recipe, self._key, self.n_decoded, done = recipe, f"{__version__} {recipe}", 0, 0
+        self._recipe, self._key, self.n_decoded, done = recipe, keys.reading(recipe), 0, 0
         try:
             try:
                 for reading in self._read(files, n_jobs):
@@ -80,7 +75,7 @@ class Cache:
             raise OSError(code, f"{os.strerror(code)} ({error})", str(self._database)) from error
 
     def _read(self, files: list[str], n_jobs: int | None) -> Iterator[Reading]:
-        stamps = {os.fsencode(path): stamp(path) for path in files}
+        stamps = {os.fsencode(path): keys.file(path) for path in files}
         with self._connected() as database:
             rows, saved = self._still_valid(database, stamps), time.monotonic()
             missing = [os.fsdecode(path) for path in stamps if path not in rows]
@@ -110,6 +105,7 @@ class Cache:
                 "read the images under the same paths as this machine."
             )
         self.n_decoded += 1
+        self.final &= failure is not PassingError
         if not issubclass(failure, PassingError):
             parts = _checksum(record, source, problem), record, zlib.crc32(preview), preview
             database.execute(_STORE, (path, self._key, seen, source, problem, *parts))
@@ -123,7 +119,7 @@ class Cache:
         for row, path, key, seen in database.execute(
             "SELECT rowid, path, recipe, stamp FROM readings"
         ):
-            if path not in stamps or not str(key).startswith(f"{__version__} "):
+            if path not in stamps or not str(key).startswith(keys.software()):
                 stale.append((row,))
             elif key == self._key:
                 rows[path] = row
@@ -171,3 +167,40 @@ def _stored(database: sqlite3.Connection, row: int) -> Reading | None:
 def _is_out_of_space(error: sqlite3.DatabaseError) -> bool:
     codes = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR_WRITE)
     return getattr(error, "sqlite_errorcode", None) in codes
+
+
+class CacheReader:
+    """A folder's cache for those who do not hold its lock. What it lacks just now is made anew."""
+
+    def __init__(self, folder: Path) -> None:
+        self._address = f"{(folder / _DATABASE).absolute().as_uri()}?mode=ro"
+
+    def _rows(self, columns: str, paths: list[str]) -> list[list[Any]]:
+        """For each path, a row for each recipe."""
+        query = f"SELECT {columns} FROM readings WHERE path = ?"
+        with (
+            suppress(sqlite3.Error),
+            closing(sqlite3.connect(self._address, _BUSY_SECONDS, uri=True)) as database,
+        ):
+            return [database.execute(query, (os.fsencode(path),)).fetchall() for path in paths]
+        return [[] for _ in paths]
+
+    def read(self, files: list[str], recipe: Recipe, n_jobs: int | None) -> Iterator[Reading]:
+        key, found = keys.reading(recipe), {}
+        columns = "recipe, stamp, checksum, record, source, problem"
+        for path, rows in zip(files, self._rows(columns, files), strict=True):
+            for *seen, checksum, record, source, problem in rows:
+                if (
+                    seen == [key, keys.file(path)]
+                    and _checksum(record, source, problem) == checksum
+                ):
+                    found[path] = Reading(record, b"", source, problem)
+        decoded = read_all([path for path in files if path not in found], recipe, n_jobs)
+        return (found.get(path) or next(decoded) for path in files)
+
+    def previews(self, paths: list[str], sources: list[bytes]) -> Iterator[bytes]:
+        """Of the files as these SOURCE records describe them, with any faces that are kept."""
+        columns = "source, preview_checksum, preview"
+        for source, rows in zip(sources, self._rows(columns, paths), strict=True):
+            whole = (x for seen, checksum, x in rows if (seen, checksum) == (source, zlib.crc32(x)))
+            yield max(whole, key=len, default=b"")

@@ -1,14 +1,12 @@
 """The costly half of a fit, kept for the next run."""
 
-import hashlib
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import asdict, fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from imgcluster import __version__
 from imgcluster.catalog import Catalog
 from imgcluster.copies.duplicates import Verdicts
 from imgcluster.copies.shots import Misfits
@@ -17,7 +15,7 @@ from imgcluster.neighbors.ledger import Page
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.similarity.measures import Measure
-from imgcluster.store import archive, formats
+from imgcluster.store import archive, formats, keys
 
 _NEIGHBORS, _DUPLICATES, _SHOTS = "neighbors.npz", "duplicates.npz", "shots.npz"
 _PAGE = re.compile(r"pairs-(\d+)\.npz")
@@ -27,14 +25,14 @@ class Comparisons:
     """The last set's measure, pairs, neighbours and duplicates; nothing without a folder."""
 
     def __init__(self, folder: Path | None) -> None:
-        self.folder, self.reused = folder, False
+        self.folder, self.reused, self.final = folder, False, True
         self._added: set[int] = set()
 
     def load(
         self, settings: Settings, catalog: Catalog
     ) -> tuple[Measure | None, Neighborhood | None]:
         header, arrays = self._read(_NEIGHBORS)
-        if header.get("key") != _key(settings, catalog):
+        if header.get("key") != keys.neighbors(settings, catalog):
             return None, None
         self.reused = True
         near = Neighborhood(*(arrays[each.name][()] for each in fields(Neighborhood)))
@@ -45,7 +43,9 @@ class Comparisons:
     ) -> None:
         described, arrays = formats.stored_measure(measure)
         self._write(
-            _NEIGHBORS, {"key": _key(settings, catalog), "measure": described}, vars(near) | arrays
+            _NEIGHBORS,
+            {"key": keys.neighbors(settings, catalog), "measure": described},
+            vars(near) | arrays,
         )
         for number, path in self._page_files().items():  # This run's pages replace all others.
             if number not in self._added:
@@ -80,7 +80,10 @@ class Comparisons:
         return dict(self._read(_DUPLICATES)[0].get("verdicts", {}))
 
     def save_verdicts(self, verdicts: Verdicts) -> None:
-        self._write(_DUPLICATES, {"verdicts": verdicts}, {})
+        """A verdict is None where a file could not be read just now."""
+        given = {key: verdict for key, verdict in verdicts.items() if verdict}
+        self.final = len(given) == len(verdicts)
+        self._write(_DUPLICATES, {"verdicts": given}, {})
 
     def _read(self, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
         """A file that is damaged, or of another version, counts as none."""
@@ -89,16 +92,12 @@ class Comparisons:
                 suppress(InputError),
                 archive.reading(self.folder / name, "cache") as (header, arrays),
             ):
-                if header["version"] == __version__:
+                if header["version"] == keys.software():
                     return header, dict(arrays)
         return {}, {}
 
     def _write(self, name: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
         if self.folder:
-            archive.write(self.folder / name, "cache", header | {"version": __version__}, arrays)
-
-
-def _key(settings: Settings, catalog: Catalog) -> str:
-    """All that the measure and the neighbours depend on."""
-    digest = hashlib.sha256(catalog.hashes.tobytes() + catalog.codes.tobytes()).hexdigest()
-    return f"{asdict(replace(settings, n_clusters=None))} {digest}"
+            archive.write(
+                self.folder / name, "cache", header | {"version": keys.software()}, arrays
+            )

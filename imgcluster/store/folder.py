@@ -26,18 +26,19 @@ from imgcluster.store.comparisons import Comparisons
 TABLE, SUMMARY = "clusters.csv", "summary.json"
 VIEWS = (TABLE, SUMMARY, "report.html")
 FILES = (formats.FILE_NAME, *VIEWS)
-KNOWN = "known.csv"  # The user's own. It is read, and never written.
+KNOWN = "known.csv"  # The user's own. Only `review` writes it.
 ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
 
-_PRIVATE = ".imgcluster"
+PRIVATE = ".imgcluster"
 _STRAY = re.compile(r"known([ _-]*(\(\d+\)|\d+|copy))+\.csv|known\.csv\.(csv|txt)", re.IGNORECASE)
 
 
 class OutputFolder:
     """A context manager that holds the folder's lock and offers its caches."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self._private = path, path / _PRIVATE
+    def __init__(self, path: Path, wait: bool = False) -> None:
+        """A folder that is in use is refused, unless we are to `wait` for it."""
+        self.path, self._private, self._wait = path, path / PRIVATE, wait
         self._staging, self._inputs = self._private / "new", self._private / "inputs"
         self.cache, self.comparisons = Cache(self._private), Comparisons(self._private)
 
@@ -47,7 +48,9 @@ class OutputFolder:
         self._private.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
             try:
-                stack.enter_context(FileLock(self._private / "lock", timeout=0))
+                stack.enter_context(
+                    FileLock(self._private / "lock", timeout=-1 if self._wait else 0)
+                )
             except Timeout:
                 raise InputError(
                     f"Another imgcluster run is writing to {self.path}. Wait for it to end, or "
@@ -142,7 +145,7 @@ class OutputFolder:
     def _clear_up(self) -> None:
         for name in FILES:  # Format 1's writer, if it was killed, left links into this folder.
             file = self.path / name
-            if file.is_symlink() and file.readlink().parts[0] == _PRIVATE:
+            if file.is_symlink() and file.readlink().parts[0] == PRIVATE:
                 os.replace(file.resolve(), file) if file.exists() else file.unlink()
         for staging in (self._staging, self._private / "staging"):
             shutil.rmtree(staging, ignore_errors=True)

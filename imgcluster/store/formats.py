@@ -29,10 +29,11 @@ def _names(same: str, **different: str) -> Names:
 SETTINGS = _names(
     "n_clusters preset gray any_orientation search cues photos network faces", transform="wavelet"
 )
-_HEADER = _names("paths skipped warning notes others n_inputs chosen command")
+_HEADER = _names("paths skipped warning notes others n_inputs chosen new command")
 _ARRAYS = _names("thumbnails sources inputs boxes")
 _MODEL = _names(
-    "duplicates spare neighbors neighbor_distances density distinctiveness reach leaders series",
+    "duplicates spare neighbors neighbor_distances density distinctiveness reach leaders series "
+    "links link_distances",
     embeddings="vectors",
 )
 _LEVEL = _names("labels distances confidence separation mixed names clear")
@@ -44,7 +45,7 @@ _MEASURES: dict[str, tuple[type[Measure], Names]] = {
     "blend": (Blend, _PICTURES | _TREATMENTS | _names("structure_scale structure_sketch_scale")),
     "chroma": (ChromaMeasure, _PICTURES | _names("color")),
     "paper": (PaperMeasure, _PICTURES),
-    "faces": (FaceMeasure, _names("length")),
+    "faces": (FaceMeasure, _names("length as_format_2")),
     "cosine": (CosineMeasure, _names("length")),
 }
 _CUE = _names("name scale share sketch_scale")
@@ -113,6 +114,16 @@ def view_hashes(path: Path) -> dict[str, list[str]]:
     with suppress(InputError), archive.reading(path, "result") as (header, _):
         return dict(header.get("views", {}))
     return {}
+
+
+def new_images(findings: Findings, path: Path) -> list[int]:
+    """Those that the result at `path` lacks; or, if it lacks none, those that were new in it."""
+    with suppress(InputError), archive.reading(path, "result") as (header, arrays):
+        before, now = arrays["sources"]["digest"], findings.sources["digest"]
+        added = ~np.isin(now, before)
+        new = added if added.any() else np.isin(now, before[header.get("new", [])])
+        return list(map(int, np.flatnonzero(new)))
+    return []
 
 
 def load(path: Path) -> Findings:

@@ -23,8 +23,12 @@ def _from_format_2(header: Header, arrays: Arrays) -> None:
     """Format 2 turned no objects, and had no repeated shots, clear levels or hashes of names."""
     if header["measure"]:
         header["measure"] |= {"levelled": False, "as_format_2": True}
+        arrays["links"], arrays["link_distances"] = (
+            arrays["neighbors"],
+            arrays["neighbor_distances"],
+        )
     header["known"]["unmatched"] = [[*row, ""] for row in header["known"]["unmatched"]]
-    header["command"] = []
+    header["command"], header["new"] = [], []
     arrays["leaders"] = arrays["series"] = np.arange(len(header["paths"]))
     arrays |= {f"clear_{number}": np.array(False) for number in range(header["n_levels"])}
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from imgcluster.errors import InputError
+from imgcluster.options import ExportOptions
 from imgcluster.reading.decode import digest_of
 from imgcluster.store.archive import atomic_file
 
@@ -60,11 +61,20 @@ def load(destination: Path) -> Manifest | None:
     return dict(manifest)
 
 
-def save(destination: Path, manifest: Manifest) -> None:
+def last_options(destination: Path) -> ExportOptions:
+    """Those of the last export to a folder, for an update that is given none."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        stored = json.loads((destination / FILE_NAME).read_bytes())["options"]
+        return ExportOptions(**stored | {"update": True})
+    return ExportOptions(update=True)
+
+
+def save(destination: Path, manifest: Manifest, options: ExportOptions) -> None:
     files = [
         [target.parent.name, target.name, str(each.source), each.digest, each.is_sidecar]
         for target in sorted(manifest)
         for each in manifest[target]
     ]
     with atomic_file(destination / FILE_NAME) as file:
-        file.write(json.dumps({"format_version": FORMAT_VERSION, "files": files}).encode())
+        document = {"format_version": FORMAT_VERSION, "options": vars(options), "files": files}
+        file.write(json.dumps(document).encode())

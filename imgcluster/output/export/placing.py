@@ -32,7 +32,7 @@ def export(
     with nullcontext() if dry_run else _locked(destination):
         plan = make_plan(result, sources, destination, options)
         if not dry_run:
-            _carry_out(plan, destination, options.mode)
+            _carry_out(plan, destination, options)
     return plan
 
 
@@ -49,13 +49,13 @@ def _locked(destination: Path) -> Iterator[None]:
             (destination / _PARTIAL).unlink(missing_ok=True)
 
 
-def _carry_out(plan: Plan, destination: Path, mode: str) -> None:
+def _carry_out(plan: Plan, destination: Path, options: ExportOptions) -> None:
     new = [step for step in plan.steps if not step.present]
     _mark({step.target.parent for step in new}, destination)
     both = {file: [*placed] for file, placed in plan.earlier.items()}
     for step in new:
         both.setdefault(step.target, []).append(step.placed)
-    manifests.save(destination, both)
+    manifests.save(destination, both, options)
 
     for file, seen in track(plan.removals.items(), "Removing", len(plan.removals)):
         if (
@@ -64,14 +64,14 @@ def _carry_out(plan: Plan, destination: Path, mode: str) -> None:
             file.unlink(missing_ok=True)
     for step in track(new, "Exporting", len(new)):
         step.target.parent.mkdir(exist_ok=True)
-        _place(step, mode, destination / _PARTIAL)
+        _place(step, options.mode, destination / _PARTIAL)
 
     for folder in {file.parent for file in both}:
         with suppress(OSError):  # Only an empty one goes.
             folder.rmdir()
     final = {file: placed for file, placed in both.items() if os.path.lexists(file)}
     final |= {step.target: [step.placed] for step in plan.steps if step.target in final}
-    manifests.save(destination, final)
+    manifests.save(destination, final, options)
 
 
 def _mark(folders: set[Path], destination: Path) -> None:

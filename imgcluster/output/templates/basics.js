@@ -1,11 +1,20 @@
 // The data, and the small pieces that every part of the page uses.
 const $ = (selector) => document.querySelector(selector);
 const data = JSON.parse($("#data").textContent);
+const live = data.live;  // Only where `imgcluster review` serves the page.
 const count = (n) => n.toLocaleString("en");
 const counted = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 const images = (n) => counted(n, data.boxes ? "face" : "image");
 const decimal = (thousandths) => (thousandths / 1000).toFixed(3);
 const percent = (thousandths) => `${Math.floor(thousandths / 10)}%`;
+
+let lastEdit = "";
+
+// A line above the edits, until the next one or an empty one.
+function tell(message) {
+  $("#message").hidden = !message;
+  $("#message span").textContent = message.message ?? message;
+}
 
 // Names only ever reach the page as text nodes and properties, never as markup.
 function make(tag, properties = {}, ...children) {
@@ -64,7 +73,7 @@ function loadChunk(number) {
   return new Promise((resolve) => {
     awaited.set(number, resolve);
     const onerror = () => {
-      $("#matches").textContent = `Previews are missing: keep ${data.assets} beside this page.`;
+      $("#matches").textContent = live ? "Previews are missing: the review has ended." : `Previews are missing: keep ${data.assets} beside this page.`;
     };
     document.head.append(make("script", { src: `${data.assets}/${number}.js`, onerror }));
   });
@@ -75,7 +84,7 @@ async function showPreview(img) {
   const number = Math.floor(index / data.chunk);
   if (!chunks.has(number)) chunks.set(number, loadChunk(number));
   const jpegs = (await chunks.get(number))[index % data.chunk].split(",");
-  if (img.index === index) img.src = `data:image/jpeg;base64,${jpegs[which] || jpegs[TILE]}`;
+  if (img.index === index && !img.original) img.src = `data:image/jpeg;base64,${jpegs[which] || jpegs[TILE]}`;
 }
 
 const nearScreen = new IntersectionObserver((entries) => {

@@ -1,55 +1,28 @@
-// The large view of one image, and the questions that edits ask.
-const placeOf = (index) => groupOf[index]?.title ?? "Outlier";
-
-function view(index, siblings) {
-  const [group, facts] = [groupOf[index], [placeOf(index)]];
-  if (!siblings.length) siblings = group?.members ?? outliers;
-  if (level.medoids?.[level.labels[index]] === index) facts.push("its medoid");
-  else if (level.distances[index] >= 0) {
-    facts.push(`${decimal(level.distances[index])} from ${data.assigned ? `its closest match, ${data.matches[index]}` : "the medoid"}`);
-  }
-  if (group && level.confidence[index] >= 0) facts.push(`${percent(level.confidence[index])} confidence`);
-  showPreview(Object.assign($("#viewer-image"), { index, which: PHOTO, alt: data.names[index] }));
-  if (data.assigned) showPreview(Object.assign($("#viewer-match"), { index, which: MATCH, alt: data.matches[index] }));
-  if (data.frames) {
-    const [left, top, right, bottom] = data.frames[index].map((value) => value / 10);
-    $("#viewer-frame").style.inset = `${top}% ${100 - right}% ${100 - bottom}% ${left}%`;
-  }
-  $("#viewer-name").textContent = (data.folder ? `${data.folder}/` : "") + data.names[index];
-  $("#viewer-facts").textContent = facts.join(" · ");
-  const near = (data.neighbors?.[index] ?? []).filter((other) => other >= 0);
-  $("#viewer-neighbors").replaceChildren(...near.map((other, at) => {
-    const caption = `${decimal(data.neighborDistances[index][at])}\n${placeOf(other)}`;
-    return make("figure", {}, tile(other), make("figcaption", {}, caption));
-  }));
-  for (const [selector, step] of [["#previous", -1], ["#next", 1]]) {
-    const other = siblings[siblings.indexOf(index) + step];
-    Object.assign($(selector), { disabled: other === undefined, onclick: () => view(other, siblings) });
-  }
-  $("#viewer-move").onclick = () => askMove([index]);
-  $("#viewer-reject").onclick = () => closing(() => reject([index]));
-  if (!$("#viewer").open) $("#viewer").showModal();
-  if (!$("#viewer").contains(document.activeElement) || document.activeElement.disabled) $("#viewer .close").focus();
-}
-
+// The questions that edits ask.
 function closing(action) {
   document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
   action();
 }
 
-function askName(group) {
+const typed = (input) => input.value.trim().normalize();
+
+function askText(title, members, initial, chosen) {
   const input = $("#naming input");
-  input.value = group.name;
-  $("#naming h3").textContent = `Name ${group.title}`;
-  $("#naming .mosaic").replaceWith(mosaic(group.members));
-  $("#naming datalist").replaceChildren(...groups.filter((each) => each.name).map((each) => make("option", { value: each.name })));
+  input.value = initial;
+  $("#naming h3").textContent = title;
+  $("#naming .mosaic").replaceWith(mosaic(members));
   $("#naming form").onsubmit = (event) => {
     event.preventDefault();
-    closing(() => rename(group, input.value));
+    closing(() => chosen(typed(input)));
   };
+  Object.assign($("#unname"), { hidden: !initial, onclick: () => closing(() => clearNames(members)) });
+  offerNames();
   $("#naming").showModal();
   input.select();
 }
+
+const offerNames = () => $("#known-names").replaceChildren(...groups.filter((each) => each.name).map((each) => make("option", { value: each.name })));
+const askName = (group) => askText(`Name ${group.title}`, group.members, group.name, (name) => rename(group, name));
 
 // Offers the groups, with those first that hold most of these images' neighbours.
 function askGroup(title, members, except, chosen) {
@@ -77,4 +50,5 @@ function askGroup(title, members, except, chosen) {
 }
 
 const askMerge = (group) => askGroup(`Merge ${group.title} with`, group.members, group, (other) => merge(group, other));
-const askMove = (members) => askGroup(`Move ${images(members.length)} to`, members, null, (group) => move(members, group));
+const askNewGroup = (members) => askText(`Name the new group of ${images(members.length)}`, members, "", (name) => move(members, null, name));
+const askMove = (members) => askGroup(`Move ${images(members.length)} to`, members, null, (group) => (group ? move(members, group) : askNewGroup(members)));

@@ -2,22 +2,30 @@
 const NOWHERE = "-1";
 const GOOD_PART = 0.15;
 const HASH_LENGTH = 32;
-const STORE = `imgcluster ${data.id}`;
-const state = { level: data.chosen, edits: [], saved: "[]" };  // An edit: [what it did, [[name, images], …]].
+const STORE = `imgcluster ${live?.view ?? data.id}`;
+// An edit is [what it did, [[name, images], …]], where an empty name clears. A served page holds here
+// only those that the server has not stored yet.
+const state = { level: data.chosen, edits: [], saved: "[]" };
+const stored = { given: data.given, guessed: null, leads: [] };
 let level, given, groups, outliers, groupOf;
 
 try {
-  Object.assign(state, JSON.parse(localStorage.getItem(STORE)));
+  Object.assign(state, JSON.parse((live ? sessionStorage : localStorage).getItem(STORE)));
 } catch { /* The browser keeps nothing for this page; remember() says so once that matters. */ }
 
 function remember() {
   try {
-    localStorage.setItem(STORE, JSON.stringify(state));
+    (live ? sessionStorage : localStorage).setItem(STORE, JSON.stringify(state));
     return true;
   } catch {
     return false;
   }
 }
+
+// A name such as "Group 3" only keeps images together, and still waits for a real one.
+const isReal = (name) => Boolean(name) && !/^Group \d+$/.test(name);
+const sureness = (index) => stored.leads[index] ?? level.confidence[index];
+const statusOf = (index) => (isReal(given.get(index)) ? "confirmed" : isReal(groupOf[index]?.name) ? "guessed" : "unnamed");
 
 const orders = new Map();
 function centreFirst() {
@@ -32,7 +40,7 @@ function centreFirst() {
 // Works out the groups that the chosen level and the edits make.
 function regroup() {
   level = data.levels[state.level];
-  given = new Map(data.given);
+  given = new Map(stored.given);
   for (const [, changes] of state.edits) {
     for (const [name, members] of changes) for (const index of members) given.set(index, name);
   }
@@ -40,7 +48,7 @@ function regroup() {
   [outliers, groupOf] = [[], new Array(data.names.length)];
   for (const index of centreFirst()) {
     const number = level.labels[index];
-    const name = given.get(index) ?? level.names[number] ?? "";
+    const name = given.get(index) ?? (stored.guessed ? stored.guessed.get(index) : level.names[number]) ?? "";
     if (name === NOWHERE || (!name && number < 0)) {
       outliers.push(index);
       continue;
@@ -60,21 +68,38 @@ const seriesOf = new Map((data.series ?? []).flatMap((members) => members.map((i
 function withSeries(changes) {
   const taken = new Set(changes.flatMap(([, members]) => members));
   return changes.map(([name, members]) => {
-    const series = name === NOWHERE ? [] : [...new Set(members.map((index) => seriesOf.get(index) ?? []))].flat();
-    const following = series.filter((index) => !taken.has(index) && !given.has(index) && taken.add(index));
+    const series = !name || name === NOWHERE ? [] : [...new Set(members.map((index) => seriesOf.get(index) ?? []))].flat();
+    const following = series.filter((index) => !taken.has(index) && !given.get(index) && taken.add(index));
     return [name, members.concat(following)];
   });
 }
 
-function edit(what, changes) {
-  state.edits.push([what, withSeries(changes)]);
+const undone = [];  // On a served page: for each edit, the changes that take it back.
+
+function edit(what, asked, focus = asked[0][1][0]) {
+  const changes = withSeries(asked);
+  const before = new Map();
+  for (const index of changes.flatMap(([, members]) => members)) {
+    const name = given.get(index) ?? "";
+    if (!before.has(name)) before.set(name, []);
+    before.get(name).push(index);
+  }
+  undone.push([`Undid: ${what}`, [...before]]);
+  apply([what, changes], focus);
+}
+
+function apply(entry, focus) {
+  state.edits.push(entry);
+  lastEdit = entry[0];
   selected.clear();
-  refresh(changes[0][1][0]);
+  refresh(focus);
+  if (live) send();
 }
 
 function undo() {
-  const [, changes] = state.edits.pop() ?? [];
-  if (changes) refresh(changes[0][1][0]);
+  const entry = (live ? undone : state.edits).pop();
+  if (entry && live) apply(entry, entry[1][0][1][0]);
+  else if (entry) refresh(entry[1][0][1][0]);
 }
 
 function freshNames(stem, n) {
@@ -86,10 +111,16 @@ function freshNames(stem, n) {
 
 const nameOf = (...some) => some.find((group) => group?.name)?.name ?? freshNames("Group", 1)[0];
 
-function rename(group, text) {
-  const name = text.trim().normalize();
-  if (name && name !== group.name) edit(`Named ${name}`, [[name, group.members]]);
+// A new name for a group leaves its guesses as guesses. The keyboard goes on to the next unnamed group.
+function rename(group, name) {
+  if (name === group.name) return;
+  const at = groups.findIndex((each) => each.key === group.key);
+  const waiting = [...groups.slice(at + 1), ...groups.slice(0, at)].find((each) => !isReal(each.name));
+  const members = live && isReal(group.name) ? group.members.filter((index) => given.get(index)) : group.members;
+  edit(`Named ${name}`, [[name, members]], (isReal(group.name) ? group : waiting ?? group).members[0]);
 }
+
+const clearNames = (members) => edit(`Cleared the names of ${images(members.length)}`, [["", members]]);
 
 function merge(a, b) {
   edit(`Merged ${a.title} and ${b.title}`, [[nameOf(b, a), [...b.members, ...a.members]]]);
@@ -110,21 +141,25 @@ function partsOf(group) {
   return [];
 }
 
-function split(group) {
-  const parts = partsOf(group);
-  const names = freshNames(group.name || "Group", parts.length);
+async function split(group) {
+  tell(`Splitting ${group.title}…`);
+  const afresh = live ? (await request("parts", { images: group.members }).catch(tell))?.parts : [];
+  if (!afresh) return;
+  const parts = afresh.length > 1 ? afresh : partsOf(group);
+  const names = freshNames(isReal(group.name) ? group.name : "Group", parts.length);
+  tell(parts.length ? "" : `Nothing divides ${group.title}. Select images and move them.`);
   if (parts.length) edit(`Split ${group.title}`, parts.map((part, at) => [names[at], part]));
-  else $("#last-edit").textContent = `No finer level divides ${group.title}. Select images and move them.`;
 }
 
-function move(members, group) {
-  const [name, moving] = [nameOf(group), new Set(members)];
-  const changes = [[name, group?.name ? members : [...members, ...group?.members ?? []]]];
+// To a group, or to the one with this name.
+function move(members, group, name = nameOf(group)) {
+  const moving = new Set(members);
+  const changes = [[name, group && !group.name ? [...members, ...group.members] : members]];
   // A new name would spread over the rest of an unnamed group on the next run, and so would one that
   // takes a good part of it. That rest gets a name of its own.
   const taken = (each) => each.members.filter((index) => moving.has(index)).length / each.members.length;
   const left = [...new Set(members.map((index) => groupOf[index]))]
-    .filter((each) => each && each !== group && !each.name && taken(each) < 1 && (!group || taken(each) > GOOD_PART));
+    .filter((each) => each && each.key !== group?.key && !each.name && taken(each) < 1 && (!group || taken(each) > GOOD_PART));
   const names = freshNames("Group", left.length + 1).filter((each) => each !== name);
   left.forEach((each, at) => changes.push([names[at], each.members.filter((index) => !moving.has(index))]));
   edit(`Moved ${images(members.length)} to ${name}`, changes);
@@ -133,10 +168,11 @@ function move(members, group) {
 function reject(members) {
   if (members.filter((index) => groupOf[index]).length < data.names.length - outliers.length) {
     edit(`Rejected ${images(members.length)}`, [[NOWHERE, members]]);
-  } else alert("At least one image must stay in a group.");
+  } else tell("At least one image must stay in a group.");
 }
 
-// The pairs of groups whose images are most often each other's neighbours.
+// The pairs of groups whose images are most often each other's neighbours. Two that both have a name
+// were set apart on purpose.
 function likelyMerges() {
   const places = new Map(groups.map((group, at) => [group, at]));
   const links = new Map();
@@ -150,14 +186,14 @@ function likelyMerges() {
     const [a, b] = [groups[Math.floor(pair / groups.length)], groups[pair % groups.length]];
     return { a, b, n, pull: n / Math.sqrt(a.members.length * b.members.length) };
   });
-  return pairs.filter(({ n }) => n > 2).sort((x, y) => y.pull - x.pull);
+  return pairs.filter(({ a, b, n }) => n > 2 && !(a.name && b.name)).sort((x, y) => y.pull - x.pull);
 }
 
 function knownTable() {
   // A spreadsheet runs a cell that starts with one of these; imgcluster takes the apostrophe off again.
   const cell = (text) => `"${text.replace(/^(?='*[=+@-])(?!-1$)/, "'").replaceAll('"', '""')}"`;
   const hash = (index) => data.hashes.slice(HASH_LENGTH * index, HASH_LENGTH * (index + 1)).replaceAll("-", "");
-  const rows = [...given].map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hash(index)]);
+  const rows = [...given].filter(([, name]) => name).map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hash(index)]);
   const lines = [["path", "name", "box", "hash"], ...data.unmatched, ...rows.sort()];
   const boxes = data.boxes || data.unmatched.some(([, , box]) => box);
   return `\ufeff${lines.map((row) => row.filter((_, at) => boxes || at !== 2).map(cell).join(",")).join("\r\n")}\r\n`;
@@ -165,11 +201,23 @@ function knownTable() {
 
 function nextCommand() {
   const local = location.protocol === "file:";
-  const place = (path) => decodeURIComponent(new URL(path.split("/").map(encodeURIComponent).join("/"), location).pathname)
-    .replace(/^\/(?=\w:)|(?<=.)\/$/g, "");
-  const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
-  const words = data.command.map((word) => (typeof word === "string" ? word : local ? place(word.path) : word.stand_in));
-  return words.map(quoted).join(" ");
+  const windows = local ? /^\/[a-z]:/i.test(location.pathname) || Boolean(location.host) : navigator.userAgent.includes("Windows");
+  const words = data.command.map((word) => (typeof word === "string" ? word : local ? placeOnDisk(word.path, location.href, windows) : word.stand_in));
+  return words.map((word) => quoted(word, windows)).join(" ");
+}
+
+function placeOnDisk(path, page, windows) {
+  const drive = /^[a-z]:/i.test(path);
+  const url = new URL(drive ? "" : path.split("/").map(encodeURIComponent).join("/"), page);
+  const place = drive ? path : (url.host ? `//${url.host}` : "") + decodeURIComponent(url.pathname);
+  const trimmed = place.replace(/^\/(?=\w:)|(?<=[^:])\/$/g, "");
+  return windows ? trimmed.replace(/:\/$/, ":/.").replaceAll("/", "\\") : trimmed;
+}
+
+// Double quotes are the ones that both of Windows' shells know.
+function quoted(word, windows) {
+  if (windows) return /^[\w:.\\/-]+$/.test(word) ? word : `"${word}"`;
+  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
 function save() {
@@ -178,5 +226,6 @@ function save() {
   state.saved = JSON.stringify(state.edits);
   showEdits();
   $("#command").textContent = nextCommand();
+  $("#copy").textContent = "Copy";
   $("#saved").showModal();
 }

@@ -2,7 +2,10 @@
 const lowerNames = data.names.map((name) => name.toLowerCase());
 const selected = new Set();
 const FURTHEST = 4;
+const fresh = new Set(data.new);
 let anchor;
+let showing = "all";
+let listed;  // Gives all the images that the filters let through.
 let opened = new Set();  // Groups far down the list whose cards were asked for.
 
 function select(index, siblings, range) {
@@ -10,6 +13,11 @@ function select(index, siblings, range) {
   if (range && ends[0] >= 0) siblings.slice(ends[0], ends[1] + 1).forEach((each) => selected.add(each));
   else if (!selected.delete(index)) selected.add(index);
   anchor = index;
+  showSelection();
+}
+
+function selectAll(members) {
+  members.forEach((index) => selected.add(index));
   showSelection();
 }
 
@@ -23,6 +31,7 @@ function tile(index, siblings = []) {
   const node = button(preview(index), null, { className: "tile", title: data.names[index], index, siblings });
   node.classList.toggle("medoid", level.medoids?.[level.labels[index]] === index && groupOf[index]?.members[0] === index);
   node.classList.toggle("selected", selected.has(index));
+  node.classList.toggle("guessed", !data.assigned && statusOf(index) === "guessed");
   if (data.assigned) node.append(Object.assign(preview(index, "", MATCH), { className: "match" }));
   else node.append(make("span", { className: "check", title: "Select (x)" }));
   node.onclick = (event) => {
@@ -68,12 +77,15 @@ function groupCard({ group, shown }) {
   const heading = [make("h3", {}, group.title), sizeOf(shown.length, group.members.length), separation(group)];
   if (isMixed(group)) heading.push(make("span", { className: "flag" }, "May hold several kinds"));
   if (!data.assigned) {
+    const guesses = guessesIn(group).length;
     heading.push(make("div", { className: "actions" },
+      ...(guesses ? [button(`Confirm ${count(guesses)}…`, () => askConfirm(group), { title: "c", className: "primary" })] : []),
       button(group.name ? "Rename" : "Name", () => askName(group), { title: "n" }),
       button("Merge…", () => askMerge(group), { title: "m" }),
-      button("Split", () => split(group), { title: "s" })));
+      button("Split", () => split(group), { title: "s" }),
+      button("Select all", () => selectAll(shown), { title: "a" })));
   }
-  return card(heading, tiles(shown), { group });
+  return card(heading, tiles(shown), { group, shown });
 }
 
 function mosaic(members) {
@@ -115,7 +127,7 @@ function fill(section, items, first, noun, render) {
   if (!items.length) list.append(make("p", { className: "empty" }, "None."));
 }
 
-const cardOf = (group) => [...$("#clusters .list").children].find((node) => node.group === group);
+const cardOf = (group) => [...$("#clusters .list").children].find((node) => node.group?.key === group.key);
 
 function goTo(group) {
   if (!cardOf(group)) {
@@ -128,21 +140,25 @@ function goTo(group) {
 
 function render() {
   const query = $("#filter").value.trim().toLowerCase();
-  const matches = (index) => lowerNames[index].includes(query);
-  const within = (group) => (group.title.toLowerCase().includes(query) ? group.members : group.members.filter(matches));
+  const passes = (index) => showing === "all" || (showing === "new" ? fresh.has(index) : statusOf(index) === showing);
+  const matches = (index) => passes(index) && lowerNames[index].includes(query);
+  const within = (group) => group.members.filter(group.title.toLowerCase().includes(query) ? passes : matches);
   nearScreen.disconnect();
   const rows = groups.map((group) => ({ group, shown: within(group) })).filter((row) => row.shown.length);
   fill("#overview", rows, 120, "groups", ({ group }) => Object.assign(groupTile(group, () => goTo(group)), { tabIndex: -1 }));
-  $("#overview .list").firstChild.tabIndex = 0;
+  if (rows.length) $("#overview .list").firstChild.tabIndex = 0;
   const early = rows.filter((row, at) => at < 40 || opened.has(row.group.key));
   fill("#clusters", [...new Set([...early, ...rows])], early.length, "clusters", groupCard);
   const apart = outliers.filter(matches);
-  fill("#outliers", apart.length ? [apart] : [], 1, "", (shown) => card([sizeOf(shown.length, outliers.length)], tiles(shown, 2, false)));
+  fill("#outliers", apart.length ? [apart] : [], 1, "", (shown) => card([
+    sizeOf(shown.length, outliers.length),
+    make("div", { className: "actions", hidden: data.assigned }, button("Select all", () => selectAll(shown), { title: "a" })),
+  ], tiles(shown, 2, false), { shown }));
   if (!data.assigned) {
     fill("#merges", likelyMerges().slice(0, 100), 4, "pairs", mergeCard);
-    const open = (index) => groupOf[index] && !given.has(index) && level.confidence[index] >= 0 && level.confidence[index] < 900;
+    const open = (index) => groupOf[index] && !given.get(index) && sureness(index) >= 0 && sureness(index) < 900;
     const doubts = [...data.names.keys()].filter((index) => open(index) && matches(index));
-    doubts.sort((a, b) => level.confidence[a] - level.confidence[b]);
+    doubts.sort((a, b) => sureness(a) - sureness(b));
     fill("#doubts", doubts.length ? [doubts] : [], 1, "", (shown) => make("article", { className: "card" }, ...tiles(shown, 2, false)));
     const copies = [...data.duplicates.entries()].filter(([, each]) => each.some(([index]) => matches(index)));
     fill("#duplicates", copies, 12, "groups", duplicateCard);
@@ -152,15 +168,36 @@ function render() {
   fill("#skipped", skipped, 100, "files", fileCard);
   fill("#unmatched", data.unmatched, 100, "names", fileCard);
   const found = rows.reduce((sum, row) => sum + row.shown.length, apart.length);
-  $("#matches").textContent = query ? `${count(found)} of ${images(data.names.length)}` : "";
+  $("#unmatched").hidden = !data.unmatched.length;
+  listed = () => [...rows.flatMap((row) => row.shown), ...apart];
+  $("#matches").textContent = query || showing !== "all" ? `${count(found)} of ${images(data.names.length)}` : "";
 }
 
 function showEdits() {
   const kept = remember();
-  $("#editing").hidden = !state.edits.length;
+  if (live) {
+    const status = failure ? `not stored: ${failure.message}` : state.edits.length ? "storing…" : "stored";
+    $("#editing").hidden = !lastEdit && !state.edits.length;
+    $("#editing").classList.toggle("failed", Boolean(failure));
+    $("#last-edit").textContent = `${lastEdit || "Edits"} · ${status}`;
+    [$("#save").hidden, $("#undo").disabled] = [!failure, !undone.length];
+    return;
+  }
+  $("#editing").hidden = !state.edits.length && state.saved === "[]";
   const unsaved = state.saved !== JSON.stringify(state.edits);
   const status = !unsaved ? "saved" : kept ? "not yet saved" : "save before you leave";
-  $("#last-edit").textContent = `${state.edits.at(-1)?.[0] ?? ""} · ${counted(state.edits.length, "edit")}, ${status}`;
+  $("#last-edit").textContent = `${state.edits.at(-1)?.[0] ?? "Undone"} · ${counted(state.edits.length, "edit")}, ${status}`;
+}
+
+function showProgress() {
+  const totals = { all: data.names.length, confirmed: 0, guessed: 0, unnamed: 0, new: fresh.size };
+  for (let index = 0; index < totals.all; index++) totals[statusOf(index)]++;
+  for (const node of document.querySelectorAll("#statuses button")) {
+    node.lastChild.textContent = count(totals[node.value]);
+    node.ariaPressed = String(node.value === showing);
+  }
+  for (const part of $("#progress").children) part.style.flexGrow = totals[part.className];
+  $("#confirm-next").hidden = !totals.guessed || data.assigned;
 }
 
 // Draws everything anew. The keyboard stays in the section where it was, at the group of `index`.
@@ -176,9 +213,10 @@ function refresh(index) {
   render();
   showSelection();
   showEdits();
+  showProgress();
   drawGraph();
   if (index === undefined || !section) return;
-  const own = [...document.querySelectorAll(`#${section} .list > *`)].find((node) => node.group && node.group === groupOf[index]);
+  const own = [...document.querySelectorAll(`#${section} .list > *`)].find((node) => node.group && node.group.key === groupOf[index]?.key);
   const target = own?.querySelector(".tile") ?? own ?? $(`#${section} .list button`);
   target?.focus({ preventScroll: !own });
 }

@@ -13,22 +13,23 @@ from imgcluster.indexing import Array
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.decode import Decoded
 from imgcluster.reading.thumbnails import THUMBNAIL_BYTES, jpeg_preview, thumbnail_of
+from imgcluster.similarity.networks import resnet
 from imgcluster.similarity.networks.extras import Weights
+from imgcluster.similarity.networks.face_quality import is_clear
+from imgcluster.similarity.networks.graphs import session_of
 
 LENGTH = 128
-WEIGHTS = (
-    Weights(
-        "faces",
-        "face_recognition_models",
-        "shape_predictor_5_face_landmarks.dat",
-        "c4b1e9804792707d3a405c2c16a80a20269e6675021f64a41d30fffafbc41888",
-    ),
-    Weights(
-        "faces",
-        "face_recognition_models",
-        "dlib_face_recognition_resnet_model_v1.dat",
-        "55533b28a95800a551ba546ba62fe69625c7e95a7061c338adffead08719da30",
-    ),
+LANDMARKS = Weights(
+    "faces",
+    "face_recognition_models",
+    "shape_predictor_5_face_landmarks.dat",
+    "c4b1e9804792707d3a405c2c16a80a20269e6675021f64a41d30fffafbc41888",
+)
+DESCRIPTOR = Weights(
+    "faces",
+    "face_recognition_models",
+    "dlib_face_recognition_resnet_model_v1.dat",
+    "55533b28a95800a551ba546ba62fe69625c7e95a7061c338adffead08719da30",
 )
 
 # The detector sees faces from about 75 pixels up. Photos are enlarged for it, within a budget.
@@ -41,9 +42,16 @@ _CROP_MARGIN = 60
 _CROP_BAR = -0.4
 _CROP_FILL = 0.6
 _SMALL = 100  # A photo under this size can hardly be anything else.
+# With no face as sure as this, the photo may lie on its side or its head. It is turned, and
+# searched within a smaller budget. A turn is taken if its surest face scores this much more.
+_SURE = 0.7
+_TURNS = (1, 3, 2)
+_GLANCED_PIXELS = 2_000_000
+_BETTER = 0.4
 _FOCUS = 0.25  # The main face is large and central: a deviation, in photo widths.
 
 _per_thread = threading.local()
+_loading = threading.Lock()
 
 
 class Face(NamedTuple):
@@ -51,6 +59,7 @@ class Face(NamedTuple):
     """Left, top, right and bottom, in pixels of the upright photo."""
     descriptor: Array
     chip: Image.Image
+    clear: bool
 
 
 @dataclass(frozen=True)
@@ -68,14 +77,15 @@ class Faces(Recipe):
     @property
     def dtype(self) -> np.dtype:
         whole = [("thumbnail", np.uint8, THUMBNAIL_BYTES)]
-        return np.dtype([("whole", whole), ("face", np.float32, LENGTH), ("box", np.int32, 4)])
+        face = [("face", np.float32, LENGTH), ("box", np.int32, 4), ("clear", np.bool_)]
+        return np.dtype([("whole", whole), *face])
 
     def prepare(self, decoded: Decoded) -> tuple[Array, list[Face]]:
         return thumbnail_of(decoded.picture), find_faces(decoded)
 
     def records(self, prepared: list[Any]) -> list[Array]:
         return [
-            np.array([((thumbnail,), face.descriptor, face.box) for face in faces], self.dtype)
+            np.array([((thumbnail,), x.descriptor, x.box, x.clear) for x in faces], self.dtype)
             for thumbnail, faces in prepared
         ]
 
@@ -83,52 +93,111 @@ class Faces(Recipe):
         return [jpeg_preview(face.chip) for face in prepared[1]]
 
 
+class _Search(NamedTuple):
+    """What the detector found in a photo that was turned, zoomed and given a margin."""
+
+    pixels: Array
+    turns: int
+    zoom: float
+    margin: int
+    boxes: list[Any]
+    scores: list[float]
+
+    @property
+    def best(self) -> float:
+        return max(self.scores, default=_CROP_BAR)
+
+
 def find_faces(decoded: Decoded) -> list[Face]:
     import dlib
 
     photo, (landmarks, network) = decoded.picture.convert("RGB"), models()
-    zoom, margin = min(_MOST_ZOOM, math.sqrt(_SEARCHED_PIXELS / (photo.width * photo.height))), 0
-    pixels = _zoomed(photo, zoom, margin)
-    boxes = _detect(pixels, 0) if max(photo.size) >= _SMALL else []
-    if not boxes:
-        zoom, margin = _CROP_SIDE / max(photo.size), _CROP_MARGIN
-        pixels = _zoomed(photo, zoom, margin)
-        least = _CROP_FILL * zoom * min(photo.size)
-        boxes = [box for box in _detect(pixels, _CROP_BAR) if box.width() >= least][:1]
-    faces, scale = [], decoded.size[0] / photo.width / zoom
-    for box in boxes:
-        chip = dlib.get_face_chip(pixels, landmarks(pixels, box))
-        corners = (np.array([box.left(), box.top(), box.right(), box.bottom()]) - margin) * scale
-        inside = corners.round().clip(0, decoded.size * 2).astype(int).tolist()
-        descriptor = np.array(network.compute_face_descriptor(chip))
-        faces.append(Face(tuple(inside), descriptor, Image.fromarray(chip)))
+    search, faces = _upright_search(photo), []
+    # A masked face on its head passes for a face, so a turn must be sure to count in full.
+    upright = not search.turns or search.best >= _SURE
+    scale = decoded.size[0] / photo.width / search.zoom
+    for box, score in zip(search.boxes, search.scores, strict=True):
+        chip = dlib.get_face_chip(search.pixels, landmarks(search.pixels, box))
+        corners = np.array([box.left(), box.top(), box.right(), box.bottom()]) - search.margin
+        corners = _turned_back(corners * scale, search.turns, decoded.size)
+        pixels = chip.transpose(2, 0, 1)[None].astype(np.float32)
+        face = Face(
+            box=tuple(corners.round().clip(0, decoded.size * 2).astype(int).tolist()),
+            descriptor=network.run(None, {"pixels": pixels})[0][0],
+            chip=Image.fromarray(chip),
+            clear=upright and is_clear(chip, box.width() / search.zoom, score),
+        )
+        faces.append(face)
     return sorted(faces, key=lambda face: -_prominence(face.box, decoded.size))
 
 
-@cache
+def _upright_search(photo: Image.Image) -> _Search:
+    """The photo as it lies, unless it shows its faces clearly better once it is turned."""
+    as_it_lies = best = _searched(photo, 0, _SEARCHED_PIXELS)
+    for turns in _TURNS if as_it_lies.best < _SURE else ():
+        other = _searched(photo, turns, _GLANCED_PIXELS)
+        if other.best > max(best.best, as_it_lies.best + _BETTER):
+            best = other
+        if best.best >= 2 * _SURE:
+            break
+    glanced = best.turns and _MOST_ZOOM**2 * photo.width * photo.height > _GLANCED_PIXELS
+    return _searched(photo, best.turns, _SEARCHED_PIXELS) if glanced else best
+
+
+def _searched(photo: Image.Image, turns: int, budget: int) -> _Search:
+    zoom = min(_MOST_ZOOM, math.sqrt(budget / (photo.width * photo.height)))
+    if max(photo.size) >= _SMALL:
+        pixels = _zoomed(photo, turns, zoom, 0)
+        boxes, scores = _detect(pixels, 0)
+        if boxes:
+            return _Search(pixels, turns, zoom, 0, boxes, scores)
+    zoom = _CROP_SIDE / max(photo.size)
+    pixels, least = _zoomed(photo, turns, zoom, _CROP_MARGIN), _CROP_FILL * zoom * min(photo.size)
+    boxes, scores = _detect(pixels, _CROP_BAR)
+    kept = [at for at, box in enumerate(boxes) if box.width() >= least][:1]
+    boxes, scores = [boxes[at] for at in kept], [scores[at] for at in kept]
+    return _Search(pixels, turns, zoom, _CROP_MARGIN, boxes, scores)
+
+
+def _turned_back(corners: Array, turns: int, size: tuple[int, int]) -> Array:
+    """A box in the photo of this size, from one in the photo after anticlockwise quarter turns."""
+    for turn in range(turns, 0, -1):
+        left, top, right, bottom = corners
+        height = size[1 - turn % 2]
+        corners = np.array([height - bottom, left, height - top, right])
+    return corners
+
+
 def models() -> tuple[Any, Any]:
-    """The landmark finder and the network. dlib opens the files itself, once checked."""
-    for weights in WEIGHTS:
-        weights.read()
+    """The landmark finder and the network."""
+    with _loading:
+        return _loaded_models()
+
+
+@cache
+def _loaded_models() -> tuple[Any, Any]:
     import dlib
 
-    landmarks, network = (str(weights.path) for weights in WEIGHTS)
-    return dlib.shape_predictor(landmarks), dlib.face_recognition_model_v1(network)
+    LANDMARKS.read()  # dlib opens the file itself, once it is checked.
+    network = session_of(resnet.build(DESCRIPTOR.read()))
+    return dlib.shape_predictor(str(LANDMARKS.path)), network
 
 
-def _zoomed(photo: Image.Image, zoom: float, margin: int) -> Array:
+def _zoomed(photo: Image.Image, turns: int, zoom: float, margin: int) -> Array:
     size = max(1, round(photo.width * zoom)), max(1, round(photo.height * zoom))
-    pixels = np.asarray(photo.resize(size, Image.Resampling.BILINEAR))
-    return np.pad(pixels, ((margin, margin), (margin, margin), (0, 0)), "edge")
+    pixels = np.rot90(np.asarray(photo.resize(size, Image.Resampling.BILINEAR)), turns)
+    margins = (margin, margin), (margin, margin), (0, 0)
+    return np.ascontiguousarray(np.pad(pixels, margins, "edge"))
 
 
-def _detect(pixels: Array, bar: float) -> list[Any]:
-    """Boxes, the surest first. A detector cannot be shared between threads."""
+def _detect(pixels: Array, bar: float) -> tuple[list[Any], list[float]]:
+    """Boxes and scores, the surest first. A detector cannot be shared between threads."""
     import dlib
 
     if not hasattr(_per_thread, "detector"):
         _per_thread.detector = dlib.get_frontal_face_detector()
-    return list(_per_thread.detector.run(pixels, 0, bar)[0])
+    boxes, scores, _ = _per_thread.detector.run(pixels, 0, bar)
+    return list(boxes), list(scores)
 
 
 def _prominence(box: tuple[int, ...], size: tuple[int, int]) -> float:

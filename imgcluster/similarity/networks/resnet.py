@@ -44,7 +44,9 @@ class _Builder(Builder):
         gains, shifts = np.split(next(self.parameters), 2)
         filters = filters.reshape(width, -1, kernel, kernel) * gains[:, None, None, None]
         pads = [kernel // 2 if stride == 1 else 0] * 4
-        return self.node("Conv", x, filters, biases * gains + shifts, strides=[stride] * 2, pads=pads)
+        return self.node(
+            "Conv", x, filters, biases * gains + shifts, strides=[stride] * 2, pads=pads
+        )
 
     def padded(self, x: str, channels: int, lines: int) -> str:
         """dlib adds maps of two sizes as if the smaller ended in zeros."""

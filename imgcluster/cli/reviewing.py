@@ -1,0 +1,68 @@
+"""The review command: serve until the user leaves, and then write what `cluster` would."""
+
+import os
+import signal
+import sys
+import threading
+import webbrowser
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import click
+
+from imgcluster.cli.jobs import Job
+from imgcluster.cli.terminal import say, show_progress, summarise
+from imgcluster.errors import InputError
+from imgcluster.findings import Findings
+from imgcluster.options import CommandOptions
+from imgcluster.output.rerun import rerun_words
+from imgcluster.result import Result
+from imgcluster.review import server
+from imgcluster.review.session import Session
+from imgcluster.store.folder import KNOWN, require_unedited
+
+_POLL_SECONDS = 0.2
+_LEAVING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+def review(
+    out: str, port: int, no_browser: bool, export: str | None, cluster: click.Command
+) -> None:
+    """`cluster` is that command, which reads the words that a result has kept."""
+    folder = Path(os.path.abspath(out))
+    require_unedited(folder)
+    destination = Path(os.path.abspath(export)) if export else None
+    session = Session(folder, partial(_recluster, cluster, folder), destination)
+    address = server.start(session, port)
+    for number in _LEAVING:
+        signal.signal(number, lambda *_: session.finished.set())
+    with suppress(KeyboardInterrupt):
+        say(address)
+        sys.stdout.flush()
+        say(f"Edits go into {Path(out, KNOWN)}. To leave, press Finish, or Ctrl-C here.", err=True)
+        if not no_browser:
+            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+        while not session.finished.wait(_POLL_SECONDS):
+            pass
+    session.finished.set()
+    for number in _LEAVING:
+        signal.signal(number, signal.SIG_DFL)
+    show_progress()
+    summarise(session.bring_up_to_date(), Path(out))
+
+
+def _recluster(cluster: click.Command, out: Path, n_clusters: int | None) -> Findings:
+    """Run the command that made the result again, once no other run is writing to the folder."""
+    result = Result.load(out)
+    arguments = cluster.make_context("cluster", rerun_words(result, out)[2:]).params
+    paths, _ = list(arguments.pop("paths")), arguments.pop("out")
+    if "-" in paths:  # The list that came on standard input.
+        paths = [path for path in {*result.paths, *result.skipped} if os.path.lexists(path)]
+    options = replace(CommandOptions(**arguments), n_clusters=n_clusters)
+    if "embeddings" in result.cues and not os.path.isfile(options.embeddings or ""):
+        raise InputError(
+            f"Your names are in {out / KNOWN}. To use them, cluster again with your embeddings."
+        )
+    return Job(paths, str(out), options).run(wait=True).result

@@ -1,0 +1,83 @@
+"""What is known of faces, besides their distances.
+
+Two faces in one photo are two people. A poor face may join a person, but starts no cluster.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imgcluster.grouping.groups import Grouping
+from imgcluster.indexing import Array, ByImage, ByItem, Reduction, look_up, members_of, places_of
+from imgcluster.neighbors.neighborhood import Neighborhood
+from imgcluster.peaks.averages import joined_within
+
+CLEAR_MATCH = 0.45  # A poor face joins the person of a clear one that is this near.
+_SAME_FACE = 0.3  # Two faces in one photo that are this near are a mirror's or a collage's.
+# Two parts of one person are further apart on average than their nearest faces are.
+_ACROSS = 1.07
+
+
+@dataclass(frozen=True, eq=False)
+class Corrections:
+    """What is done to the faces' clusters at each level."""
+
+    rivals: Array
+    """Pairs of faces that are two people."""
+    vectors: ByImage
+    matches: ByImage
+    """For a poor face, the clear one whose cluster it takes; else -1."""
+
+    def with_poor_faces(self, labels: ByImage) -> ByImage:
+        return np.where(self.matches >= 0, labels[self.matches], labels)
+
+    def without_rivals(self, labels: ByImage) -> ByImage:
+        """Of two rivals in one cluster, the one further from its mean becomes an outlier."""
+        inside = self.rivals[(np.ptp(labels[self.rivals], axis=1) == 0)]
+        inside, labels = inside[labels[inside[:, 0]] >= 0], labels.copy()
+        gaps = np.zeros(len(labels))
+        for label in np.unique(labels[inside]):
+            members = self.vectors[labels == label]
+            gaps[labels == label] = np.linalg.norm(members - members.mean(0), axis=1)
+        for pair in inside[np.argsort(gaps[inside].min(1), kind="stable")]:
+            if (labels[pair] >= 0).all():
+                labels[pair[gaps[pair].argmax()]] = -1
+        return labels
+
+
+def rivals_among(inputs: ByImage, vectors: ByImage) -> Array:
+    pairs = [np.empty((0, 2), np.intp)]
+    for faces in members_of(places_of(np.bincount(inputs) > 1)[inputs]):
+        both = faces[np.transpose(np.triu_indices(len(faces), 1))]
+        distances = np.linalg.norm(vectors[both[:, 0]] - vectors[both[:, 1]], axis=1)
+        pairs.append(both[distances > _SAME_FACE])
+    return np.vstack(pairs)
+
+
+def matches_of(near: Neighborhood, clear: ByItem, to_items: Reduction) -> ByImage:
+    """For each poor face, the nearest clear one that is in a cluster, if it is near enough."""
+    is_point = look_up(np.isin(near.leaders, near.points) & clear, near.nearest, False)
+    usable = is_point & (near.nearest_distances <= CLEAR_MATCH) & ~clear[:, None]
+    nearest = near.nearest[np.arange(len(usable)), usable.argmax(1)]
+    return to_items.spread(np.where(usable.any(1), to_items.up[nearest], -1))
+
+
+def without_rival_links(near: Neighborhood, rivals: Array) -> Neighborhood:
+    """`rivals` are items. A face that is left without a link is an outlier."""
+    n, ends = len(near.leaders), look_up(near.points, near.links)
+    pairs = near.leaders[np.r_[rivals, rivals[:, ::-1]]]
+    linked = (ends >= 0) & ~np.isin(near.points[:, None] * n + ends, pairs[:, 0] * n + pairs[:, 1])
+    kept = np.count_nonzero(linked, axis=1) > 0
+    kept[0] |= not kept.any()  # A result has at least one cluster.
+    return near.keeping(kept, linked)
+
+
+def with_same_joined(grouping: Grouping, vectors: ByItem, rivals: Array, same: float) -> Grouping:
+    """How near one person's faces are is known, so that joins the finest rung into clusters."""
+    chosen = grouping.levels[grouping.chosen]
+    terrain, finest = chosen.terrain, chosen.terrain.ladder.rungs[0].labels
+    is_point = np.isin(np.arange(len(vectors)), terrain.points)
+    apart = places_of(is_point)[terrain.near.leaders[rivals]]
+    apart = apart[(apart >= 0).all(1)]
+    labels = joined_within(vectors[terrain.points], finest, _ACROSS * same, apart)
+    return grouping.with_levels([], terrain.described(labels, chosen.alone))

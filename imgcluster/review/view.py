@@ -1,0 +1,142 @@
+"""One result as a page shows it, with the names that it has been given since.
+
+The page numbers the images in its own order. Numbers that come in or go out here are the page's.
+"""
+
+import io
+import secrets
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from imgcluster import pipeline
+from imgcluster.errors import InputError
+from imgcluster.grouping.guessing import Guesser
+from imgcluster.indexing import Array, members_of
+from imgcluster.options import Resources
+from imgcluster.output import report
+from imgcluster.output.originals import is_unchanged, locate
+from imgcluster.output.page_data import thousandths
+from imgcluster.reading.dataset import from_files
+from imgcluster.reading.decode import decode
+from imgcluster.reading.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
+from imgcluster.reading.names import printable
+from imgcluster.reading.scan import Scan
+from imgcluster.result import Result
+from imgcluster.similarity.recipes import recipe_for
+from imgcluster.store.cache import CacheReader
+from imgcluster.store.folder import PRIVATE
+from imgcluster.store.known_table import KnownTable
+
+_NAMES_OFFERED = 9
+_LOSSLESS_PIXELS = 4_000_000  # A larger picture is sent as a JPEG, which is far quicker to make.
+_JPEG_QUALITY = 92
+_JPEG_SIDE = 65_500
+
+
+class View:
+    def __init__(self, out: Path, result: Result, live: dict[str, Any]) -> None:
+        """`live` is what the page is told of the server."""
+        self.id, self.result, self.level = secrets.token_hex(8), result, result.chosen
+        self.table, self._cache = KnownTable(out, result), CacheReader(out / PRIVATE)
+        self._order, self._files = report.display_order(result), locate(result, out)
+        self._place, self._guesser = np.argsort(self._order), Guesser(result)
+        self._spread: tuple[Known, Array, Array] | None = None
+        more = {"assets": f"{self.id}/previews", "live": live | {"view": self.id}}
+        self.page = "".join(report.page_of(result, more, []))
+        self.previews = lru_cache(64)(self._previews)
+
+    def image_of(self, number: object) -> int:
+        if type(number) is not int or not 0 <= number < len(self._order):
+            raise InputError("There is no image with that number. Reload the page.")
+        return int(self._order[number])
+
+    def state(self) -> dict[str, Any]:
+        """The names that were given, and those that follow from them at the chosen level."""
+        known, level = self.table.known, self.result.groupings[self.level]
+        if (
+            known.names == self.result.known.names
+            and (known.codes == self.result.known.codes).all()
+        ):
+            codes = {name: code for code, name in enumerate(known.names)}
+            of_cluster = np.array([codes.get(name, UNNAMED) for name in (*level.names, "")])
+            guessed = np.where(known.codes == UNNAMED, of_cluster[level.labels], UNNAMED)
+            leads = level.confidence
+        else:
+            names, leads = self._names_and_leads()
+            guessed = self._guesser.guesses(known.codes, names, level.labels)
+
+        def by_name(codes: Array) -> list[tuple[str, list[int]]]:
+            members = members_of(codes[self._order]) if codes.max() >= 0 else []
+            return [(known.names[code], each.tolist()) for code, each in enumerate(members)]
+
+        rejected = np.flatnonzero(known.codes[self._order] == NOWHERE).tolist()
+        return {
+            "level": self.level,
+            "given": [*by_name(known.codes), (NOWHERE_WORDS[0], rejected)],
+            "guessed": by_name(guessed),
+            "leads": thousandths(leads[self._order]).tolist() if guessed.max() >= 0 else [],
+            "unmatched": known.unmatched,
+        }
+
+    def n_clusters(self) -> int:
+        """How many groups the page shows."""
+        known, labels = self.table.known, self.result.groupings[self.level].labels
+        guessed = self._guesser.guesses(known.codes, self._names_and_leads()[0], labels)
+        unnamed = (known.codes == UNNAMED) & (guessed == UNNAMED) & (labels >= 0)
+        return len(known.names) + len(np.unique(labels[unnamed]))
+
+    def _names_and_leads(self) -> tuple[Array, Array]:
+        known = self.table.known
+        if self._spread is None or self._spread[0] is not known:
+            self._spread = known, *self._guesser.spread(known.codes)
+        return self._spread[1:]
+
+    def question(self, skipped: list[int]) -> dict[str, Any]:
+        """The image that is most worth naming, if any is left, and its likeliest names."""
+        known, codes = self.table.known, self.table.known.codes.copy()
+        codes[[self.image_of(number) for number in skipped]] = NOWHERE
+        if not len(found := self._guesser.to_name(1, codes, self._names_and_leads()[1])):
+            return {"image": None}
+        likeliest = self._guesser.likeliest(found[0], known.codes)[:_NAMES_OFFERED]
+        return {"image": int(self._place[found[0]]), "names": [known.names[x] for x in likeliest]}
+
+    def parts(self, numbers: list[int]) -> list[list[int]]:
+        """These images clustered by themselves, so that the cues are weighed for them alone."""
+        number_of = {str(self._files[self.image_of(number)]): number for number in numbers}
+        if len(number_of) < 2 or not self.result.require_model().measure.is_fitted:
+            return []
+        settings = replace(self.result.settings, n_clusters=None)
+        files = Scan(sorted(number_of), {}, [], [])
+        data = from_files(files, recipe_for(settings, None), None, None, self._cache.read)
+        found = pipeline.fit(data, settings, Resources())
+        if found.n_clusters == 1:
+            found = found.at_level(next((k for k in found.levels if k > 1), 1))
+        parts = members_of(found.labels.clip(0))  # Outliers stay with the largest part.
+        return [[number_of[found.paths[at]] for at in part] for part in parts]
+
+    def original(self, number: int) -> tuple[bytes, str]:
+        """The picture at full size and upright, as any browser can show it; and its type."""
+        path = self._files[image := self.image_of(number)]
+        if not is_unchanged(self.result, image, path):
+            raise InputError(
+                f"{printable(path.name)} has changed or gone since it was clustered, so this is "
+                "its old preview."
+            )
+        picture, file = decode(str(path), None, True).picture, io.BytesIO()
+        if picture.width * picture.height <= _LOSSLESS_PIXELS or max(picture.size) > _JPEG_SIDE:
+            picture.save(file, "PNG", compress_level=1, icc_profile=None)
+            return file.getvalue(), "image/png"
+        picture.save(file, "JPEG", quality=_JPEG_QUALITY, subsampling=0, comment=b"")
+        return file.getvalue(), "image/jpeg"
+
+    def _previews(self, number: int) -> bytes:
+        images = self._order[number * report.CHUNK : (number + 1) * report.CHUNK]
+        paths = [self.result.paths[image] for image in images]
+        sources = [self.result.sources[image].tobytes() for image in images]
+        return report.chunk_script(
+            self.result, number, images, self._cache.previews(paths, sources)
+        )

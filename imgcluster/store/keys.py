@@ -1,0 +1,71 @@
+"""The key of everything that is cached, each made from all that its value depends on.
+
+A rerun must equal a fresh run, so a value is reused only under an equal key.
+"""
+
+import hashlib
+import os
+from contextlib import suppress
+from dataclasses import asdict, replace
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from imgcluster import __version__
+from imgcluster.catalog import Catalog
+from imgcluster.options import Settings
+from imgcluster.reading.batches import Recipe
+from imgcluster.reading.decode import digest_of
+from imgcluster.reading.scan import Scan
+from imgcluster.similarity.networks.network import identity_of
+
+# The decoders, and what computes on their pixels.
+_LIBRARIES = (
+    "pillow pillow-heif tifffile imagecodecs numpy scipy numba onnxruntime dlib-bin".split()
+)
+_KEEPS_CHANGE_TIME = os.name != "nt"  # On Windows, st_ctime is the time of creation.
+
+
+@cache
+def software() -> str:
+    """Every other key holds only under this one."""
+    versions = {"imgcluster": __version__}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return _digest(versions)
+
+
+def file(path: str) -> str:
+    """It changes whenever the file does, and is empty if there is no file."""
+    with suppress(OSError):
+        status = os.stat(path)
+        # The change time catches an edit that restored the modification time.
+        stamp = f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+        if _KEEPS_CHANGE_TIME or not os.path.isfile(path):
+            return stamp
+        return f"{stamp} {digest_of(path).hex()}"
+    return ""
+
+
+def reading(recipe: Recipe) -> str:
+    """With that of a file, for its record."""
+    return f"{software()} {_digest(recipe, recipe.dtype.descr)}"
+
+
+def neighbors(settings: Settings, catalog: Catalog) -> str:
+    """For the measure and the neighbours."""
+    items = hashlib.sha256(catalog.hashes.tobytes() + catalog.codes.tobytes()).hexdigest()
+    return _digest(asdict(replace(settings, n_clusters=None)), reading(catalog.data.recipe), items)
+
+
+def job(settings: Settings, files: Scan, tables: list[str], out: Path) -> str:
+    """For a whole result. `tables` are the files of names and embeddings that it may read."""
+    network = settings.network and identity_of(settings.network)
+    inputs = [(path, file(path)) for path in (*files.files, *tables)]
+    strays = sorted(path.name for path in out.glob("known*"))
+    return _digest(software(), asdict(settings), network, inputs, files.others, strays)
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()
