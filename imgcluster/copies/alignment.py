@@ -1,8 +1,7 @@
 """How unlike two thumbnails still are once one has been warped onto the other.
 
 The warp is affine, and is found by inverse compositional Gauss-Newton steps (Baker and Matthews,
-2004), first on coarse detail and then on fine. A pair takes some 30 µs, where a call into OpenCV
-would take many times that.
+2004), first on coarse detail and then on fine.
 """
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import SIDE, blurred
 from imgcluster.runtime.jit import compiled
+from imgcluster.runtime.lanes import LANES, load, multiply_add, store, zeros
 
 # Each band is the difference of two Gaussian blurs. Light is slower than both, and noise is faster.
 _COARSE_SIGMAS = (1.5, 3.0)
@@ -77,7 +77,7 @@ def differences(first: Array, second: Array) -> Array:
 
 @compiled
 def _align(coarse: Array, fine: Array, starts: Array, ends: Array, out: Array) -> None:
-    warp = np.empty(_N_WARP)
+    warp, run = np.empty(_N_WARP), np.empty(LANES, np.float32)
     for pair in range(len(starts)):
         if pair == 0 or starts[pair] != starts[pair - 1]:
             coarse_terms, coarse_solver = _template(coarse[starts[pair]], 2)
@@ -88,23 +88,28 @@ def _align(coarse: Array, fine: Array, starts: Array, ends: Array, out: Array) -
         found = _refine(coarse_terms, coarse_solver, coarse[ends[pair]], 2, _COARSE_STEPS, warp)
         if found >= _PROMISING:
             found = _refine(fine_terms, fine_solver, fine[ends[pair]], 1, _FINE_STEPS, warp)
-            slope = _dot(fine_terms[2], fine_terms[2]) + _dot(fine_terms[5], fine_terms[5])
-            out[pair] = (1 - found) * (_dot(fine_terms[6], fine_terms[6]) + _FLAT) / slope
+            slope = _dot(fine_terms[2], fine_terms[2], run) + _dot(
+                fine_terms[5], fine_terms[5], run
+            )
+            out[pair] = (1 - found) * (_dot(fine_terms[6], fine_terms[6], run) + _FLAT) / slope
 
 
 @compiled
-def _dot(a: Array, b: Array) -> float:
-    total = 0.0
-    for at in range(len(a)):
-        total += a[at] * b[at]
-    return total
+def _dot(a: Array, b: Array, sums: Array) -> float:
+    """Of float32 arrays that are whole runs of LANES long. `sums` is room for one run."""
+    total = zeros()
+    for run in range(len(a) // LANES):
+        total = multiply_add(load(a, run), load(b, run), total)
+    store(sums, 0, total)
+    return float(sums.sum())
 
 
 @compiled
 def _template(band: Array, stride: int) -> tuple[Array, Array]:
     """How each parameter would change each pixel; and the inverse of those terms' products."""
     places = range(_MARGIN, SIDE - _MARGIN, stride)
-    terms, at = np.empty((_N_TERMS, len(places) ** 2), np.float32), 0
+    padded = (len(places) ** 2 + LANES - 1) // LANES * LANES
+    terms, run, at = np.zeros((_N_TERMS, padded), np.float32), np.empty(LANES, np.float32), 0
     for y in places:
         for x in places:
             slopes = (band[y, x + 1] - band[y, x - 1]) / 2, (band[y + 1, x] - band[y - 1, x]) / 2
@@ -117,7 +122,7 @@ def _template(band: Array, stride: int) -> tuple[Array, Array]:
     matrix = np.empty((_N_TERMS, _N_TERMS))
     for a in range(_N_TERMS):
         for b in range(a + 1):
-            matrix[a, b] = matrix[b, a] = _dot(terms[a], terms[b])
+            matrix[a, b] = matrix[b, a] = _dot(terms[a], terms[b], run)
         matrix[a, a] = _DAMPING * matrix[a, a] + _FLAT
     _invert(matrix)
     return terms, matrix
@@ -142,18 +147,22 @@ def _refine(
     terms: Array, solver: Array, band: Array, stride: int, steps: int, warp: Array
 ) -> float:
     """Improve `warp`, two rows of three, and return the correlation that it reached."""
-    n, correlation = terms.shape[1], 0.0
-    warped, sums, step = np.empty(n, np.float32), np.empty(_N_TERMS), np.empty(_N_WARP)
-    own_sum = _dot(terms[6], terms[7])
-    own = _dot(terms[6], terms[6]) - own_sum**2 / n + _FLAT
+    warped, run = np.zeros(terms.shape[1], np.float32), np.empty(LANES, np.float32)
+    sums, step = np.empty(_N_TERMS), np.empty(_N_WARP)
+    n, correlation = _dot(terms[7], terms[7], run), 0.0
+    own_sum = _dot(terms[6], terms[7], run)
+    own = _dot(terms[6], terms[6], run) - own_sum**2 / n + _FLAT
     for _ in range(steps):
         _sample(band, warp, stride, warped)
         for term in range(_N_TERMS):
-            sums[term] = _dot(terms[term], warped)
-        other = max(_dot(warped, warped) - sums[7] ** 2 / n, 0) + _FLAT
+            sums[term] = _dot(terms[term], warped, run)
+        other = max(_dot(warped, warped, run) - sums[7] ** 2 / n, 0) + _FLAT
         correlation = (sums[6] - own_sum * sums[7] / n) / (own * other) ** 0.5
         for at in range(_N_WARP):
-            step[at] = (own / other) ** 0.5 * _dot(solver[at], sums)
+            total = 0.0
+            for term in range(_N_TERMS):
+                total += solver[at, term] * sums[term]
+            step[at] = (own / other) ** 0.5 * total
         a, b, x, c, d, y = 1 + step[0], step[1], step[2], step[3], 1 + step[4], step[5]
         area = a * d - b * c
         if area < _LEAST_AREA:
@@ -171,15 +180,22 @@ def _refine(
 @compiled
 def _sample(band: Array, warp: Array, stride: int, out: Array) -> None:
     """Bilinear interpolation. Past a border, the border's own value holds."""
-    at, last = 0, SIDE - 1 - _FLAT
-    for row in range(_MARGIN, SIDE - _MARGIN, stride):
-        for column in range(_MARGIN, SIDE - _MARGIN, stride):
-            u, v = column - _CENTER, row - _CENTER
-            x = min(max(warp[0] * u + warp[1] * v + warp[2] + _CENTER, 0.0), last)
-            y = min(max(warp[3] * u + warp[4] * v + warp[5] + _CENTER, 0.0), last)
-            left, top = np.uint32(x), np.uint32(y)
+    places = range(_MARGIN, SIDE - _MARGIN, stride)
+    xs, ys, at = np.empty(SIDE, np.float32), np.empty(SIDE, np.float32), 0
+    first, last = np.float32(0), np.float32(SIDE - 1 - _FLAT)
+    x_step, y_step = np.float32(stride * warp[0]), np.float32(stride * warp[3])
+    for row in places:
+        u, v = _MARGIN - _CENTER, row - _CENTER
+        x_start = np.float32(warp[0] * u + warp[1] * v + warp[2] + _CENTER)
+        y_start = np.float32(warp[3] * u + warp[4] * v + warp[5] + _CENTER)
+        for column in range(SIDE):  # A whole row, so that the loop is a few vector steps.
+            xs[column] = min(max(x_start + np.float32(column) * x_step, first), last)
+            ys[column] = min(max(y_start + np.float32(column) * y_step, first), last)
+        for column in range(len(places)):
+            left, top = np.uint32(xs[column]), np.uint32(ys[column])
             right, bottom = left + np.uint32(1), top + np.uint32(1)
-            upper = band[top, left] + (band[top, right] - band[top, left]) * (x - left)
-            lower = band[bottom, left] + (band[bottom, right] - band[bottom, left]) * (x - left)
-            out[at] = upper + (lower - upper) * (y - top)
+            across, down = xs[column] - np.float32(left), ys[column] - np.float32(top)
+            upper = band[top, left] + (band[top, right] - band[top, left]) * across
+            lower = band[bottom, left] + (band[bottom, right] - band[bottom, left]) * across
+            out[at] = upper + (lower - upper) * down
             at += 1
