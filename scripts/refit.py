@@ -1,6 +1,7 @@
 """Refit the method's constants, and score them on sets left out: python scripts/refit.py DATA
 
-`rule` fits the rule for k, and `blend` the trust in texture and colour. Sets are perturbed too.
+`rule` varies each constant of the rule for k, and `blend` the trust in texture and colour.
+Sets are perturbed too.
 """
 
 from itertools import product
@@ -11,9 +12,9 @@ import panels
 from panels import row, table
 from sklearn.metrics import adjusted_rand_score
 
-from imgcluster.estimators.medoids import LDPSMedoids
-from imgcluster.graph import knn
-from imgcluster.neighbors.items import distinct
+from imgcluster.catalog import Catalog
+from imgcluster.copies.shots import Misfits, find_series
+from imgcluster.grouping.groups import Terrain
 from imgcluster.neighbors.neighborhood import survey
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
@@ -22,8 +23,15 @@ from imgcluster.reading.dataset import from_images
 from imgcluster.similarity import weighing
 from imgcluster.similarity.recipes import recipe_for
 
-LULLS = list(product((0.35, 0.4, 0.45, 0.5, 0.55), (6, 8, 10, 12)))
-BARS = list(product(np.arange(70, 124, 6) / 100, (0.67, 0.75, 0.83), (15, 30, 45, 60)))
+# Each constant is tried at its value in use, and at these multiples of it.
+FACTORS = (0.5, 0.8, 1.25, 2)
+CANDIDATES = [
+    rules.RULE,
+    *(
+        rules.RULE._replace(**{name: value * factor})
+        for (name, value), factor in product(rules.RULE._asdict().items(), FACTORS)
+    ),
+]
 TRUSTS = list(product((0.05, 0.1, 0.2), (0.4, 0.8, 1.6)))
 WHOLE_SET = 6  # A whole set counts as much as its perturbations together.
 FEW_IMAGES = 10
@@ -31,19 +39,19 @@ VERY_FEW_IMAGES = 4
 RECIPE = recipe_for(Settings(), None)
 
 
-def records_of(images):
-    return from_images(images, RECIPE, None, None).records
+def read(images):
+    return from_images(images, RECIPE, None, None)
 
 
-def ladder_of(records, truth):
+def ladder_of(data, truth):
     """What the rule is shown of the ladder, and the ARI of each rung, over the graph's points."""
-    first = distinct(records, None)[0].up
-    measure = weighing.fit_measure(
-        records[first[: weighing.SAMPLE_SIZE]], RECIPE, 0, Settings(), None
-    )
-    near = survey(Search(measure, measure.items(records[first]), "auto", Resources()))
-    model = LDPSMedoids(metric="precomputed", judge="seams", outlier_threshold=None)
-    ladder = model.fit(knn.from_lists(near.links, near.link_distances)).ladder_
+    catalog = Catalog.of(data, None, None)
+    first = catalog.to_items.up
+    series = find_series(data.records, first, catalog.hashes, False, Misfits(), None)[0]
+    measure = weighing.fit_measure(catalog.sample(series.alike), RECIPE, 0, Settings(), None)
+    search = Search(measure, measure.items(data.records[first]), "auto", Resources())
+    near = survey(search, series.leaders, np.ones(len(first), bool))
+    ladder = Terrain.of(near).ladder
     aris = [adjusted_rand_score(truth[first][near.points], rung.labels) for rung in ladder.rungs]
     return rules.Evidence(ladder), np.array(aris)
 
@@ -55,11 +63,9 @@ def variants(name, truth):
     yield "half of the images", np.arange(len(truth)) % 2 == 0
     yield "half of the classes", np.isin(truth, classes[: len(classes) // 2])
     yield "three classes", np.isin(truth, classes[-3:])
-    yield "one class", truth == classes[0]
     place = np.array([(truth[:at] == label).sum() for at, label in enumerate(truth)])
     few = place < FEW_IMAGES
     yield "four images of ten classes", (place < VERY_FEW_IMAGES) & np.isin(truth, classes[:10])
-    yield "a few images of one class", few & (truth == classes[1])
     yield "a few images of five classes", few & np.isin(truth, classes[:5])
     for source, few in panels.FEW_GROUPS:
         if source == name:
@@ -69,16 +75,12 @@ def variants(name, truth):
 def all_ladders(data):
     for name in (*panels.FOLDERS, *panels.MAIN):
         images, truth = panels.load(data, name)
-        records = records_of(images)
         for variant, mask in variants(name, truth):
-            yield name, variant, *ladder_of(records[mask], truth[mask])
+            yield name, variant, *ladder_of(read(images[mask]), truth[mask])
 
 
 def choices(evidence):
-    """The rung that each pairing of LULLS and BARS chooses."""
-    lulls = [rules.Rule(*lull).first_lull(evidence) for lull in LULLS]
-    seams = [rules.Rule(0, 0, *bar).best_seams(evidence.seams) for bar in BARS]
-    return [by_seams if lull is None else lull for lull, by_seams in product(lulls, seams)]
+    return [candidate.choose(evidence, may_be_one=False) for candidate in CANDIDATES]
 
 
 def report_rule(ladders):
@@ -90,10 +92,8 @@ def report_rule(ladders):
     for name in set(names):
         own = names == name
         left_out[own] = scores[(scores @ (weights * ~own)).argmax(), own]
-    lull, bar = list(product(LULLS, BARS))[fitted]
-    in_use = np.array([a[rules.RULE.choose(each)] for each, a in zip(evidence, aris, strict=True)])
-    print(f"\nBest on all sets: {rules.Rule(*lull, *map(float, bar))}\nIn use: {rules.RULE}")
-    columns = in_use, left_out, np.array([each.max() for each in aris])
+    print(f"\nBest on all sets: {CANDIDATES[fitted]}\nIn use: {rules.RULE}")
+    columns = scores[0], left_out, np.array([each.max() for each in aris])
     table("The rule for k, by ARI", "set", "in use", "with the set left out", "best rung")
     masks = {name: (names == name) & (kinds == "whole") for name in dict.fromkeys(names)}
     for title, panel in (("folders panel", panels.FOLDERS), ("main panel", panels.MAIN)):
@@ -112,10 +112,10 @@ def blend(args):
     scores = np.empty((len(panels.FOLDERS), len(TRUSTS)))
     for at, name in enumerate(panels.FOLDERS):
         images, truth = panels.load(args.data, name)
-        records = records_of(images)
+        data = read(images)
         for column, (texture, color) in enumerate(TRUSTS):
             with patch.dict(weighing.TRUST, texture=texture, color=color):
-                scores[at, column] = ladder_of(records, truth)[1].max()
+                scores[at, column] = ladder_of(data, truth)[1].max()
     table("Trust", "chosen on", "texture", "colour", "ARI there", "on the other half", "its best")
     for start in (0, 1):
         own, other = scores[start::2].mean(0), scores[1 - start :: 2].mean(0)

@@ -6,7 +6,6 @@ Each figure is a ratio of two things timed in the same run. Keep the machine oth
 import filecmp
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -19,6 +18,7 @@ from pathlib import Path
 import numpy as np
 import panels
 import run_clustimage
+from browsing import reviewing, seconds_to_open, seconds_to_regroup
 from numpy.lib.stride_tricks import sliding_window_view
 from panels import load_images, row, table
 from PIL import Image, ImageChops
@@ -227,19 +227,6 @@ def approximate(args):
         row(f"{name}, {len(images):,} images", recall, *aris, *times)
 
 
-def seconds_to_open(report):
-    """Until Chromium shows a picture."""
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
-        page.set_default_timeout(600_000)
-        start = time.perf_counter()
-        page.goto(report.as_uri())
-        page.wait_for_function("[...document.images].some(image => image.naturalWidth)")
-        return time.perf_counter() - start
-
-
 def scale(args):
     columns = ("seconds", "ratio", "peak GB", "output GB", "report opens in, s", "k", "ARI")
     table("Whole command on varied views", "images", *columns)
@@ -250,7 +237,10 @@ def scale(args):
             folder, out = panels.write_files(images, Path(scratch, "in")), Path(scratch, "out")
             elapsed, peak = process(COMMAND, "cluster", folder, "-o", out)
             size = sum(file.stat().st_size for file in out.rglob("*")) / 1e9
-            opening, labels = seconds_to_open(out / "report.html"), ic.Result.load(out).labels
+            opening, labels = (
+                seconds_to_open((out / "report.html").as_uri()),
+                ic.Result.load(out).labels,
+            )
         base = base or elapsed
         row(f"{n:,}", elapsed, elapsed / base, peak, size, opening, *score(truth, labels)[:2])
 
@@ -310,13 +300,14 @@ def networks(args):
     """Each stage from files to records, against a loop that only decodes and calls the library."""
     import dlib
 
-    from imgcluster.similarity.networks import efficientnet, faces, network
+    from imgcluster.similarity.networks import efficientnet, faces, graphs, network
 
     table("Networks", "stage", "one core, s", "bare loop, s", "share", "two cores, s", "speed-up")
-    session = network._session(
+    session = graphs.session_of(
         efficientnet.build(efficientnet.read_tensors(network.WEIGHTS.read()))
     )
-    detector, (landmarks, descriptor) = dlib.get_frontal_face_detector(), faces.models()
+    detector, landmarks = dlib.get_frontal_face_detector(), faces.models()[0]
+    descriptor = dlib.face_recognition_model_v1(str(faces.DESCRIPTOR.path))
 
     def bare_photo(file):
         resized = Image.open(file).convert("RGB").resize((efficientnet.SIDE,) * 2)
@@ -336,6 +327,31 @@ def networks(args):
         stages = [partial(from_images, files, recipe, None, n_jobs) for n_jobs in (1, 2)]
         one, two, plain = by_turns(*stages, partial(for_each, bare, files), repeats=3)
         row(title, one, plain, plain / one, two, one / two)
+
+
+def faces_against(args):
+    """`--other` is the command of another release."""
+    table("The whole command on lfw", "seconds", "the other release", "ratio")
+    folder = Path(args.data, "folders", "lfw")
+    times = []
+    for command in (COMMAND, args.other or COMMAND):
+        with tempfile.TemporaryDirectory() as out:
+            times.append(process(command, "cluster", folder, "-o", out, "--faces")[0])
+    row(*times, times[1] / times[0])
+
+
+def review(args):
+    columns = ("fresh run, s", "edit to regrouped page, s", "share", "opens, s", "report.html, s")
+    table("Review", "images", *columns)
+    for n in args.sizes:
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = panels.write_files(panels.varied_views(args.data, n)[0], Path(scratch, "in"))
+            fresh = process(COMMAND, "cluster", folder, "-o", out := Path(scratch, "out"))[0]
+            with reviewing(COMMAND, out) as address:
+                pages = (address, (out / "report.html").as_uri())
+                opening = np.min([list(map(seconds_to_open, pages)) for _ in range(3)], 0)
+                edit = seconds_to_regroup(address)
+        row(f"{n:,}", fresh, edit, edit / fresh, *opening.tolist())
 
 
 def for_each(work, files):
@@ -369,7 +385,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(startup, kernels, decoding, networks, embeddings),
-        *(approximate, points, rerun, scale, arrays, stages, clustimage),
+        *(faces_against, review, approximate, points, rerun, scale, arrays, stages, clustimage),
     )
 }
 
@@ -377,4 +393,5 @@ if __name__ == "__main__":
     parser = panels.parser(__doc__, SECTIONS)
     parser.add_argument("--limit", type=float, default=600, help="seconds allowed to clustimage")
     parser.add_argument("--sizes", type=int, nargs="+", default=[10_000, 100_000])
+    parser.add_argument("--other", help="the imgcluster command of another release")
     panels.run(parser, SECTIONS)

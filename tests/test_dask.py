@@ -56,16 +56,23 @@ def test_the_command_gives_the_local_table(client, files, tmp_path, search):
 
 
 def test_items_travel_once_a_stage(client, files, monkeypatch):
-    sizes, scatter = [], Client._scatter
+    sizes, stages, scatter = [], [], Client._scatter
+
+    def noting(steps, name, total):
+        stages.append(name)
+        yield from steps
 
     async def recording(self, data, *arguments, **options):
         sizes.append(getattr(data, "nbytes", 0))
         return await scatter(self, data, *arguments, **options)
 
     monkeypatch.setattr(Client, "_scatter", recording)
+    token = progress.display.set(noting)
     with joblib.parallel_config(backend="dask", client=client):
         ic.cluster_folder(files, 1)
-    assert 1 <= sum(size > 1000 * 1024 for size in sizes) <= 3  # To sketch, compare and bridge.
+    progress.display.reset(token)
+    allowed = 3 + stages.count("Aligning shots")  # To sketch, compare, bridge, and in each round.
+    assert 1 <= sum(size > 1000 * 1024 for size in sizes) <= allowed
 
 
 @pytest.mark.parametrize(("stage", "count"), [("Reading", 1), ("Comparing", 1), ("Comparing", 2)])

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import sqlite3
@@ -35,8 +36,10 @@ def decoded(monkeypatch):
 
 
 def shown(out):
-    """The files whose bytes depend only on the result."""
-    return {name: data for name, data in contents(out).items() if name != "result.npz"}
+    """The files whose bytes depend only on the result, but for the page's mark on new images."""
+    files = {name: data for name, data in contents(out).items() if name != "result.npz"}
+    page = files["report.html"].replace(b'value="new" hidden', b'value="new"')
+    return files | {"report.html": re.sub(rb'"new": ?\[[\d, ]*\]', b"", page)}
 
 
 def counts(out):
@@ -270,7 +273,7 @@ def test_many_tiny_images_are_read_by_processes():
 
 IDLE_WORKER = """
 import os, subprocess, sys
-serve = f"import time, imgcluster.runtime.workers as workers; workers.serve({os.getpid()})"
+serve = f"import time, imgcluster.runtime.workers as workers; workers._serve({os.getpid()})"
 subprocess.Popen([sys.executable, "-c", f"{serve}; time.sleep(20); print('still here')"])
 """
 

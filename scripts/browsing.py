@@ -1,0 +1,63 @@
+"""Time the report and the review page in Chromium, for speed.py."""
+
+import shutil
+import subprocess
+import time
+from contextlib import contextmanager
+from statistics import median
+
+PATIENCE_MS = 600_000
+EDITS = 7
+PICTURE_IN_VIEW = """[...document.images].some(image => {
+    const box = image.getBoundingClientRect();
+    return image.naturalWidth && box.bottom > 0 && box.top < innerHeight;
+})"""
+
+
+@contextmanager
+def blank_page():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=shutil.which("chromium")).new_page()
+        page.set_default_timeout(PATIENCE_MS)
+        yield page
+
+
+@contextmanager
+def reviewing(command, out):
+    """The address of a running review."""
+    line = [command, "review", out, "--no-browser"]
+    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield server.stdout.readline().strip()
+        finally:
+            server.kill()
+
+
+def seconds_to_open(address):
+    """Until the page has shown a picture at the top, and one among the clusters further down."""
+    with blank_page() as page:
+        start = time.perf_counter()
+        page.goto(address)
+        page.wait_for_function(PICTURE_IN_VIEW)
+        page.locator("#clusters .card").nth(3).evaluate("card => card.scrollIntoView()")
+        page.wait_for_function(PICTURE_IN_VIEW)
+        return time.perf_counter() - start
+
+
+def seconds_to_regroup(address):
+    """From answering "Name next" until the page has drawn the server's groups. The median."""
+    times = []
+    with blank_page() as page:
+        page.goto(address)
+        page.keyboard.press("q")
+        for number in range(EDITS):
+            page.wait_for_function("Boolean(answers.s)")
+            page.locator("#next-up input").fill(f"kind {number}")
+            start = time.perf_counter()
+            with page.expect_response("**/names"):
+                page.keyboard.press("Enter")
+            page.wait_for_function("!sending")
+            times.append(time.perf_counter() - start)
+    return median(times)
