@@ -10,6 +10,7 @@ import signal
 import subprocess
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -20,6 +21,8 @@ from playwright.sync_api import expect
 from support import COMMAND, assert_refused, contents, groups, run, table
 
 import imgcluster as ic
+from imgcluster.grouping.guessing import Guesser
+from imgcluster.reading.known import UNNAMED
 from imgcluster.review import server
 from imgcluster.review.session import Session
 from imgcluster.store import known_table
@@ -324,3 +327,19 @@ def test_axe_finds_no_serious_fault(page, out, folder, width, scheme):
         widths = "[document.documentElement, $('dialog[open]')].map(x => x?.scrollWidth ?? 0)"
         assert max(page.evaluate(widths)) <= width
         page.keyboard.press("Escape")
+
+
+def test_to_name_finds_a_group_that_names_hardly_reach():
+    """Two names share a crowd. One stray link leads on from the first to a crowd with no name."""
+    rng, size = np.random.default_rng(0), 60
+    links = np.array([(at + 1 + rng.permutation(size - 1)[:10]) % size for at in range(size)])
+    links = np.r_[links, links + size]
+    links[size, -1] = 0
+    distances = np.tile(np.linspace(1, 2, 10), (2 * size, 1))
+    model = SimpleNamespace(series=np.arange(2 * size), links=links, link_distances=distances)
+    guesser = Guesser(SimpleNamespace(require_model=lambda: model))
+    codes = np.full(2 * size, UNNAMED)
+    codes[:2] = 0, 1
+    leads = guesser.spread(codes)[1]
+    assert leads[size:].min() > 0.75
+    assert guesser.to_name(1, codes, leads)[0] >= size

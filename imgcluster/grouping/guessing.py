@@ -18,6 +18,8 @@ from imgcluster.reading.known import UNNAMED
 # An image with a clear lead for one name is worth this share of one whose best two are level.
 _SURE_WORTH = 0.1
 _NOISE = 1.0  # Of a name, in units of a point's own prior variance before spreading.
+_FAINT = 0.5  # Names hardly reach an image that gets less than this share of the mean.
+_TINY = 1e-30
 _CANDIDATES = 1024
 _FEWEST_CANDIDATES = 64
 _WORK = 2_000_000  # Images times candidates.
@@ -71,6 +73,12 @@ class Guesser:
         )
         return np.argsort(-totals, kind="stable")
 
+    def _within_reach(self, named: ByImage) -> ByImage:
+        """From 0 to 1. Far from all names, the nearest has a clear lead that means nothing."""
+        reached = spread(self._step, named.astype(np.float32))
+        mean = reached.sum() / max(1, self._linked.sum())
+        return np.minimum(1, reached / max(_FAINT * mean, _TINY))
+
     def to_name(self, n: int, codes: ByImage, leads: ByImage) -> Array:
         """The n unnamed images whose names would settle most, the first most.
 
@@ -87,7 +95,7 @@ class Guesser:
         sources = np.zeros((len(codes), len(pool)), np.float32)
         sources[pool, np.arange(len(pool))] = 1
         covariances, picks = spread(step, sources), list[int]()
-        worth = (1 - (1 - _SURE_WORTH) * leads).astype(np.float32)
+        worth = (1 - (1 - _SURE_WORTH) * leads * self._within_reach(named)).astype(np.float32)
         for _ in range(min(n, len(pool))):
             variances = covariances[pool, np.arange(len(pool))] + _NOISE
             gains = worth[pool] * np.einsum("ij,ij->j", covariances, covariances) / variances
