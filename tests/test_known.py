@@ -169,3 +169,8 @@ def test_evaluate_lists_the_misplaced_and_scores_every_level(out, pictures, tmp_
     scores = json.loads(run(*command, "--json").stdout)
     assert len(scores["misplaced"]) == round(86 * scores["r_e"]) == 1
     assert [level["level"] for level in scores["levels"]] == ic.Result.load(out).levels
+
+
+def test_hashes_are_not_taken_for_names(out, folder):
+    (out / "known.csv").write_text(f"path,hash\ncoins/coins_00.png,{'ab' * 16}\n")
+    assert_refused(run("cluster", folder, "-o", out), "Add a column headed name")

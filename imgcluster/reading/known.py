@@ -87,6 +87,8 @@ def read_entries(file: str, paths: list[str]) -> list[Entry]:
         name = row.label[1:] if row.label[:1] == "'" and _FORMULA.match(row.label) else row.label
         digest = row.cells.get("hash", "").lower()
         digest = digest if _HASH.fullmatch(digest) else ""
+        if digest and digest == name.lower() and "name" not in row.cells:
+            raise InputError(f"{file} has hashes but no names. Add a column headed name.")
         if name:
             name = NOWHERE_WORDS[0] if name in NOWHERE_WORDS else name
             entries.append(Entry(row.name, name, row.cells.get("box", ""), digest))
