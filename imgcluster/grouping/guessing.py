@@ -11,7 +11,7 @@ from scipy import sparse
 from imgcluster.findings import Findings
 from imgcluster.graph.spreading import spread, spread_names, step_of
 from imgcluster.graph.weights import weights_of
-from imgcluster.grouping.naming import unclaimed
+from imgcluster.grouping.naming import by_leader, unclaimed
 from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.known import UNNAMED
 
@@ -37,15 +37,9 @@ class Guesser:
     def _step(self) -> sparse.csr_array:
         return step_of(self._weights)
 
-    def _by_leader(self, codes: ByImage) -> ByImage:
-        """A series takes its leader's name, or else that of another of its shots."""
-        shared = np.full(len(codes), UNNAMED)
-        np.maximum.at(shared, self._series, codes)
-        return np.where(codes >= 0, codes, shared)
-
     def spread(self, codes: ByImage) -> tuple[ByImage, ByImage]:
         """Each image's strongest name, or -1 if none reaches it; and that name's lead."""
-        names, leads = spread_names(self._weights, self._by_leader(codes))
+        names, leads = spread_names(self._weights, by_leader(self._series, codes))
         return names[self._series], leads[self._series]
 
     def guesses(self, codes: ByImage, names: ByImage, labels: ByImage) -> ByImage:
@@ -65,7 +59,7 @@ class Guesser:
 
     def likeliest(self, image: int, codes: ByImage) -> Array:
         """All names, the likeliest for this image first."""
-        source, codes = np.zeros(len(codes), np.float32), self._by_leader(codes)
+        source, codes = np.zeros(len(codes), np.float32), by_leader(self._series, codes)
         source[self._series[image]] = 1
         reached, named = spread(self._step, source), codes >= 0
         totals = (
@@ -85,7 +79,7 @@ class Guesser:
         Spreading is a Gaussian field on the graph. Each pick takes most of the variance that the
         earlier ones and the names have left, and counts for more where two names are level.
         """
-        named = self._by_leader(codes) >= 0
+        named = by_leader(self._series, codes) >= 0
         open_ = (codes == UNNAMED) & ~named[self._series]
         free = sparse.diags_array((~named).astype(np.float32))
         step = sparse.csr_array(free @ self._step @ free)  # A named image holds no doubt.

@@ -26,6 +26,13 @@ def leaders_without_rejected(leaders: ByItem, codes: ByItem) -> ByItem:
     return np.where(codes == NOWHERE, own, np.where(codes == NOWHERE, first, own)[leaders])
 
 
+def by_leader(leaders: Array, codes: Array) -> Array:
+    """A series takes its leader's name, or else that of another of its shots."""
+    shared = np.full(len(codes), UNNAMED)
+    np.maximum.at(shared, leaders, codes)
+    return np.where(codes >= 0, codes, shared)
+
+
 def named(
     grouping: Grouping, near: Neighborhood, codes: ByItem, n_names: int, k: int | None
 ) -> Grouping:
@@ -49,10 +56,7 @@ class _Naming:
 
     def __init__(self, terrain: Terrain, near: Neighborhood, codes: ByItem, n_names: int) -> None:
         self._terrain, self._n_names = terrain, n_names
-        # A series takes its leader's name, or else that of another of its shots.
-        by_leader = np.full(len(codes), UNNAMED)
-        np.maximum.at(by_leader, terrain.near.leaders, codes)
-        self._by_leader = np.where(codes >= 0, codes, by_leader)
+        self._by_leader = by_leader(terrain.near.leaders, codes)
         self._given = self._by_leader[terrain.points]
         self._spread, self._lead = spread_names(terrain.ladder.edges.weights, self._given)
         if (self._spread < 0).any():  # Those take the name that is nearest across the bridges.
