@@ -9,13 +9,13 @@ import numpy as np
 
 from imgcluster.copies.following import Pictures, follow
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array, ByItem, Reduction
+from imgcluster.indexing import Array, ByItem, Reduction, sorted_set
 from imgcluster.neighbors.items import distinct
 from imgcluster.options import MOST_NEIGHBORS
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.known import NOWHERE, Known, from_list
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity.measures import Measure
+from imgcluster.similarity.measure import Measure
 from imgcluster.similarity.weighing import SAMPLE_SIZE
 
 _CHUNK = 2048
@@ -67,7 +67,7 @@ class Catalog:
         A handful of pictures can show nothing but what parts them from each other's shots.
         """
         kept = np.flatnonzero(self.codes != NOWHERE)
-        chosen = np.unique(leaders[kept])
+        chosen = sorted_set(leaders[kept])
         chosen = chosen if len(chosen) > MOST_NEIGHBORS else kept
         return self.data.records[self.to_items.up[chosen[:SAMPLE_SIZE]]]
 

@@ -10,13 +10,14 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from imgcluster import pipeline
+from imgcluster.cues.choosing import recipe_for
 from imgcluster.errors import InputError, check_choice
 from imgcluster.folders import with_options
 from imgcluster.options import WAVELETS, Options, specs
 from imgcluster.reading.dataset import from_images
 from imgcluster.reading.images import as_sequence
 from imgcluster.result import Result
-from imgcluster.similarity.recipes import recipe_for
+from imgcluster.runtime.rows import Budget
 
 _WAVELET_ATTRIBUTES = ("wavelet", "_transform")
 
@@ -57,7 +58,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
     n_jobs : int, optional
         The number of threads. By default, every core or the active `joblib.parallel_config`.
     memory_mb : int
-        Subbands stay in memory if they fit in this many megabytes, or else in a temporary file.
+        The cues, and the subbands, each move to a temporary file past this many megabytes.
 
     Attributes
     ----------
@@ -124,7 +125,13 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         settings, resources, X = self.settings, self.resources, _given(X, images)
         pipeline.check_size(len(X), settings)
         embeddings = self.embeddings if embeddings is None else embeddings
-        data = from_images(X, recipe_for(settings, embeddings), embeddings, resources.n_jobs)
+        data = from_images(
+            X,
+            recipe_for(settings, embeddings),
+            embeddings,
+            resources.n_jobs,
+            Budget(resources.memory_bytes),
+        )
         self._adopt(Result.of(pipeline.fit(data, settings, resources, known)))
         pipeline.issue_warnings(self.result_)
         return self

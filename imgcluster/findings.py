@@ -9,7 +9,7 @@ from imgcluster.errors import InputError
 from imgcluster.indexing import Array, ByImage, look_up, members_of
 from imgcluster.options import Settings
 from imgcluster.reading.known import Known
-from imgcluster.similarity.measures import Measure
+from imgcluster.similarity.measure import Measure
 
 
 class Level(NamedTuple):
@@ -153,6 +153,10 @@ class Findings:
     def cues(self) -> dict[str, float]:
         """The weight that each cue got. They add up to 1; assigned images have none."""
         return self.model.measure.shares if self.model else {}
+
+    @property
+    def uses_embeddings(self) -> bool:
+        return bool(self.model and self.model.measure.embedding_length)
 
     @property
     def duplicates(self) -> list[Array]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from imgcluster import pipeline
 from imgcluster.copies.following import Pictures
+from imgcluster.cues.choosing import recipe_for
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
 from imgcluster.options import WAVELETS, Options
@@ -18,9 +19,11 @@ from imgcluster.reading.batches import read_all
 from imgcluster.reading.dataset import Dataset, Reader, from_files
 from imgcluster.reading.scan import Scan, scan
 from imgcluster.result import Result
-from imgcluster.similarity.recipes import recipe_for
+from imgcluster.runtime import parallel
+from imgcluster.runtime.rows import Budget
 from imgcluster.store import formats
 from imgcluster.store.bindings import known_in
+from imgcluster.store.comparisons import Comparisons
 from imgcluster.store.folder import KNOWN, SUMMARY, TABLE, OutputFolder
 
 PathLike = str | os.PathLike[str]
@@ -51,11 +54,11 @@ def cluster_folder(
     if known is not None and not isinstance(known, str | os.PathLike):
         raise InputError("known must be the path of a table of file names and labels.")
     if out is None:
-        data = _read(files, options, read_all)
+        data = _read(files, options, read_all, None)
         findings = pipeline.fit(data, options.settings, options.resources, known)
     else:
         with OutputFolder(Path(out)) as folder:
-            findings = fit_into(folder, files, options, known)
+            findings = fit_into(folder, files, options, known, Comparisons(folder.private))
     pipeline.issue_warnings(findings)
     return Result.of(findings)
 
@@ -73,24 +76,27 @@ cluster_folder.__signature__ = with_options(cluster_folder)  # type: ignore[attr
 
 
 def fit_into(
-    folder: OutputFolder, files: Scan, options: Options, known: PathLike | None
+    folder: OutputFolder, files: Scan, options: Options, known: PathLike | None, saved: Comparisons
 ) -> Findings:
     """Cluster files with the help of the folder's cache and names, and publish the result there."""
     if known is None and (folder.path / KNOWN).exists():
         known = folder.path / KNOWN
-    data = _read(files, options, folder.cache.read)
+    data = _read(files, options, folder.cache.read, folder.private)
     names = known_in(folder.path, Path(known), Pictures.of(data)) if known else None
-    findings = pipeline.fit(data, options.settings, options.resources, names, folder.comparisons)
+    findings = pipeline.fit(data, options.settings, options.resources, names, saved)
     del data  # Its records are the largest thing in memory.
     notes = [*findings.notes, *folder.stray_tables(known)]
     new = formats.new_images(findings, folder.path / formats.FILE_NAME)
     command = rerun_command(files.given, folder.path, options, files.exclude)
-    return publish(replace(findings, notes=notes, command=command, new=new), folder)
+    with parallel.limited_to(options.resources.n_jobs):
+        return publish(replace(findings, notes=notes, command=command, new=new), folder)
 
 
-def _read(files: Scan, options: Options, read: Reader) -> Dataset:
+def _read(files: Scan, options: Options, read: Reader, scratch: Path | None) -> Dataset:
     recipe = recipe_for(options.settings, options.embeddings)
-    return from_files(files, recipe, options.embeddings, options.resources.n_jobs, read)
+    resources = options.resources
+    budget = Budget(resources.memory_bytes, scratch)
+    return from_files(files, recipe, options.embeddings, resources.n_jobs, read, budget)
 
 
 def publish(findings: Findings, folder: OutputFolder, fitted: Findings | None = None) -> Findings:

@@ -53,3 +53,9 @@ class Reduction(NamedTuple):
     def spread(self, values: Array, missing: Any = -1) -> Array:
         """Values with a row for each index of the smaller space, repeated for the larger."""
         return look_up(values, self.down, missing)
+
+
+def sorted_set(*parts: Array) -> Array:
+    """The distinct values of these arrays, in order. For numbers, `np.unique` is far slower."""
+    values = np.sort(np.concatenate(parts, axis=None))
+    return values[np.diff(values, prepend=values[:1] - 1) > 0]

@@ -78,8 +78,12 @@ class Resources:
 
     n_jobs: int | None = _option(None, "-j --jobs", int, "Threads (default: all cores).", "N")
     memory_mb: int = _option(
-        1024, "--memory-mb", int, "Memory for subbands, in megabytes (default 1024).", "MB"
+        1024, "--memory-mb", int, "Larger arrays go to a file (default 1024 megabytes).", "MB"
     )
+
+    @property
+    def memory_bytes(self) -> int:
+        return self.memory_mb * 2**20
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -13,6 +13,7 @@ import numpy as np
 from imgcluster.catalog import Catalog
 from imgcluster.copies.duplicates import find_keepers
 from imgcluster.copies.shots import Series, find_series
+from imgcluster.cues.choosing import measure_for
 from imgcluster.errors import InputError, WeakStructureWarning
 from imgcluster.findings import Findings
 from imgcluster.grouping import advice, assembly, levels, naming, people
@@ -25,9 +26,8 @@ from imgcluster.options import Resources, Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.dataset import Dataset
 from imgcluster.runtime.memory import require_dense, require_images
-from imgcluster.similarity.measures import Measure, as_items
+from imgcluster.similarity.measure import Measure, as_items
 from imgcluster.similarity.recipes import Cues
-from imgcluster.similarity.weighing import fit_measure
 from imgcluster.store.comparisons import Comparisons
 
 
@@ -43,17 +43,14 @@ def fit(
     `saved` keeps the costly half between runs.
     """
     saved, catalog = saved or Comparisons(None), Catalog.of(data, given, settings.n_clusters)
+    keepers = _duplicates(data, settings, resources, saved)
     measure, near = saved.load(settings, catalog)
 
     if measure is None or near is None:
         series = _series(catalog, settings, resources, saved)
-        measure = fit_measure(
-            catalog.sample(series.alike),
-            data.recipe,
-            data.embeddings.shape[1],
-            settings,
-            resources.n_jobs,
-            catalog.examples,
+        sample, width = catalog.sample(series.alike), data.embeddings.shape[1]
+        measure = measure_for(
+            settings, data.recipe, width, sample, catalog.examples, resources.n_jobs
         )
         items = catalog.items(measure)
         near = survey(
@@ -65,7 +62,6 @@ def fit(
         saved.save(settings, catalog, measure, near)
     else:
         items = catalog.items(measure)
-    keepers = _duplicates(data, settings, resources, saved)
 
     corrections = _corrections(catalog, near) if settings.faces else None
     if corrections:
@@ -104,8 +100,8 @@ def _duplicates(
 def _corrections(catalog: Catalog, near: Neighborhood) -> people.Corrections:
     data, to_items = catalog.data, catalog.to_items
     return people.Corrections(
-        rivals=people.rivals_among(data.inputs, data.records["face"]),
-        vectors=data.records["face"],
+        rivals=people.rivals_among(data.inputs, data.column("face")),
+        vectors=data.column("face"),
         matches=people.matches_of(near, data.clear[to_items.up], to_items),
     )
 
@@ -151,7 +147,7 @@ def assign(fitted: Findings, data: Dataset, resources: Resources) -> Findings:
         np.flatnonzero(usable if usable.any() else placed)
     )
     old = as_items(fitted.thumbnails[members], model.vectors[members])
-    items = np.concatenate([old, model.measure.items(data.records, data.embeddings)])
+    items = np.concatenate([old, model.measure.items(data.records[:], data.embeddings)])
     search = Search(model.measure, items, fitted.settings.search, resources)
     found = search.nearest(np.arange(len(old), len(items)), np.arange(len(old)), 1)
     return assembly.assigned(fitted, data, members[found.indices[:, 0]], found.distances[:, 0])

@@ -72,16 +72,34 @@ def _accuracy(truth: Any, labels: Any) -> float:
     return float(np.floor(gains[rows, columns]).sum() / table.sum())
 
 
-def score(truth: Any, labels: Any) -> Scores:
-    from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
+# scikit-learn has these two, but importing it would take most of the time that `evaluate` runs.
 
-    codes = _codes(truth, labels)
+
+def _adjusted_rand_index(table: sparse.csr_array) -> float:
+    same_class, same_cluster = _pairs(table.sum(1)), _pairs(table.sum(0))
+    if same_class == same_cluster == _pairs(table.data):
+        return 1.0
+    by_chance = same_class * same_cluster / _pairs(table.sum())
+    return (_pairs(table.data) - by_chance) / ((same_class + same_cluster) / 2 - by_chance)
+
+
+def _normalized_mutual_information(table: sparse.csr_array) -> float:
+    def entropy(counts: np.ndarray) -> float:
+        shares = counts[counts > 0] / counts.sum()
+        return float(-shares @ np.log(shares))
+
+    both = entropy(table.sum(0)) + entropy(table.sum(1))
+    return max(0.0, 2 * (both - entropy(table.data)) / both) if both else 1.0
+
+
+def score(truth: Any, labels: Any) -> Scores:
+    table = _contingency(truth, labels)
     return Scores(
-        len(set(np.asarray(labels).tolist()) - {-1}),
-        float(adjusted_rand_score(*codes)),
-        float(normalized_mutual_info_score(*codes)),
-        _accuracy(truth, labels),
-        error_rate(truth, labels),
-        true_association_rate(truth, labels),
-        false_association_rate(truth, labels),
+        k=len(set(np.asarray(labels).tolist()) - {-1}),
+        ari=_adjusted_rand_index(table),
+        nmi=_normalized_mutual_information(table),
+        accuracy=_accuracy(truth, labels),
+        r_e=error_rate(truth, labels),
+        r_t=true_association_rate(truth, labels),
+        r_f=false_association_rate(truth, labels),
     )

@@ -14,11 +14,11 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import imgcluster as ic
 from imgcluster import pipeline
+from imgcluster.cues.choosing import recipe_for
 from imgcluster.options import Options, Resources
 from imgcluster.reading.dataset import from_images
 from imgcluster.scores import score
-from imgcluster.similarity.measures import as_items
-from imgcluster.similarity.recipes import recipe_for
+from imgcluster.similarity.measure import as_items
 
 DRAWS = 3
 ROUNDS = 6

@@ -299,7 +299,6 @@ def points(args):
 def networks(args):
     """Each stage from files to records, against a loop that only decodes and calls the library."""
     import dlib
-
     from imgcluster.similarity.networks import efficientnet, faces, graphs, network
 
     table("Networks", "stage", "one core, s", "bare loop, s", "share", "two cores, s", "speed-up")

@@ -11,9 +11,11 @@ from skimage import data
 from support import assert_refused, groups, run
 
 import imgcluster as ic
+from imgcluster.cues import color
+from imgcluster.cues.texture import Texture
 from imgcluster.reading.framing import framed, without_bars
 from imgcluster.scores import score
-from imgcluster.similarity import color, structure, texture
+from imgcluster.similarity import cw_ssim
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 
@@ -78,7 +80,7 @@ def test_evening_the_light_equals_scipys_filters(views):
     gray = views[:3, :32, :32].astype(np.float32)
     detail = np.log(gray + 2) - gaussian_filter(np.log(gray + 2), (0, 2, 2), truncate=8)
     expected = 64 * detail / (np.sqrt(gaussian_filter(detail**2, (0, 2, 2), truncate=8)) + 0.02)
-    assert structure._evenly_lit(gray) == pytest.approx(expected, abs=0.01)
+    assert cw_ssim._evenly_lit(gray) == pytest.approx(expected, abs=0.01)
 
 
 @pytest.fixture(scope="module")
@@ -100,7 +102,7 @@ def test_texture_equals_statistics_of_pyrtools_pyramid():
     gray = data.grass()[:128, :128]
     pyramid = SteerablePyramidFreq(gray.astype(float), 5, 3, is_complex=True).pyr_coeffs
     sizes = [np.abs([pyramid[level, band].ravel() for band in range(4)]) for level in range(3)]
-    found = texture.describe([gray], any_orientation=False)[0]
+    found = Texture().describe([gray], any_orientation=False)[0]
     strengths = np.log([level.mean(1) for level in sizes])
     assert found[:12] == pytest.approx((strengths.T - strengths.mean(1)).T.ravel(), abs=0.03)
     correlations = np.ravel([np.corrcoef(level)[np.triu_indices(4, 1)] for level in sizes])
@@ -110,16 +112,22 @@ def test_texture_equals_statistics_of_pyrtools_pyramid():
 def test_texture_in_any_orientation():
     gray = data.brick()[:128, :128]
     for any_orientation in (False, True):
-        a, b = texture.describe([gray, gray.T.copy()], any_orientation)
+        a, b = Texture().describe([gray, gray.T.copy()], any_orientation)
         assert np.allclose(a, b, atol=0.02) == any_orientation
 
 
 def test_colour_ignores_position():
     pixels = np.full((3, 32, 32, 3), 120, "u1")
     pixels[0, :16], pixels[1, :, 16:], pixels[2, :16] = (200, 30, 30), (200, 30, 30), (30, 30, 200)
-    top, right, blue = color.describe(pixels) / color.UNIT
+    top, right, blue = color.Color().describe(list(pixels), False) / color.UNIT
     assert np.array_equal(top, right)
     assert top @ blue == pytest.approx(0.5, abs=0.01)  # Half of the two pictures is the same.
+
+
+def test_a_gray_picture_has_the_colours_of_its_rgb_twin(views):
+    gray = views[0, :32, :32, None]
+    one, three = color.Color().describe([gray, gray.repeat(3, 2)], False)
+    assert np.array_equal(one, three)
 
 
 TINTS = np.array([[1, 0.6, 0.6], [0.6, 0.8, 1], [0.7, 1, 0.6]])

@@ -56,22 +56,16 @@ def test_the_command_gives_the_local_table(client, files, tmp_path, search):
 
 
 def test_items_travel_once_a_stage(client, files, monkeypatch):
-    sizes, stages, scatter = [], [], Client._scatter
-
-    def noting(steps, name, total):
-        stages.append(name)
-        yield from steps
+    sizes, scatter = [], Client._scatter
 
     async def recording(self, data, *arguments, **options):
         sizes.append(getattr(data, "nbytes", 0))
         return await scatter(self, data, *arguments, **options)
 
     monkeypatch.setattr(Client, "_scatter", recording)
-    token = progress.display.set(noting)
     with joblib.parallel_config(backend="dask", client=client):
         ic.cluster_folder(files, 1)
-    progress.display.reset(token)
-    allowed = 3 + stages.count("Aligning shots")  # To sketch, compare, bridge, and in each round.
+    allowed = 3  # To sketch, to compare and to bridge.
     assert 1 <= sum(size > 1000 * 1024 for size in sizes) <= allowed
 
 

@@ -274,7 +274,7 @@ def test_an_embedded_profile_is_applied(photo, tmp_path):
 def test_a_white_drawing_does_not_vanish_on_white():
     drawing = Image.new("LA", (64, 64), (255, 0))
     ImageDraw.Draw(drawing).ellipse((9, 9, 50, 50), (255, 255))
-    record = next(read_all([drawing], Cues(False), 1)).record
+    record = next(read_all([drawing], Cues(()), 1)).record
     assert np.frombuffer(record[:GRAY_BYTES], np.uint8).std() > 30
 
 

@@ -11,11 +11,11 @@ from skimage.data import astronaut, coffee
 from support import assert_refused, contents, groups, run, table
 
 import imgcluster as ic
+from imgcluster.cues.networks.face_finding import DESCRIPTOR, find_faces
+from imgcluster.cues.networks.face_quality import is_clear
 from imgcluster.grouping.people import Corrections, rivals_among
 from imgcluster.peaks.averages import joined_within
 from imgcluster.reading.decode import Decoded
-from imgcluster.similarity.networks.face_quality import is_clear
-from imgcluster.similarity.networks.faces import DESCRIPTOR, find_faces
 
 FACE = (175, 70, 275, 170)  # Where the astronaut's face is.
 

@@ -66,7 +66,7 @@ def test_contraction_equals_a_matrix_product(n, seed):
     weights, labels = edges_of(n, seed).weights, np.arange(n) % 5
     offsets, targets, sums = contracted(as_arrays(weights), labels)
     member = np.eye(5)[labels]
-    found = sparse.csr_array((sums, targets, offsets), (5, 5)).toarray()
+    found = sparse.csr_array((sums, targets.astype(int), offsets.astype(int)), (5, 5)).toarray()
     assert found == pytest.approx(member.T @ weights.toarray() @ member)
 
 

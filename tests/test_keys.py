@@ -12,11 +12,13 @@ from imgcluster.store import keys
 
 
 def test_another_decoder_reads_everything_again(folder, out, monkeypatch):
-    assert "Reused 86 files" in run("cluster", folder, "-o", out).stdout
+    assert "Reused 86 files" in run("cluster", folder, "-o", out, "-k", 3).stdout
     version = keys.metadata.version
     monkeypatch.setattr(keys.metadata, "version", lambda x: "1" if x == "pillow" else version(x))
     monkeypatch.setattr(keys, "software", keys.software.__wrapped__)
-    assert "Reused" not in run("cluster", folder, "-o", out).stdout
+    assert not {"Reused", "Nothing"} & set(
+        run("cluster", folder, "-o", out, "-k", 3).stdout.split()
+    )
 
 
 def test_an_edit_is_seen_where_the_system_keeps_no_change_time(tmp_path, monkeypatch):

@@ -9,7 +9,8 @@ import imgcluster
 ROOT = Path(imgcluster.__file__).parent
 
 # A module or folder may import only those before it.
-ORDER = """errors options indexing scores runtime reading similarity neighbors copies graph peaks
+ORDER = """errors options indexing scores runtime reading similarity cues neighbors copies
+graph peaks
 estimators catalog findings grouping store output result pipeline folders
 clusterer review cli __main__""".split()
 

@@ -47,8 +47,9 @@ def test_no_process_wide_state_changes_from_the_import_on(folder):
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
 def test_a_damaged_numba_cache_is_rebuilt(tmp_path, suffix):
     code = (
-        "import numpy; from imgcluster.similarity.pairs import make_block\n"
-        "print(make_block(numpy.ones((1, 2), 'f4')).sum())"
+        "import numpy as np; from imgcluster.similarity.euclidean import squared_distances\n"
+        "ones, first = np.ones((1, 32), 'f4'), np.zeros(1, int)\n"
+        "print(*squared_distances(ones, first, 0 * ones, first))"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     run_python(code, env=environment)

@@ -9,12 +9,12 @@ from scipy.spatial.distance import cdist
 from sklearn.neighbors import NearestNeighbors
 
 import imgcluster as ic
+from imgcluster.cues.embeddings import CosineMeasure
 from imgcluster.neighbors.index import Index
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources
 from imgcluster.scores import score
-from imgcluster.similarity.fixed import CosineMeasure
-from imgcluster.similarity.measures import as_items
+from imgcluster.similarity.measure import as_items
 
 
 def nearest(vectors, mode, **resources):

@@ -17,13 +17,15 @@ from skimage import data
 from support import assert_refused, groups, run, run_python, table
 
 import imgcluster as ic
+from imgcluster.cues.network import Network
+from imgcluster.cues.networks import efficientnet
+from imgcluster.cues.networks.runner import WEIGHTS, runner_of
 from imgcluster.reading.decode import digest_of
-from imgcluster.similarity.networks import efficientnet, network
-from imgcluster.similarity.networks.network import WEIGHTS, Network
+from imgcluster.store.older_models import Format2Network
 
 
 def test_the_built_in_network_knows_a_cat_and_an_espresso():
-    tensors, runner = efficientnet.read_tensors(WEIGHTS.read()), network._runner(None, "test")
+    tensors, runner = efficientnet.read_tensors(WEIGHTS.read()), runner_of(None, "test")
     for photo, imagenet_class in ((data.chelsea(), 285), (data.coffee(), 967)):
         last = runner.vector(Image.fromarray(photo), 1)[:1280]
         assert (tensors["_fc.weight"] @ last).argmax() == imagenet_class
@@ -86,7 +88,7 @@ def test_size_layout_and_type_come_from_the_file(photo, tmp_path, shape, kind, e
     path = write_network(tmp_path / "a.onnx", shape, FLATTEN, kind)
     (tmp_path / "a.json").write_text('{"image_mean": [0.5, 0.5, 0.5], "image_std": 0.25}')
     wanted = expected(np.asarray(photo.resize((8, 6)), float)).ravel()
-    found = Network.at(path).describe(photo, any_orientation=False)
+    found = Network.at(path).vector(photo, any_orientation=False)
     assert found == pytest.approx(wanted / np.linalg.norm(wanted), abs=1e-3)
 
 
@@ -115,7 +117,7 @@ def test_a_result_remembers_its_network(folder, tmp_path, monkeypatch):
     assert run("cluster", folder, "-o", out, "--network", own).status == 0
     assert json.loads((out / "summary.json").read_text())["cues"]["network"] > 0.1
     with monkeypatch.context() as patched:
-        patched.delattr(Network, "describe")  # Its vectors are cached.
+        patched.delattr(Network, "vector")  # Its vectors are cached.
         assert run("cluster", folder, "-o", out, "--network", own, "-k", 6).status == 0
     assign = "assign", out, folder / "coins", "-o", tmp_path / "placed"
     assert "in 1 cluster" in run(*assign).stdout
@@ -146,13 +148,13 @@ def test_weights_in_a_second_file_are_part_of_a_network(tmp_path):
     first, second = (convolution(tmp_path / "a.onnx", seed, **apart) for seed in (0, 1))
     assert first.identity != second.identity
     with pytest.raises(ic.InputError, match="is not that network"):
-        first.found(None)
+        first.reopened(None)
 
 
 def test_a_map_with_channels_last_and_a_text_half_change_nothing(photo, tmp_path):
     last = [helper.make_node("Transpose", ["map"], ["image_embeds"], perm=[0, 2, 3, 1])]
     plain, *others = (
-        convolution(tmp_path / f"{at}.onnx", 0, **options).describe(photo, False)
+        convolution(tmp_path / f"{at}.onnx", 0, **options).vector(photo, False)
         for at, options in enumerate([{}, {"after": last}, {"text": True}])
     )
     assert np.allclose(others, plain, atol=1e-6)
@@ -171,15 +173,15 @@ def test_a_hugging_face_config_is_obeyed(photo, tmp_path, config, size, expected
     path = write_network(tmp_path / "a.onnx", ["n", 3, "h", "w"], FLATTEN)
     (tmp_path / "a.json").write_text(json.dumps({"image_mean": 0.5, "image_std": 2} | config))
     wanted = expected(np.asarray(photo.resize(size), float)).transpose(2, 0, 1).ravel()
-    found = Network.at(path).describe(photo, any_orientation=False)
+    found = Network.at(path).vector(photo, any_orientation=False)
     assert found == pytest.approx(wanted / np.linalg.norm(wanted), abs=1e-5)
 
 
 def test_a_network_that_format_2_recorded_is_still_recognised(tmp_path):
     network = convolution(path := tmp_path / "a.onnx", 0)
     digest = hashlib.sha256(path.read_bytes()).digest()[:16]
-    recorded = Network(hashlib.sha256(digest + b"{}").hexdigest(), network.length, str(path))
-    assert recorded.found(None).identity == network.identity
+    recorded = Format2Network(hashlib.sha256(digest + b"{}").hexdigest(), network.length, str(path))
+    assert recorded.reopened(None).identity == network.identity
 
 
 CHANGES = st.sampled_from(

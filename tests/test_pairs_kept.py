@@ -7,8 +7,9 @@ import pytest
 from PIL import Image
 from support import run, run_python
 
-from imgcluster.neighbors import approximate
-from imgcluster.similarity import structure
+from imgcluster import catalog
+from imgcluster.neighbors import approximate, neighborhood
+from imgcluster.similarity import pairs, quantized
 
 
 @pytest.fixture
@@ -21,19 +22,27 @@ def many(tmp_path, pictures):
     return folder
 
 
+@pytest.fixture(params=["exact", "approximate"])
+def search(request):
+    return request.param
+
+
 @pytest.fixture
-def cluster(many, tmp_path, monkeypatch):
+def cluster(many, search, tmp_path, monkeypatch):
     """Runs into a named folder. Gives the number of pairs compared, and the distances found."""
-    sizes, compare = [], structure.pair_distances
-    monkeypatch.setattr(
-        structure, "pair_distances", lambda *a: sizes.append(len(a[1])) or compare(*a)
-    )
+    sizes, scattered, blocks = [], quantized.distances, pairs.mean_scores
+    monkeypatch.setattr(quantized, "distances", lambda *a: sizes.append(len(a[1])) or scattered(*a))
+    monkeypatch.setattr(pairs, "mean_scores", lambda *a: sizes.append(16 * len(a[1])) or blocks(*a))
+    # Only the search's own pairs are counted.
+    monkeypatch.setattr(catalog, "SAMPLE_SIZE", 12)
+    monkeypatch.setattr(neighborhood, "_USUAL_SAMPLE", 12)
+    monkeypatch.setattr(neighborhood, "_BRIDGE_SAMPLE", 12)
     monkeypatch.setattr(approximate.ApproximateSearch, "_fit_width", lambda *_: 50)
 
     def into(name, *options):
         sizes.clear()
         out = tmp_path / name
-        assert run("cluster", many, "-o", out, "--search", "approximate", *options).status == 0
+        assert run("cluster", many, "-o", out, "--search", search, *options).status == 0
         with np.load(out / "result.npz") as arrays:
             return sum(sizes), (
                 arrays["neighbor_distances"].tobytes(),
@@ -43,7 +52,7 @@ def cluster(many, tmp_path, monkeypatch):
     return into
 
 
-@pytest.mark.parametrize("options", [(), ("--any-orientation", "--memory-mb", 1)])
+@pytest.mark.parametrize("options", [(), ("--any-orientation", "--memory-mb", 8)])
 def test_a_changed_folder_compares_few_pairs_and_equals_a_fresh_run(many, cluster, options):
     cluster("kept", *options)
     Image.open(many / "00_0.png").rotate(2).save(many / "new.png")
@@ -62,6 +71,7 @@ def test_pairs_of_another_wavelet_are_not_used(cluster):
 def test_damaged_pairs_are_compared_again_and_old_ones_go(cluster, tmp_path):
     expected, private = cluster("kept"), tmp_path / "kept" / ".imgcluster"
     (private / "neighbors.npz").unlink()
+    (private / "inputs").unlink()
     for page in (pages := list(private.glob("pairs-*"))):
         data = page.read_bytes()
         page.write_bytes(data[:-3000] + b"\xa5" * 100 + data[-2900:])
@@ -72,24 +82,26 @@ def test_damaged_pairs_are_compared_again_and_old_ones_go(cluster, tmp_path):
 STOPPED = """
 import os, sys
 from imgcluster.cli.main import main
-from imgcluster.neighbors import approximate, ledger
-stop, note, calls = int(sys.argv.pop(1)), ledger.Ledger.note, []
-ledger._SAVE_SECONDS = 0 if stop == 9 else 99
+from imgcluster.neighbors import approximate, exact, pair_cache
+cache = pair_cache.TableCache if "exact" in sys.argv else pair_cache.CandidateCache
+stop, note, calls = int(sys.argv.pop(1)), cache.note, []
+exact.TILE, last = 100, 6 if "exact" in sys.argv else 5
+pair_cache._SAVE_SECONDS = 0 if stop == 9 else 99
 approximate._PAIRS_PER_TASK, approximate._WIDTHS = 2500, (50,)
 def noting(*arguments):
     calls.append(note(*arguments))
-    if len(calls) == 5:
+    if len(calls) == last:
         os.kill(os.getpid(), stop)
-ledger.Ledger.note = noting
+cache.note = noting
 main()
 """
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_stopped_run_keeps_its_comparisons(many, cluster, tmp_path, stop):
+def test_a_stopped_run_keeps_its_comparisons(many, cluster, search, tmp_path, stop):
     ended = run_python(
         STOPPED,
-        *(int(stop), "cluster", many, "-o", tmp_path / "kept", "--search", "approximate"),
+        *(int(stop), "cluster", many, "-o", tmp_path / "kept", "--search", search),
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     assert ended.status in (-9, 130)

@@ -18,7 +18,7 @@ from support import COMMAND, assert_refused, contents, run, run_python, table
 import imgcluster as ic
 from imgcluster.output import report
 from imgcluster.reading import batches, decode
-from imgcluster.similarity import structure
+from imgcluster.similarity import pairs
 from imgcluster.store.folder import OutputFolder
 
 
@@ -69,7 +69,7 @@ def test_only_the_changed_file_is_decoded(out, folder, tmp_path, decoded, change
 
 
 def test_another_k_computes_no_similarity(out, folder, decoded, monkeypatch):
-    monkeypatch.delattr(structure, "distances")
+    monkeypatch.delattr(pairs, "mean_scores")
     assert run("cluster", folder, "-o", out, "-k", 9).status == 0
     assert (decoded, counts(out)) == ([], {9})
     assert run("cluster", folder, "-o", out, "--gray").status == 1
@@ -83,6 +83,7 @@ def test_a_damaged_cache_is_rebuilt(out, folder, name, start):
     at = int(start * len(data))
     data[at : at + 5000] = b"\xa5" * 5000
     file.write_bytes(data)
+    (out / "report.html").unlink()  # Or else the run would have nothing to do.
     assert run("cluster", folder, "-o", out).status == 0
     assert shown(out) == before
 
@@ -249,6 +250,7 @@ def test_a_damaged_preview_or_record_is_decoded_again(out, folder, decoded):
     with closing(sqlite3.connect(out / ".imgcluster" / "images.sqlite")) as database, database:
         database.execute("UPDATE readings SET preview = zeroblob(99) WHERE rowid = 3")
         database.execute("UPDATE readings SET record = zeroblob(length(record)) WHERE rowid = 5")
+    (out / "report.html").unlink()
     assert run("cluster", folder, "-o", out).status == 0
     assert (shown(out), len(decoded)) == (before, 2)
 
@@ -256,12 +258,12 @@ def test_a_damaged_preview_or_record_is_decoded_again(out, folder, decoded):
 IN_PROCESSES = """
 import os, sys, psutil, numpy as np
 from imgcluster.reading import batches
-from imgcluster.similarity.recipes import Cues
+from imgcluster.cues.choosing import Settings, recipe_for
 images = np.random.default_rng(0).integers(0, 256, (600, 9, 9), np.uint8)
-in_threads = list(batches.read_all(images, Cues(False), 2))
+in_threads = list(batches.read_all(images, recipe_for(Settings(), None), 2))
 assert not psutil.Process().children()
 batches.WORTH_PROCESSES = 500
-print(list(batches.read_all(images, Cues(False), 2)) == in_threads, flush=True)
+print(list(batches.read_all(images, recipe_for(Settings(), None), 2)) == in_threads, flush=True)
 print(*(child.pid for child in psutil.Process().children()), flush=True)
 """
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
+from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score
 from sklearn.metrics.cluster import contingency_matrix
 
 import imgcluster as ic
@@ -31,6 +32,8 @@ def test_rates_follow_their_definitions(items):
     counts = contingency_matrix(truth, clusters)
     matched = counts[linear_sum_assignment(counts, maximize=True)].sum()
     assert score(truth, labels).accuracy == pytest.approx(matched / len(items))
+    theirs = adjusted_rand_score(truth, clusters), normalized_mutual_info_score(truth, clusters)
+    assert score(truth, labels)[1:3] == pytest.approx(theirs, abs=1e-9)
 
 
 def test_lengths_must_agree():

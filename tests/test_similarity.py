@@ -9,8 +9,9 @@ from skimage.data import camera
 from skimage.metrics import structural_similarity
 
 import imgcluster as ic
-from imgcluster.similarity import structure
-from imgcluster.similarity.pairs import make_block
+from imgcluster.similarity.cw_ssim import TwoLevels
+from imgcluster.similarity.subbands import subbands_of
+from imgcluster.similarity.wavelets import filters_of
 
 # From the CW-SSIM authors' own code, as IQA-PyTorch records them.
 PUBLISHED = {"I03": 0.2763, "I04": 0.9996, "I06": 1.0, "I08": 0.9068, "I19": 0.8658}
@@ -67,9 +68,19 @@ def test_matrix_is_symmetric_bounded_and_blind_to_order(n, height, width, seed):
     assert ic.cw_ssim_matrix(images[order]) == pytest.approx(matrix[order][:, order], abs=1e-5)
 
 
+@pytest.mark.parametrize("wavelet", ["steerable", "morlet"])
+def test_subbands_equal_numpys_inverse_fft_at_full_size(wavelet):
+    gray = np.random.default_rng(0).normal(size=(3, 32, 32)).astype("f4")
+    spectra = np.fft.fft2(np.pad(gray, ((0, 0), (4, 4), (4, 4)), "symmetric"))
+    half_pixel = np.exp(1j * np.pi * np.fft.fftfreq(40))
+    filters = filters_of(wavelet, (40, 40), (1, 2), 8) * np.outer(half_pixel, half_pixel)
+    expected = np.fft.ifft2(spectra[:, None] * filters)[:, :, 4:36:2, 4:36:2]
+    found = subbands_of(gray, wavelet)[:, :512].transpose(0, 2, 1).copy().view("c8")
+    assert found.reshape(expected.shape) == pytest.approx(expected, abs=1e-5)
+
+
 def test_default_kernel_equals_a_literal_loop(views):
-    rows = np.empty((14, structure.ROW_LENGTH), np.float32)
-    structure.Structure("steerable").fill(views[::6, 8:40, 8:40], rows)
+    rows = TwoLevels("steerable").rows(views[::6, 8:40, 8:40])
     coefficients = rows.reshape(14, 16, -1)[:, :, :512].copy().view(np.complex64)
     bands = coefficients.reshape(14, 16, 16, 16).astype(complex)
     windows = sliding_window_view(bands, (4, 4), (2, 3))[:, :, ::2, ::2]
@@ -77,7 +88,8 @@ def test_default_kernel_equals_a_literal_loop(views):
     local = (2 * abs((u * v.conj()).sum((-2, -1))) + 0.02) / (
         (abs(u) ** 2 + abs(v) ** 2).sum((-2, -1)) + 0.02
     )
-    found = structure.distances(rows, np.arange(14), make_block(rows))[:, :14]
+    TwoLevels("steerable").fill_table(found := np.full((14, 14), np.nan, "f4"), rows, rows)
+    assert np.array_equal(found, found.T)
     assert found == pytest.approx(1 - local.mean((2, 3, 4)), abs=1e-5)
 
 

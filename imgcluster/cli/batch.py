@@ -112,7 +112,7 @@ def run_job(name: str, job: Job, force: bool) -> dict[str, Any]:
     record: dict[str, Any] = {"name": name, "out": job.out}
     start = time.monotonic()
     try:
-        outcome = job.run(skip_if_current=not force)
+        outcome = job.run(force)
         if job.export:
             record["export"] = _exported(outcome.result, job.out, *job.export)
     except Exception as error:

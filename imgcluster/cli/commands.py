@@ -1,6 +1,6 @@
 """What each command does. `main` has their options and help.
 
-Only those that cluster import the pipeline, which brings scikit-learn and takes a second.
+Each imports the rest of the package only when it needs it.
 """
 
 import json
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from imgcluster.cli.evaluation import report_scores
+from imgcluster.cli.first_run import compiling_ahead
 from imgcluster.cli.terminal import (
     counted,
     require_complete,
@@ -45,6 +45,8 @@ def cluster(paths: list[str], out: str, **options: Any) -> None:
     job = Job(paths, out, CommandOptions(**options))
     notes = ["Mended the files of a run that was cut short."] * bool(stale_views(Path(out)))
     outcome = job.run()
+    if outcome.up_to_date:
+        notes.append("Nothing has changed since the last run, so its files stay as they are.")
     if outcome.n_reused:
         neighbors = " and all similarities" if outcome.reused_neighbors else ""
         notes.append(f"Reused {counted(outcome.n_reused, 'file')}{neighbors} from the cache.")
@@ -58,7 +60,7 @@ def demo(out: str) -> None:
     images = Path(out, "images")
     with OutputFolder(Path(out)):
         write_samples(images)
-    say(f"Wrote sample images to {images}. The first run takes a while to compile.")
+    say(f"Wrote sample images to {images}.")
     cluster(paths=[str(images)], out=out)
 
 
@@ -71,7 +73,7 @@ def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
     if _same_folder(fitted, out):
         raise InputError(f"{out} holds the clusters themselves. Give another folder with -o.")
     files = scan(paths, options.exclude)
-    with OutputFolder(Path(out)) as folder, connected(options.scheduler):
+    with OutputFolder(Path(out)) as folder, connected(options.scheduler), compiling_ahead(1):
         data = from_files(
             files, recipe, options.embeddings, options.resources.n_jobs, folder.cache.read
         )
@@ -117,6 +119,8 @@ def _unused_names(result: Result, table: Path) -> str:
 
 
 def evaluate(out: str, truth: str, level: int | None, misplaced: bool, as_json: bool) -> None:
+    from imgcluster.cli.evaluation import report_scores
+
     report_scores(_load(out, level), truth, misplaced, as_json)
 
 

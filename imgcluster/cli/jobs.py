@@ -3,13 +3,15 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from imgcluster import folders, pipeline
+from imgcluster.cli.first_run import compiling_ahead
 from imgcluster.findings import Findings
 from imgcluster.options import CommandOptions, ExportOptions
-from imgcluster.reading.scan import scan
+from imgcluster.output.rerun import rerun_command
+from imgcluster.reading.scan import Scan, scan
+from imgcluster.runtime.memory import require_images
 from imgcluster.runtime.scheduler import connected
 from imgcluster.store import formats, keys
-from imgcluster.store.folder import KNOWN, OutputFolder
+from imgcluster.store.folder import KNOWN, OutputFolder, was_edited
 
 
 class Outcome(NamedTuple):
@@ -26,19 +28,35 @@ class Job(NamedTuple):
     export: tuple[str, ExportOptions] | None = None
     """Where a batch exports the result to, and how."""
 
-    def run(self, skip_if_current: bool = False, wait: bool = False) -> Outcome:
-        settings, files = self.options.settings, scan(self.paths, self.options.exclude)
-        pipeline.check_size(len(files.files), settings)
-        known = self.options.known or Path(self.out, KNOWN)
-        tables = [str(path) for path in (known, self.options.embeddings) if path]
-        fingerprint = keys.job(settings, files, tables, Path(self.out))
+    def run(self, force: bool = False, wait: bool = False) -> Outcome:
+        """Unless it is forced, a job whose inputs and outputs are as they were does nothing."""
+        files = scan(self.paths, self.options.exclude)
+        _ = self.options.settings, self.options.resources  # They raise before OUT is made.
+        require_images(len(files.files))
         with OutputFolder(Path(self.out), wait) as folder:
-            if skip_if_current and folder.is_current(fingerprint):
+            key = self._key(files, folder)
+            if not force and folder.is_current(key):
                 return Outcome(formats.load(folder.path), up_to_date=True)
-            with connected(self.options.scheduler):
-                result = folders.fit_into(folder, files, self.options, self.options.known)
-            if folder.cache.final and folder.comparisons.final:
-                folder.mark_current(fingerprint)
-        return Outcome(
-            result, False, len(files.files) - folder.cache.n_decoded, folder.comparisons.reused
-        )
+            return self._cluster(files, folder, key)
+
+    def _key(self, files: Scan, folder: OutputFolder) -> str:
+        tables = self.options.known or folder.path / KNOWN, self.options.embeddings
+        read = [(str(path), keys.file(str(path))) for path in tables if path]
+        strays = sorted(path.name for path in folder.path.glob("known*"))
+        command = rerun_command(files.given, folder.path, self.options, files.exclude)
+        stamps = folder.cache.stamps_of(files.files)
+        return keys.job(self.options.settings, files, stamps, (read, strays, command))
+
+    def _cluster(self, files: Scan, folder: OutputFolder, key: str) -> Outcome:
+        from imgcluster import folders, pipeline
+        from imgcluster.store.comparisons import Comparisons
+
+        pipeline.check_size(len(files.files), self.options.settings)
+        saved, had_edits = Comparisons(folder.private), was_edited(folder.path)
+        with connected(self.options.scheduler), compiling_ahead(self.options.resources.n_jobs):
+            result = folders.fit_into(folder, files, self.options, self.options.known, saved)
+        # The note on an edited table is for one run only.
+        if folder.cache.final and saved.final and not had_edits:
+            folder.mark_current(key)
+        n_reused = len(files.files) - folder.cache.n_decoded
+        return Outcome(result, n_reused=n_reused, reused_neighbors=saved.reused)

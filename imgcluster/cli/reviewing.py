@@ -61,7 +61,7 @@ def _recluster(cluster: click.Command, out: Path, n_clusters: int | None) -> Fin
     if "-" in paths:  # The list that came on standard input.
         paths = [path for path in {*result.paths, *result.skipped} if os.path.lexists(path)]
     options = replace(CommandOptions(**arguments), n_clusters=n_clusters)
-    if "embeddings" in result.cues and not os.path.isfile(options.embeddings or ""):
+    if result.uses_embeddings and not os.path.isfile(options.embeddings or ""):
         raise InputError(
             f"Your names are in {out / KNOWN}. To use them, cluster again with your embeddings."
         )

@@ -4,25 +4,36 @@ The warp is affine, and is found by inverse compositional Gauss-Newton steps (Ba
 2004), first on coarse detail and then on fine.
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import SIDE, blurred
+from imgcluster.runtime import lanes
 from imgcluster.runtime.jit import compiled
-from imgcluster.runtime.lanes import LANES, load, multiply_add, store, zeros
+from imgcluster.runtime.lanes import LANES
 
-# Each band is the difference of two Gaussian blurs. Light is slower than both, and noise is faster.
-_COARSE_SIGMAS = (1.5, 3.0)
-_FINE_SIGMAS = (1.1, 2.2)
+
+class _Pass(NamedTuple):
+    sigmas: tuple[float, float]
+    """Its band is the difference of two Gaussian blurs. Light is slower, and noise is faster."""
+    stride: int
+    most_steps: int
+
+
+_COARSE, _FINE = _Pass((1.5, 3.0), 2, 12), _Pass((1.1, 2.2), 1, 6)
 _MARGIN = 5  # Two shots need not overlap at their borders.
 _CENTER = (SIDE - 1) / 2
-_COARSE_STEPS, _FINE_STEPS = 12, 6
 _SETTLED = 0.05  # A step that moves no pixel further than this is the last.
 _PROMISING = 0.85  # Under this correlation of the coarse bands, the fine ones are not tried.
 _DAMPING = 1.002  # Stripes do not fix a warp along them.
 _FLAT = 1e-3
+_NEAR_END = np.float32(SIDE - 1 - _FLAT)
 _LEAST_AREA = 0.3  # A step that shrinks the picture further has gone astray.
 _N_WARP, _N_TERMS = 6, 8  # The warp's parameters; and those, a gain and an offset.
+_PIXELS, _ONES = 6, 7  # The terms of the gain and the offset.
 _CELLS = 4
 SKETCH_LENGTH = 4 * _CELLS**2
 
@@ -40,7 +51,7 @@ def _slopes(bands: Array, margin: int) -> tuple[Array, Array]:
 
 def sketches(grays: Array) -> Array:
     """Unit vectors that a small warp hardly changes: each region's slopes in four directions."""
-    across, down = _slopes(_band(grays.astype(np.float32), _FINE_SIGMAS), _MARGIN - 1)
+    across, down = _slopes(_band(grays.astype(np.float32), _FINE.sigmas), _MARGIN - 1)
     slopes = np.stack([across, down, (across + down) / 2**0.5, (across - down) / 2**0.5], 1)
     pool = np.repeat(np.eye(_CELLS, dtype=np.float32), across.shape[1] // _CELLS, 1)
     energies = (pool @ (slopes * slopes) @ pool.T).reshape(len(grays), -1) + _FLAT
@@ -54,17 +65,35 @@ def misfits(grays: Array, starts: Array, ends: Array) -> Array:
     a fine texture than of a smooth shape, and this puts the two on one scale. It is quickest
     with `starts` sorted.
     """
-    used, places = np.unique(np.r_[starts, ends], return_inverse=True)
-    gray = grays[used].astype(np.float32)
-    out = np.empty(len(starts), np.float32)
-    _align(_band(gray, _COARSE_SIGMAS), _band(gray, _FINE_SIGMAS), *np.split(places, 2), out)
+    warps = np.tile([1.0, 0, 0, 0, 1, 0], (len(starts), 1))
+    kept = _aligned(grays, starts, ends, warps, _COARSE)[0] >= _PROMISING
+    correlations, smoothness = _aligned(grays, starts[kept], ends[kept], warps[kept], _FINE)
+    out = np.full(len(starts), np.inf, np.float32)
+    out[kept] = (1 - correlations) * smoothness
     return out
+
+
+def _aligned(
+    grays: Array, starts: Array, ends: Array, warps: Array, how: _Pass
+) -> tuple[Array, Array]:
+    """Improve `warps`. Return each correlation, and each start's energy over its squared slope."""
+    used, places = np.unique(np.r_[starts, ends], return_inverse=True)
+    bands = _band(grays[used].astype(np.float32), how.sigmas)
+    n_places = len(range(_MARGIN, SIDE - _MARGIN, how.stride)) ** 2
+    terms = np.zeros((_N_TERMS + 1, -(-n_places // LANES) * LANES), np.float32)
+    correlations, smoothness = np.empty((2, len(starts)))
+    scratch = terms, np.empty((_N_TERMS + 2, _N_TERMS))
+    starts, ends = np.split(places, 2)
+    _align(
+        bands, starts, ends, how.stride, how.most_steps, *scratch, warps, correlations, smoothness
+    )
+    return correlations, smoothness
 
 
 def differences(first: Array, second: Array) -> Array:
     """The same measure for thumbnails as they lie, a pair in each row."""
     inner = slice(_MARGIN, -_MARGIN)
-    a, b = (_band(gray.astype(np.float32), _FINE_SIGMAS) for gray in (first, second))
+    a, b = (_band(gray.astype(np.float32), _FINE.sigmas) for gray in (first, second))
 
     def dots(x: Array, y: Array) -> Array:
         return np.einsum("nij,nij->n", x, y) + _FLAT
@@ -76,69 +105,73 @@ def differences(first: Array, second: Array) -> Array:
 
 
 @compiled
-def _align(coarse: Array, fine: Array, starts: Array, ends: Array, out: Array) -> None:
-    warp, run = np.empty(_N_WARP), np.empty(LANES, np.float32)
+def _align(
+    bands: Array,
+    starts: Array,
+    ends: Array,
+    stride: int,
+    steps: int,
+    terms: Array,
+    solver: Array,
+    warps: Array,
+    correlations: Array,
+    smoothness: Array,
+) -> None:
+    """`terms` has a spare row for the warped band, and `solver` two: for sums, and for a step."""
     for pair in range(len(starts)):
         if pair == 0 or starts[pair] != starts[pair - 1]:
-            coarse_terms, coarse_solver = _template(coarse[starts[pair]], 2)
-            fine_terms, fine_solver = _template(fine[starts[pair]], 1)
-        out[pair] = np.inf
-        warp.fill(0)
-        warp[0] = warp[4] = 1
-        found = _refine(coarse_terms, coarse_solver, coarse[ends[pair]], 2, _COARSE_STEPS, warp)
-        if found >= _PROMISING:
-            found = _refine(fine_terms, fine_solver, fine[ends[pair]], 1, _FINE_STEPS, warp)
-            slope = _dot(fine_terms[2], fine_terms[2], run) + _dot(
-                fine_terms[5], fine_terms[5], run
+            _fill_terms(bands[starts[pair]], stride, terms)
+            _fill_solver(terms, solver)
+        correlations[pair] = _refine(terms, solver, bands[ends[pair]], stride, steps, warps[pair])
+        slope = _dot(terms[2], terms[2]) + _dot(terms[5], terms[5])
+        smoothness[pair] = (_dot(terms[_PIXELS], terms[_PIXELS]) + _FLAT) / slope
+
+
+@compiled
+def _dot(a: Array, b: Array) -> float:
+    """Of float32 arrays that are a whole number of vectors long."""
+    total = lanes.zeros()
+    for at in range(len(a) // LANES):
+        total = lanes.multiply_add(lanes.load(a, at), lanes.load(b, at), total)
+    return float(lanes.total(total))
+
+
+@compiled
+def _fill_terms(band: Array, stride: int, terms: Array) -> None:
+    """How each parameter would change each pixel."""
+    at = 0
+    for y in range(_MARGIN, SIDE - _MARGIN, stride):
+        for x in range(_MARGIN, SIDE - _MARGIN, stride):
+            across, down = (
+                (band[y, x + 1] - band[y, x - 1]) / 2,
+                (band[y + 1, x] - band[y - 1, x]) / 2,
             )
-            out[pair] = (1 - found) * (_dot(fine_terms[6], fine_terms[6], run) + _FLAT) / slope
-
-
-@compiled
-def _dot(a: Array, b: Array, sums: Array) -> float:
-    """Of float32 arrays that are whole runs of LANES long. `sums` is room for one run."""
-    total = zeros()
-    for run in range(len(a) // LANES):
-        total = multiply_add(load(a, run), load(b, run), total)
-    store(sums, 0, total)
-    return float(sums.sum())
-
-
-@compiled
-def _template(band: Array, stride: int) -> tuple[Array, Array]:
-    """How each parameter would change each pixel; and the inverse of those terms' products."""
-    places = range(_MARGIN, SIDE - _MARGIN, stride)
-    padded = (len(places) ** 2 + LANES - 1) // LANES * LANES
-    terms, run, at = np.zeros((_N_TERMS, padded), np.float32), np.empty(LANES, np.float32), 0
-    for y in places:
-        for x in places:
-            slopes = (band[y, x + 1] - band[y, x - 1]) / 2, (band[y + 1, x] - band[y - 1, x]) / 2
-            for axis in range(2):
-                terms[3 * axis, at] = slopes[axis] * (x - _CENTER)
-                terms[3 * axis + 1, at] = slopes[axis] * (y - _CENTER)
-                terms[3 * axis + 2, at] = slopes[axis]
-            terms[6, at], terms[7, at] = band[y, x], 1
+            u, v = x - _CENTER, y - _CENTER
+            terms[0, at], terms[1, at], terms[2, at] = across * u, across * v, across
+            terms[3, at], terms[4, at], terms[5, at] = down * u, down * v, down
+            terms[_PIXELS, at], terms[_ONES, at] = band[y, x], 1
             at += 1
-    matrix = np.empty((_N_TERMS, _N_TERMS))
-    for a in range(_N_TERMS):
-        for b in range(a + 1):
-            matrix[a, b] = matrix[b, a] = _dot(terms[a], terms[b], run)
-        matrix[a, a] = _DAMPING * matrix[a, a] + _FLAT
-    _invert(matrix)
-    return terms, matrix
 
 
 @compiled
-def _invert(matrix: Array) -> None:
-    """Gauss-Jordan elimination in place. The matrix is positive definite, so it needs no pivots."""
-    for a in range(len(matrix)):
+def _fill_solver(terms: Array, matrix: Array) -> None:
+    """The inverse of the terms' products, by Gauss-Jordan elimination in place.
+
+    The matrix is positive definite, so it needs no pivots.
+    """
+    n = matrix.shape[1]  # With a constant here, LLVM would spend long on unrolling the loops.
+    for a in range(n):
+        for b in range(a + 1):
+            matrix[a, b] = matrix[b, a] = _dot(terms[a], terms[b])
+        matrix[a, a] = _DAMPING * matrix[a, a] + _FLAT
+    for a in range(n):
         pivot, matrix[a, a] = matrix[a, a], 1
-        for column in range(len(matrix)):
+        for column in range(n):
             matrix[a, column] /= pivot
-        for b in range(len(matrix)):
+        for b in range(n):
             if b != a:
                 factor, matrix[b, a] = matrix[b, a], 0
-                for column in range(len(matrix)):
+                for column in range(n):
                     matrix[b, column] -= factor * matrix[a, column]
 
 
@@ -147,27 +180,26 @@ def _refine(
     terms: Array, solver: Array, band: Array, stride: int, steps: int, warp: Array
 ) -> float:
     """Improve `warp`, two rows of three, and return the correlation that it reached."""
-    warped, run = np.zeros(terms.shape[1], np.float32), np.empty(LANES, np.float32)
-    sums, step = np.empty(_N_TERMS), np.empty(_N_WARP)
-    n, correlation = _dot(terms[7], terms[7], run), 0.0
-    own_sum = _dot(terms[6], terms[7], run)
-    own = _dot(terms[6], terms[6], run) - own_sum**2 / n + _FLAT
+    warped, sums, step = terms[_N_TERMS], solver[_N_TERMS], solver[_N_TERMS + 1]
+    n, correlation = _dot(terms[_ONES], terms[_ONES]), 0.0
+    own_sum = _dot(terms[_PIXELS], terms[_ONES])
+    own = _dot(terms[_PIXELS], terms[_PIXELS]) - own_sum * own_sum / n + _FLAT
     for _ in range(steps):
         _sample(band, warp, stride, warped)
-        for term in range(_N_TERMS):
-            sums[term] = _dot(terms[term], warped, run)
-        other = max(_dot(warped, warped, run) - sums[7] ** 2 / n, 0) + _FLAT
-        correlation = (sums[6] - own_sum * sums[7] / n) / (own * other) ** 0.5
+        for term in range(len(sums)):
+            sums[term] = _dot(terms[term], warped)
+        other = abs(_dot(warped, warped) - sums[_ONES] * sums[_ONES] / n) + _FLAT
+        correlation = (sums[_PIXELS] - own_sum * sums[_ONES] / n) / math.sqrt(own * other)
         for at in range(_N_WARP):
             total = 0.0
-            for term in range(_N_TERMS):
+            for term in range(len(sums)):
                 total += solver[at, term] * sums[term]
-            step[at] = (own / other) ** 0.5 * total
+            step[at] = math.sqrt(own / other) * total
         a, b, x, c, d, y = 1 + step[0], step[1], step[2], step[3], 1 + step[4], step[5]
         area = a * d - b * c
         if area < _LEAST_AREA:
             return 0.0
-        for row in (0, 3):  # The warp so far, after the inverse of this step.
+        for row in range(0, _N_WARP, 3):  # The warp so far, after the inverse of this step.
             p, q = warp[row], warp[row + 1]
             warp[row], warp[row + 1] = (p * d - q * c) / area, (q * a - p * b) / area
             warp[row + 2] -= warp[row] * x + warp[row + 1] * y
@@ -180,22 +212,24 @@ def _refine(
 @compiled
 def _sample(band: Array, warp: Array, stride: int, out: Array) -> None:
     """Bilinear interpolation. Past a border, the border's own value holds."""
-    places = range(_MARGIN, SIDE - _MARGIN, stride)
-    xs, ys, at = np.empty(SIDE, np.float32), np.empty(SIDE, np.float32), 0
-    first, last = np.float32(0), np.float32(SIDE - 1 - _FLAT)
+    count = (SIDE - 2 * _MARGIN + stride - 1) // stride
     x_step, y_step = np.float32(stride * warp[0]), np.float32(stride * warp[3])
-    for row in places:
-        u, v = _MARGIN - _CENTER, row - _CENTER
+    for row in range(count):
+        u, v = _MARGIN - _CENTER, _MARGIN + row * stride - _CENTER
         x_start = np.float32(warp[0] * u + warp[1] * v + warp[2] + _CENTER)
         y_start = np.float32(warp[3] * u + warp[4] * v + warp[5] + _CENTER)
-        for column in range(SIDE):  # A whole row, so that the loop is a few vector steps.
-            xs[column] = min(max(x_start + np.float32(column) * x_step, first), last)
-            ys[column] = min(max(y_start + np.float32(column) * y_step, first), last)
-        for column in range(len(places)):
-            left, top = np.uint32(xs[column]), np.uint32(ys[column])
+        for column in range(count):
+            x = _inside(x_start + np.float32(column) * x_step)
+            y = _inside(y_start + np.float32(column) * y_step)
+            left, top = np.uint32(x), np.uint32(y)
             right, bottom = left + np.uint32(1), top + np.uint32(1)
-            across, down = xs[column] - np.float32(left), ys[column] - np.float32(top)
+            across, down = x - np.float32(left), y - np.float32(top)
             upper = band[top, left] + (band[top, right] - band[top, left]) * across
             lower = band[bottom, left] + (band[bottom, right] - band[bottom, left]) * across
-            out[at] = upper + (lower - upper) * down
-            at += 1
+            out[np.uint64(row * count + column)] = upper + (lower - upper) * down
+
+
+@compiled
+def _inside(place: np.float32) -> np.float32:
+    place = place if place > np.float32(0) else np.float32(0)
+    return place if place < _NEAR_END else _NEAR_END

@@ -52,7 +52,7 @@ class _Crowd:
     def __init__(self, data: Dataset, images: Array) -> None:
         self._originals = [data.original(image) for image in images.tolist()]
         self._sources, self.all_read = data.sources[images], True
-        self._grays = gray_part(data.records["whole"]["thumbnail"][images])
+        self._grays = gray_part(data.records[images]["whole"]["thumbnail"])
         self._small = lru_cache(_SMALL_HELD)(self._read_small)
         self._full = lru_cache(_FULL_HELD)(lambda at: picture(self._originals[at], None).picture)
 

@@ -22,7 +22,8 @@ Verdicts = dict[str, list[int] | None]
 _NEIGHBORS = 6
 _PROBES = 8
 _GLANCE_COSINE = 0.95
-_CHUNK = 2048
+_CHUNK = 1024
+_PAIRS_AT_ONCE = 64  # Their pixels fit in the processor's cache.
 
 
 def find_keepers(
@@ -33,7 +34,7 @@ def find_keepers(
     `verdicts` holds those of an earlier run, and is left with those of this one.
     """
     files, turns = Reduction.by_key(data.sources["digest"]), range(8 if any_orientation else 1)
-    links = _candidates(data.records["whole"]["thumbnail"], files.up, turns, n_jobs)
+    links = _candidates(data.column("whole"), files.up, turns, n_jobs)
     components = connected_components(links, directed=False)[1]
     crowds = members_of(places_of(np.bincount(components) > 1)[components])
     digests = data.sources["digest"][files.up]
@@ -85,7 +86,9 @@ def _candidates(
         row, column = np.nonzero(close & (nearest[part] >= 0))
         pairs = np.c_[row + part.start, nearest[part][row, column]]
         pairs = pairs[pairs[:, 0] != pairs[:, 1]]
-        return pairs[look_alike(grays(pairs[:, 0], turn), grays(pairs[:, 1], 0))]
+        batches = (pairs[batch] for batch in slices(len(pairs), _PAIRS_AT_ONCE))
+        alike = (x[look_alike(grays(x[:, 0], turn), grays(x[:, 1], 0))] for x in batches)
+        return np.vstack([pairs[:0], *alike])
 
     vectors, found = each(glance, 0), []
     index = Index(vectors, n, _PROBES, n_jobs)

@@ -6,6 +6,7 @@ bytes anywhere, or else by its looks where it last was.
 
 import os
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -49,8 +50,8 @@ class Pictures:
 
     paths: list[str]
     sources: ByImage
-    views: list[ByImage]
-    """Thumbnails: of the whole pictures, and perhaps of their framed objects."""
+    views: Callable[[int], list[Array]]
+    """An image's thumbnails: of the whole picture, and perhaps of its framed object."""
     boxes: ByImage
     faces: ByImage
     known: Known | None = None
@@ -58,9 +59,11 @@ class Pictures:
 
     @classmethod
     def of(cls, data: Dataset) -> Self:
-        fields = data.records.dtype.names or ()
-        views = [data.records[view]["thumbnail"] for view in ("whole", "framed") if view in fields]
-        faces = data.records["face"] if "face" in fields else np.empty((len(data.paths), 0))
+        def views(row: int) -> list[Array]:
+            record = data.records[row : row + 1][0]
+            return [record[view]["thumbnail"] for view in ("whole", "framed") if data.has(view)]
+
+        faces = data.column("face") if data.has("face") else np.empty((len(data.paths), 0))
         return cls(data.paths, data.sources, views, data.boxes, faces)
 
     @cached_property
@@ -109,7 +112,7 @@ class Pictures:
             size=list(self.sources[row].tolist()[:2]),
             box=self.boxes[row].tolist(),
             n_copies=len(self.files_with.get(self.hashes[row], ())),
-            thumbnail=self.views[0][row].copy(),
+            thumbnail=self.views(row)[0].copy(),
             face=self.faces[row].copy(),
         )
 
@@ -262,7 +265,7 @@ class _Finder:
                     return row
             elif binding.thumbnail.size and rows[0] == now.rows_at[path][0]:
                 sizes = binding.size, list(now.sources[rows[0]].tolist()[:2])
-                if any(is_saved_again(binding.thumbnail, x[rows[0]], *sizes) for x in now.views):
+                if any(is_saved_again(binding.thumbnail, x, *sizes) for x in now.views(rows[0])):
                     return rows[0]
         return None
 

@@ -4,12 +4,13 @@ People delete what is called a duplicate, so a false pair is far worse than a mi
 picture must explain the other everywhere, and not only on average.
 """
 
+from functools import reduce
+
 import numpy as np
 from PIL import Image
 
 from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, color_part, gray_part
-from imgcluster.runtime.jit import compiled
 
 DETAIL_SIDE = 160
 
@@ -53,28 +54,15 @@ def glances(thumbnails: Array) -> Array:
 
 def look_alike(a: Array, b: Array) -> Array:
     """For pairs of thumbnails: whether they are worth a closer look."""
-    alike = np.empty(len(a), bool)
-    _look_alike(np.array(a, order="C"), np.array(b, order="C"), alike)
+    x, y = (each[:, :GRAY_BYTES].astype(np.float32) for each in (a, b))
+    x -= x.mean(1, keepdims=True)
+    y -= y.mean(1, keepdims=True)
+    xx, xy, yy = (np.einsum("ij,ij->i", *pair) / GRAY_BYTES for pair in ((x, x), (x, y), (y, y)))
+    alike = xy + _FLAT >= _THUMBNAIL_CORRELATION * np.sqrt((xx + _FLAT) * (yy + _FLAT))
+    # A straight line must also take one to the other at every pixel.
+    gains = (xy / np.maximum(xx, _FLAT))[alike, None]
+    alike[alike] = np.abs(y[alike] - gains * x[alike]).max(1) <= _THUMBNAIL_ERROR
     return alike
-
-
-@compiled
-def _look_alike(a: Array, b: Array, alike: Array) -> None:
-    """They must correlate, and a straight line must take one to the other at every pixel."""
-    for pair in range(len(a)):
-        sum_x = sum_y = sum_xx = sum_xy = sum_yy = 0
-        for at in range(GRAY_BYTES):
-            x, y = int(np.int64(a[pair, at])), int(np.int64(b[pair, at]))
-            sum_x, sum_y = sum_x + x, sum_y + y
-            sum_xx, sum_xy, sum_yy = sum_xx + x * x, sum_xy + x * y, sum_yy + y * y
-        mean_x, mean_y = sum_x / GRAY_BYTES, sum_y / GRAY_BYTES
-        xx, yy = sum_xx / GRAY_BYTES - mean_x**2, sum_yy / GRAY_BYTES - mean_y**2
-        xy = sum_xy / GRAY_BYTES - mean_x * mean_y
-        alike[pair] = xy + _FLAT >= _THUMBNAIL_CORRELATION * np.sqrt((xx + _FLAT) * (yy + _FLAT))
-        gain = xy / max(xx, _FLAT)
-        for at in range(GRAY_BYTES if alike[pair] else 0):
-            if abs(b[pair, at] - mean_y - gain * (a[pair, at] - mean_x)) > _THUMBNAIL_ERROR:
-                alike[pair] = False
 
 
 def is_saved_again(old: Array, new: Array, old_size: list[int], new_size: list[int]) -> bool:
@@ -135,12 +123,22 @@ def fitted_line(x: Array, y: Array) -> tuple[float, float]:
 
 
 def box_blurred(values: Array, window: int) -> Array:
-    from scipy.ndimage import uniform_filter
-
-    return uniform_filter(values, window, axes=(0, 1))
+    return _over_windows(np.add, values, window) / np.float32(window**2)
 
 
 def local_range(gray: Array) -> Array:
-    from scipy.ndimage import morphological_gradient
+    window = _GRAY_WINDOW + 2
+    return _over_windows(np.maximum, gray, window) - _over_windows(np.minimum, gray, window)
 
-    return morphological_gradient(gray, _GRAY_WINDOW + 2)
+
+def _over_windows(combine: np.ufunc, values: Array, window: int) -> Array:
+    """Combine the square around each pixel, with mirrored borders, as scipy.ndimage does.
+
+    Importing that would take longer than all of this work on most folders.
+    """
+    for _ in range(2):
+        n = len(values)
+        places = np.arange(-(window // 2), n + (window - 1) // 2) % (2 * n)
+        lines = values[np.minimum(places, 2 * n - 1 - places)]
+        values = reduce(combine, (lines[at : at + n] for at in range(window))).swapaxes(0, 1)
+    return values

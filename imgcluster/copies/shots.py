@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from imgcluster.copies import alignment
-from imgcluster.indexing import Array, ByItem, Reduction
+from imgcluster.indexing import Array, ByItem, Reduction, look_up, sorted_set
 from imgcluster.neighbors.index import Index
-from imgcluster.reading.thumbnails import SIDE, color_part, gray_part
+from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, color_part, gray_part
 from imgcluster.runtime import parallel
 from imgcluster.runtime.progress import slices
+from imgcluster.runtime.rows import Rows
 
 _MOST_MISFIT = 0.025
 # Shots may differ in exposure and white balance. Each of red, green and blue, as a share of their
@@ -37,8 +38,8 @@ _NEAR_MISS, _MOST_FRINGE = 3 * _MOST_MISFIT, 0.15
 _CANDIDATES, _MORE_CANDIDATES = 4, 12
 _PROBES = 8
 _MOST_ROUNDS = 12
-_PAIRS_PER_TASK = 1024
-_CHUNK = 2048
+_PAIRS_PER_TASK = 512
+_CHUNK = 256
 _MIXER = np.uint64(0x9E3779B97F4A7C15)  # Any odd number would do.
 
 
@@ -51,9 +52,11 @@ class Misfits:
 
     def recall(self, keys: Array) -> Array:
         """NaN for a pair that is not here."""
-        places = np.searchsorted(self.keys, keys)
-        found = np.r_[self.keys, np.uint64(0)][places] == keys
-        return np.where(found, np.r_[self.values, np.float32(np.nan)][places], np.nan)
+        order, found = np.argsort(keys), np.full(len(keys), np.nan, np.float32)
+        if len(self.keys):  # Searching in order is several times as quick.
+            places = np.searchsorted(self.keys, keys[order]).clip(max=len(self.keys) - 1)
+            found[order] = np.where(self.keys[places] == keys[order], self.values[places], np.nan)
+        return found
 
     def add(self, keys: Array, values: Array) -> None:
         self.keys, firsts = np.unique(np.r_[self.keys, keys], return_index=True)
@@ -69,7 +72,7 @@ class Series(NamedTuple):
 
 
 def find_series(
-    records: Array, rows: ByItem, hashes: ByItem, gray: bool, earlier: Misfits, n_jobs: int | None
+    records: Rows, rows: ByItem, hashes: ByItem, gray: bool, earlier: Misfits, n_jobs: int | None
 ) -> tuple[Series, Misfits]:
     """The series among a set's items, and the pairs that were aligned to find them.
 
@@ -79,7 +82,7 @@ def find_series(
     gathering.gather(_SMALL_OBJECT, _CANDIDATES)
     n, leaders = len(rows), gathering.leaders
     sizes = np.bincount(leaders, minlength=n)
-    moved = _motion(leaders, records["whole"]["thumbnail"], rows) >= _LEAST_MOTION * (sizes - 1)
+    moved = _motion(leaders, records, rows) >= _LEAST_MOTION * (sizes - 1)
     close = np.bincount(leaders, gathering.close, n) > sizes / 2
     if (moved | close)[sizes > 1].sum() < _HABIT * (sizes > 0).sum():
         fringes = np.bincount(gathering.missed.ravel(), sizes[gathering.missed[:, ::-1].ravel()], n)
@@ -100,26 +103,27 @@ class _Gathering:
 
     def __init__(
         self,
-        records: Array,
+        records: Rows,
         rows: ByItem,
         hashes: ByItem,
         gray: bool,
         earlier: Misfits,
         n_jobs: int | None,
     ) -> None:
-        self._records, self._rows, self._gray, self._n_jobs = records, rows, gray, n_jobs
+        self._views, self._gray, self._n_jobs = _Views(records, rows, n_jobs), gray, n_jobs
         self._keys, self._earlier = np.ascontiguousarray(hashes).view(np.uint64)[::2], earlier
         self.leaders, self.close = np.arange(len(rows)), np.zeros(len(rows), bool)
         self.aligned, self.missed = Misfits(), np.empty((0, 2), np.intp)
 
     def gather(self, small: float, n_candidates: int) -> None:
         """In each round, align every leader with the few others that look most like it."""
-        views = _views(self._records, self._rows, small, self._n_jobs)
+        views = self._views
+        views.frame(small)
+        candidates = _Candidates(views.sketches, n_candidates, self._n_jobs)
         # A pair that is aligned in its frames is another pair than the same as they lie.
         keys = self._keys + views.framed
         for _ in range(_MOST_ROUNDS):
-            members = np.unique(self.leaders)
-            pairs = members[_candidates(views.sketches[members], n_candidates, self._n_jobs)]
+            pairs = candidates.pairs_among(sorted_set(self.leaders))
             if not self._gray:
                 tints = np.abs(views.tints[pairs[:, 0]] - views.tints[pairs[:, 1]])
                 pairs = pairs[tints.max(1) <= _MOST_TINT]
@@ -133,71 +137,85 @@ class _Gathering:
             self.leaders = _most_central(series, views.sketches)
 
     def _misfits(self, grays: ByItem, pairs: Array, keys: Array) -> Array:
-        misfits = np.fmin(self.aligned.recall(keys), self._earlier.recall(keys))
+        misfits = self.aligned.recall(keys)
+        new = np.isnan(misfits)
+        misfits[new] = self._earlier.recall(keys[new])
         unknown = np.flatnonzero(np.isnan(misfits))
         parts = [unknown[part] for part in slices(len(unknown), _PAIRS_PER_TASK)]
         tasks = [(grays, *pairs[part].T) for part in parts]
-        found = parallel.run(alignment.misfits, tasks, "Aligning shots", self._n_jobs)
+        found = parallel.run(alignment.misfits, tasks, "Aligning shots", self._n_jobs, local=True)
         for part, values in zip(parts, found, strict=True):
             misfits[part] = values
-        self.aligned.add(keys, misfits)
+        self.aligned.add(keys[new], misfits[new])
         return misfits
 
 
-def _motion(leaders: ByItem, thumbnails: Array, rows: ByItem) -> ByItem:
+def _motion(leaders: ByItem, records: Rows, rows: ByItem) -> ByItem:
     """For each leader, the sum of its differences from its shots."""
     shots, motion = np.flatnonzero(leaders != np.arange(len(rows))), np.zeros(len(rows))
     for part in slices(len(shots), _CHUNK):
-        pairs = (gray_part(thumbnails[rows[ends]]) for ends in (leaders[shots[part]], shots[part]))
+        pairs = (
+            gray_part(records[rows[ends]]["whole"]["thumbnail"])
+            for ends in (leaders[shots[part]], shots[part])
+        )
         np.add.at(motion, leaders[shots[part]], alignment.differences(*pairs))
     return motion
 
 
-class _Views(NamedTuple):
-    grays: ByItem
-    framed: ByItem
-    tints: ByItem
-    sketches: ByItem
+class _Views:
+    """What is compared of each item: its whole picture, or its object within a frame."""
 
+    def __init__(self, records: Rows, rows: ByItem, n_jobs: int | None) -> None:
+        n, self._records, self._rows, self._n_jobs = len(rows), records, rows, n_jobs
+        self.grays = np.empty((n, SIDE, SIDE), np.uint8)
+        self.framed = np.zeros(n, bool)
+        self.tints = np.empty((n, 3), np.float32)
+        self.sketches = np.empty((n, alignment.SKETCH_LENGTH), np.float32)
+        self._covered = np.full(n, np.nan)  # It is inf where there is no object on a ground.
 
-def _views(records: Array, rows: ByItem, small: float, n_jobs: int | None) -> _Views:
-    """What is compared of each item. An object that covers less than `small` is in its frame."""
-    n = len(rows)
-    views = _Views(
-        grays=np.empty((n, SIDE, SIDE), np.uint8),
-        framed=np.empty(n, bool),
-        tints=np.empty((n, 3), np.float32),
-        sketches=np.empty((n, alignment.SKETCH_LENGTH), np.float32),
-    )
+    def frame(self, small: float) -> None:
+        """Take each object that covers less than `small` of its picture within its frame."""
+        changed = np.flatnonzero(np.isnan(self._covered) | ((self._covered < small) != self.framed))
+        tasks = [(changed[part], small) for part in slices(len(changed), _CHUNK)]
+        list(parallel.run(self._fill, tasks, "Seeking repeated shots", self._n_jobs, local=True))
 
-    def fill(part: slice) -> None:
-        whole, framed = (records[view]["thumbnail"][rows[part]] for view in ("whole", "framed"))
-        views.framed[part] = (_covered(gray_part(whole)) < small) & (whole != framed).any(1)
-        thumbnails = np.where(views.framed[part, None], framed, whole)
+    def _fill(self, items: Array, small: float) -> None:
+        records = self._records[self._rows[items]]
+        whole, framed = records["whole"]["thumbnail"], records["framed"]["thumbnail"]
+        objects, covered = (whole != framed).any(1), np.full(len(items), np.inf)
+        covered[objects] = _covered(whole[objects, :GRAY_BYTES])
+        thumbnails = np.where((covered < small)[:, None], framed, whole)
         colors = color_part(thumbnails)[:, 1:-1, 1:-1].mean((1, 2)) + _DARK / 3
-        views.tints[part] = colors / colors.sum(1, keepdims=True)
-        views.grays[part] = gray_part(thumbnails)
-        views.sketches[part] = alignment.sketches(views.grays[part])
-
-    tasks = [(part,) for part in slices(n, _CHUNK)]
-    list(parallel.run(fill, tasks, "Seeking repeated shots", n_jobs, local=True))
-    return views
+        self._covered[items], self.framed[items] = covered, covered < small
+        self.tints[items] = colors / colors.sum(1, keepdims=True)
+        self.grays[items] = gray_part(thumbnails)
+        self.sketches[items] = alignment.sketches(gray_part(thumbnails))
 
 
-def _covered(grays: Array) -> Array:
+def _covered(pixels: Array) -> Array:
     """The share of each picture that differs from its usual shade."""
-    pixels = grays.reshape(len(grays), -1)
     usual = np.sort(pixels, 1, kind="stable")[:, pixels.shape[1] // 2, None].astype(np.int16)
     return (np.abs(pixels - usual) > _GROUND_TOLERANCE).mean(1)
 
 
-def _candidates(sketches: Array, count: int, n_jobs: int | None) -> Array:
-    """Sorted pairs of positions, the lower first, that join each sketch to its nearest."""
-    n = len(sketches)
-    nearest = Index(sketches, n, _PROBES, n_jobs).search(sketches, 1 + count)
-    own = np.arange(n)[:, None]
-    numbers = np.minimum(own, nearest) * n + np.maximum(own, nearest)
-    return np.column_stack(np.divmod(np.unique(numbers[(nearest >= 0) & (nearest != own)]), n))
+class _Candidates:
+    """The leaders whose sketches are nearest to each leader's, from round to round."""
+
+    def __init__(self, sketches: ByItem, count: int, n_jobs: int | None) -> None:
+        self._sketches, self._n_jobs = sketches, n_jobs
+        self._nearest = np.full((len(sketches), 1 + count), -1, np.int32)  # Itself comes first.
+
+    def pairs_among(self, leaders: Array) -> Array:
+        """Sorted pairs, the lower item first. Only lists that have lost a member are made anew."""
+        n, is_leader = len(self._sketches), np.zeros(len(self._sketches), bool)
+        is_leader[leaders] = True
+        stale = leaders[~look_up(is_leader, self._nearest[leaders], False).all(1)]
+        index = Index(self._sketches[leaders], len(stale), _PROBES, self._n_jobs)
+        found = index.search(self._sketches[stale], self._nearest.shape[1])
+        self._nearest[stale] = look_up(leaders, found)
+        own, nearest = leaders[:, None], self._nearest[leaders]
+        numbers = np.minimum(own, nearest) * n + np.maximum(own, nearest)
+        return np.column_stack(np.divmod(sorted_set(numbers[(nearest >= 0) & (nearest != own)]), n))
 
 
 def _stars(pairs: Array, n: int) -> ByItem:

@@ -1,18 +1,18 @@
-"""Each group's most central point, along the paths that stay inside the group."""
+"""Each group's most central point, along the paths that stay inside the group.
 
-import heapq
+No such path leaves a group, so one search serves a start in every group at once.
+"""
 
 import numpy as np
 from scipy import sparse
 
-from imgcluster.graph.searches import Graph, as_arrays, edges_of
+from imgcluster.graph.searches import Graph, as_arrays, nearest_source
 from imgcluster.graph.weights import starts_of
 from imgcluster.indexing import Array, ByPoint
-from imgcluster.runtime.jit import compiled
 
-# In a larger group, a few witnesses draw up a shortlist, and only its totals are exact.
+# In a larger group, the distances from a few pivots give a shortlist. Only its totals are exact.
 _EXACT_SIZE = 40
-_WITNESSES = 16
+_PIVOTS = 16
 _SHORTLIST = 8
 
 
@@ -21,61 +21,37 @@ def medoids_within(graph: sparse.csr_array, labels: ByPoint, peaks: Array) -> tu
 
     A group's medoid is sought among the members that its point in `peaks` can reach.
     """
-    order = np.argsort(labels, kind="stable")
-    place, bounds = np.argsort(order), np.r_[0, np.cumsum(np.bincount(labels))]
-    grouped = graph[order]  # With a group's rows side by side, its searches stay in the cache.
-    inside = labels[order][starts_of(grouped)] == labels[grouped.indices]
-    offsets = np.r_[0, np.cumsum(inside)][grouped.indptr]
-    inner = sparse.csr_array(
-        (grouped.data[inside], place[grouped.indices[inside]], offsets), graph.shape
+    inside = labels[starts_of(graph)] == labels[graph.indices]
+    offsets = np.r_[0, np.cumsum(inside)][graph.indptr]
+    inner = as_arrays(
+        sparse.csr_array((graph.data[inside], graph.indices[inside], offsets), graph.shape)
     )
-    medoids, distances = place[peaks], np.empty(len(labels))
-    _find_medoids(as_arrays(inner), bounds, medoids, distances)
-    return order[medoids], distances[place]
+    from_peaks = _distances(inner, peaks)
+    members = np.flatnonzero(np.isfinite(from_peaks))
+    members = members[np.lexsort((from_peaks[members], labels[members]))]
+    owners = labels[members]
+    sizes = np.bincount(owners)
+    firsts, large = np.cumsum(sizes) - sizes, sizes > _EXACT_SIZE
+
+    estimates = np.zeros(len(members))
+    for pivot in range(_PIVOTS if large.any() else 0):  # They lie evenly from the peak outwards.
+        pivots = members[firsts + (2 * pivot + 1) * sizes // (2 * _PIVOTS)][large]
+        estimates += np.where(large[owners], _distances(inner, pivots)[members], 0)
+    likeliest_first = members[np.lexsort((estimates, owners))]
+
+    n_tried = np.where(large, _SHORTLIST, sizes)
+    medoids, least = peaks.copy(), np.full(len(peaks), np.inf, np.float32)
+    for attempt in range(n_tried.max()):
+        groups = np.flatnonzero(attempt < n_tried)
+        tried = likeliest_first[firsts[groups] + attempt]
+        # Rounded, so that the order of a sum breaks no tie.
+        totals = np.add.reduceat(_distances(inner, tried)[members], firsts)[groups].astype(
+            np.float32
+        )
+        better = totals < least[groups]
+        medoids[groups[better]], least[groups[better]] = tried[better], totals[better]
+    return medoids, _distances(inner, medoids)
 
 
-@compiled
-def _find_medoids(graph: Graph, bounds: Array, medoids: Array, distances: Array) -> None:
-    for group in range(len(medoids)):
-        first, size = bounds[group], bounds[group + 1] - bounds[group]
-        lengths, settled = np.empty(size), np.empty(size, np.int64)
-        count = _spread(graph, first, medoids[group] - first, lengths, settled)
-        outwards, totals, rivals = settled[:count].copy(), np.zeros(count), count
-        if count > _EXACT_SIZE:
-            rivals = _SHORTLIST
-            for witness in range(_WITNESSES):
-                start = outwards[(2 * witness + 1) * count // (2 * _WITNESSES)]
-                _spread(graph, first, start, lengths, settled)
-                for at in range(count):
-                    totals[at] += lengths[outwards[at]]
-        least = np.float32(np.inf)
-        for _ in range(rivals):
-            rival = totals.argmin()
-            totals[rival], total = np.inf, 0.0
-            _spread(graph, first, outwards[rival], lengths, settled)
-            for member in outwards:
-                total += lengths[member]
-            if np.float32(total) < least:  # Rounded, so that the order of a sum breaks no tie.
-                least, medoids[group] = np.float32(total), first + outwards[rival]
-                for member in range(size):
-                    distances[first + member] = lengths[member]
-
-
-@compiled
-def _spread(graph: Graph, first: int, start: int, lengths: Array, settled: Array) -> int:
-    """Dijkstra's search among the nodes from `first` on. Lists them as reached, and counts them."""
-    _, targets, steps = graph
-    lengths.fill(np.inf)
-    lengths[start], heap, count = 0.0, [(0.0, start)], 0
-    while heap:
-        length, node = heapq.heappop(heap)
-        if length > lengths[node]:
-            continue
-        settled[count] = node
-        count += 1
-        for edge in edges_of(graph, first + node):
-            target = np.uint32(targets[edge] - first)
-            if length + steps[edge] < lengths[target]:
-                lengths[target] = length + steps[edge]
-                heapq.heappush(heap, (lengths[target], int(np.int64(target))))
-    return count
+def _distances(inner: Graph, starts: Array) -> ByPoint:
+    return nearest_source(inner, starts, apart=True).distances

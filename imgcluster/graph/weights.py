@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from imgcluster.graph.searches import Graph, as_arrays
+from imgcluster.graph.searches import as_arrays
 from imgcluster.indexing import Array
 from imgcluster.runtime import parallel
 from imgcluster.runtime.jit import compiled
@@ -18,7 +18,7 @@ DECAY = 4.5
 START = 0.9
 
 _TINY = 1e-30
-_ROWS_PER_STEP = 8192
+_ROWS_PER_TASK = 4096
 
 
 class Edges(NamedTuple):
@@ -71,29 +71,57 @@ def _support(weights: sparse.csr_array) -> Array:
     """The cosine between where two steps of a lazy random walk arrive from an edge's two ends."""
     n = weights.shape[0]
     step = sparse.csr_array((walk_step(weights) + sparse.eye_array(n)) / 2, dtype=np.float32)
-    parts = slices(n, _ROWS_PER_STEP)
-    walks = sparse.vstack([step[part] @ step for part in parts], format="csr")
-    walks = walks.indptr.astype(np.int64), walks.indices.astype(np.int32, copy=False), walks.data
-    graph, out = as_arrays(weights), np.empty(weights.nnz)
-    tasks = [(graph, walks, part.start, part.stop, out) for part in parts]
-    list(parallel.run(_cosines, tasks, "Weighing edges", None, local=True))
-    return out
+    tasks = [(part,) for part in slices(n, _ROWS_PER_TASK)]
+
+    def walks_from(part: slice) -> sparse.csr_array:
+        return step[part] @ step
+
+    found = parallel.run(walks_from, tasks, "Weighing edges", None, local=True)
+    walks = sparse.vstack(list(found), format="csr")
+    chances = (
+        walks.indptr.astype(np.uint64),
+        walks.indices.astype(np.int32, copy=False).view(np.uint32),
+        walks.data,
+    )
+    offsets, targets, _ = as_arrays(weights)
+    products, squares = np.zeros(weights.nnz), np.empty(n)
+
+    def multiply(part: slice) -> None:
+        dense = np.zeros(n, np.float32)
+        _products(offsets, targets, *chances, part.start, part.stop, dense, products, squares)
+
+    list(parallel.run(multiply, tasks, "Weighing edges", None, local=True))
+    # The graph is symmetric, so its transpose lists the same edges from their other ends.
+    products += with_values(weights, products).T.tocsr().data
+    cosines = products / np.sqrt(squares[starts_of(weights)] * squares[weights.indices])
+    return cosines.astype(np.float32).astype(np.float64)
 
 
 @compiled
-def _cosines(graph: Graph, walks: Graph, start: int, stop: int, out: Array) -> None:
-    (offsets, targets, _), (bounds, places, chances) = graph, walks
-    dense = np.zeros(len(offsets) - 1, np.float32)
+def _products(
+    offsets: Array,
+    targets: Array,
+    bounds: Array,
+    places: Array,
+    chances: Array,
+    start: int,
+    stop: int,
+    dense: Array,
+    products: Array,
+    squares: Array,
+) -> None:
+    """The dot products of each node's walk with itself, and with those of its lower neighbours."""
     for node in range(start, stop):
-        own = 0.0
+        square = 0.0
         for at in range(bounds[node], bounds[node + 1]):
             dense[places[at]] = chances[at]
-            own += np.float64(chances[at]) ** 2
+            square += np.float64(chances[at]) * chances[at]
+        squares[node] = square
         for edge in range(offsets[node], offsets[node + 1]):
-            dot = other = 0.0
-            for at in range(bounds[targets[edge]], bounds[targets[edge] + 1]):
-                dot += np.float64(dense[places[at]]) * chances[at]
-                other += np.float64(chances[at]) ** 2
-            out[edge] = np.float32(dot / np.sqrt(own * other))
+            if targets[edge] < node:
+                product = 0.0
+                for at in range(bounds[targets[edge]], bounds[targets[edge] + 1]):
+                    product += np.float64(dense[places[at]]) * chances[at]
+                products[edge] = product
         for at in range(bounds[node], bounds[node + 1]):
             dense[places[at]] = 0.0

@@ -19,7 +19,7 @@ def warning_for(findings: Findings, near: Neighborhood, grouping: Grouping) -> s
 
 
 def _remedy(findings: Findings) -> str:
-    if "embeddings" in findings.cues:
+    if findings.uses_embeddings:
         return "Try another level, or embeddings from another model."
     if findings.settings.photos:
         return "Try another level, --faces for people, or a larger model with --network."

@@ -14,8 +14,7 @@ from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.known import UNNAMED, Known
-from imgcluster.similarity.fixed import FaceMeasure
-from imgcluster.similarity.measures import Measure
+from imgcluster.similarity.measure import Measure
 
 _POOR_CONFIDENCE = 0.25
 _NO_REACH = -1.0
@@ -63,7 +62,7 @@ def findings_of(
         to_items.up[to_items.spread(chosen.terrain.near.leaders)],
     )
     if measure.embedding_length:  # Its items are distinct in their embeddings alone.
-        thumbnails = data.records["whole"]["thumbnail"].copy()
+        thumbnails = data.column("whole")
     else:
         thumbnails = items["thumbnail"][to_items.down]
     findings = _findings(data, thumbnails, settings, list(levels), grouping.chosen, model)
@@ -103,9 +102,9 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
     assignment = Assignment(matches, nearest)
     model = fitted.require_model()
     matches = np.where(distances <= model.reach[matches], matches, -1)
-    if isinstance(model.measure, FaceMeasure) and not model.measure.as_format_2:
+    if model.measure.tells_people_apart:
         matches[~data.clear & (distances > CLEAR_MATCH)] = -1
-        pairs = rivals_among(data.inputs, data.records["face"])
+        pairs = rivals_among(data.inputs, data.column("face"))
         pairs = pairs[np.ptp(look_up(fitted.labels, matches[pairs]), axis=1) == 0]
         matches[pairs[np.arange(len(pairs)), distances[pairs].argmax(1)]] = -1
     levels = [
@@ -116,7 +115,7 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
         )
         for level in fitted.groupings
     ]
-    thumbnails = data.records["whole"]["thumbnail"].copy()
+    thumbnails = data.column("whole")
     findings = _findings(data, thumbnails, fitted.settings, levels, fitted.chosen, None)
     return replace(findings, assignment=assignment)
 

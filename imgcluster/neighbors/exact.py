@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from imgcluster.indexing import Array, ByItem
+from imgcluster.indexing import Array, ByItem, sorted_set
 from imgcluster.neighbors.lists import Lists
+from imgcluster.neighbors.pair_cache import PageStore, TableCache
 from imgcluster.options import Resources
 from imgcluster.runtime import parallel
-from imgcluster.runtime.lanes import LANES
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity.measures import Measure
-from imgcluster.similarity.pairs import make_block
+from imgcluster.similarity.measure import Measure
 
 TILE = 256
 
@@ -20,55 +19,83 @@ class ExactSearch:
     Otherwise each task transforms those that it needs, and only items are sent.
     """
 
-    def __init__(self, measure: Measure, items: ByItem, resources: Resources, keep: bool) -> None:
-        self._measure, self._items, self._n_jobs = measure, items, resources.n_jobs
+    def __init__(
+        self,
+        measure: Measure,
+        items: ByItem,
+        resources: Resources,
+        store: PageStore | None,
+        keep: bool,
+    ) -> None:
+        self._measure, self._items, self._resources, self._store = measure, items, resources, store
         self._rows: Array | None = None
-        fits = 4 * len(items) * measure.row_length <= resources.memory_mb * 2**20
-        if keep and fits and parallel.shares_memory():
-            rows = self._rows = np.empty((len(items), measure.row_length), np.float32)
+        if not (keep and (cw_ssim := measure.cw_ssim) and parallel.shares_memory()):
+            return
+        if 4 * len(items) * cw_ssim.row_length <= resources.memory_bytes:
+            rows = self._rows = np.empty((len(items), cw_ssim.row_length), np.float32)
 
             def fill(part: slice) -> None:
-                rows[part] = measure.rows(items[part])
+                rows[part] = cw_ssim.rows(measure.grays(items[part]))
 
             tasks = [(part,) for part in slices(len(items), TILE)]
-            list(parallel.run(fill, tasks, "Transforming", self._n_jobs))
+            list(parallel.run(fill, tasks, "Transforming", resources.n_jobs, local=True))
 
     def nearest(self, queries: Array, references: Array, count: int, groups: ByItem) -> Lists:
         mutual, found = np.array_equal(queries, references), Lists.empty(len(queries), count)
+        cache = None
+        if mutual and len(queries) == len(self._items):
+            cache = TableCache.of(self._store, self._measure, self._items, self._resources)
         common = self._measure, self._items, self._rows, groups, count, mutual
-        tasks = [
-            (*common, queries[down], references[across])
+        tiles = [
+            (down, across)
             for down in slices(len(queries), TILE)
             for across in slices(down.stop if mutual else len(references), TILE)
         ]
-        for owners, lists in parallel.run(_compare_tile, tasks, "Comparing", self._n_jobs):
-            found.absorb(np.searchsorted(queries, owners), lists)
+        tasks = [
+            (*common, queries[down], references[across], cache and cache.recall(down, across))
+            for down, across in tiles
+        ]
+        results = parallel.run(_compare_tile, tasks, "Comparing", self._resources.n_jobs)
+        try:
+            for tile, (owners, lists, compared) in zip(tiles, results, strict=True):
+                found.absorb(np.searchsorted(queries, owners), lists)
+                if cache and compared is not None:
+                    cache.note(*tile, compared)
+        finally:
+            if cache:
+                cache.save()
         return found
 
 
 def _compare_tile(
     measure: Measure,
     items: ByItem,
-    kept: ByItem | None,
+    rows: ByItem | None,
     groups: ByItem,
     count: int,
     mutual: bool,
     queries: Array,
     partners: Array,
-) -> tuple[Array, Lists]:
-    """The best offers from one tile, and the items that they are for."""
-    own = measure.rows(items[queries]) if kept is None else kept[queries]
-    turns = [own, *(measure.rows(items[queries], turn) for turn in range(1, measure.n_turns))]
-    rows = measure.rows(items[partners]) if kept is None else kept
-    chosen = np.arange(len(partners)) if kept is None else partners.astype(np.intp)
-    owners = np.union1d(queries, partners) if mutual else queries
-    found, diagonal = Lists.empty(len(owners), count), mutual and queries[0] == partners[0]
-    for run in slices(len(queries), LANES):
-        asking, some = queries[run], slice(run.stop if diagonal else None)
-        tables = [measure.distances(rows, chosen[some], make_block(each[run])) for each in turns]
-        table = np.minimum.reduce(tables)[:, : len(asking)]
-        table[groups[partners[some], None] == groups[asking]] = np.inf
-        found.offer_table(np.searchsorted(owners, asking), partners[some], table.T)
-        if mutual:
-            found.offer_table(np.searchsorted(owners, partners[some]), asking, table)
-    return owners, found
+    known: Array | None,
+) -> tuple[Array, Lists, Array | None]:
+    """The items that get offers, their best offers from one tile, and `known` filled in."""
+    wanted = groups[queries, None] != groups[partners]
+    if mutual:
+        wanted &= queries[:, None] > partners
+    known = None if known is None else known.copy()
+    own, others = _taken(rows, queries), _taken(rows, partners)
+    table = measure.between(items[queries], items[partners], wanted, own, others, known)
+    owners = sorted_set(queries, partners) if mutual else queries
+    found = Lists.empty(len(owners), count)
+    found.offer_table(np.searchsorted(owners, queries), partners, table)
+    if mutual:
+        found.offer_table(np.searchsorted(owners, partners), queries, table.T)
+    return owners, found, known
+
+
+def _taken(rows: Array | None, chosen: Array) -> Array | None:
+    """Sorted rows. Those that follow each other are not copied."""
+    if rows is None:
+        return None
+    first, last = chosen[0], chosen[-1]
+    return rows[first : last + 1] if last - first + 1 == len(chosen) else rows[chosen]

@@ -11,16 +11,16 @@ import numpy as np
 from scipy import sparse
 
 from imgcluster.indexing import Array
-from imgcluster.runtime import parallel
+from imgcluster.runtime import lanes, parallel
 from imgcluster.runtime.jit import compiled, inlined
-from imgcluster.runtime.lanes import LANES, load, multiply_add, spread, store, subtract, zeros
+from imgcluster.runtime.lanes import LANES, Vector
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity.pairs import Lanes
 
 _LEAST_PER_CELL = 100
 _TRAINING_PER_CELL = 40
 _TRAINING_ROUNDS = 6
-_QUERIES_PER_TASK = 2048
+_QUERIES_PER_TASK = 1024
+_WORTH_CELLS = 4
 _TOGETHER = 4  # Queries that share each load from a cell.
 
 # A find is one int64: the bits of its squared distance, then its position. So finds sort by both.
@@ -36,7 +36,8 @@ class Index:
         count = min(int(2 * math.sqrt(n)), n // _LEAST_PER_CELL)
         self._centers: _Cells | None = None
         labels = np.zeros(n, np.int32)
-        if n_queries > count > probes:  # For fewer queries, sorting costs more than it saves.
+        # Sorting the vectors into cells must cost less than scanning all of them for each query.
+        if count > probes and n_queries > _WORTH_CELLS * count:
             self._centers = self._trained(vectors[: _TRAINING_PER_CELL * count], count)
             labels = self._nearest(self._centers, None, vectors, 1)[:, 0]
         self._cells = _Cells.of(vectors, labels, count)
@@ -65,7 +66,7 @@ class Index:
 
         tasks = [(queries[part],) for part in slices(len(queries), _QUERIES_PER_TASK)]
         found = parallel.run(search, tasks, "Finding candidates", self._n_jobs, local=True)
-        return np.vstack(list(found))
+        return np.vstack([np.empty((0, count), np.int32), *found])
 
     def _trained(self, sample: Array, count: int) -> "_Cells":
         centers, one_cell, n = sample[:count].copy(), np.zeros(count, np.int32), len(sample)
@@ -91,7 +92,8 @@ class _Cells(NamedTuple):
         bounds = np.r_[0, np.cumsum(-(-sizes // LANES))]
         shifts = LANES * bounds[:-1] - (np.cumsum(sizes) - sizes)
         block, lane = np.divmod(np.arange(len(order)) + shifts[labels[order]], LANES)
-        blocks = np.full((bounds[-1], vectors.shape[1], LANES), np.inf, np.float32)
+        blocks = lanes.empty(int(bounds[-1]), vectors.shape[1], LANES)
+        blocks.fill(np.inf)
         positions = np.zeros((bounds[-1], LANES), np.int64)
         blocks[block, :, lane], positions[block, lane] = vectors[order], order
         return cls(blocks, positions, bounds)
@@ -105,10 +107,12 @@ class _Cells(NamedTuple):
             bounds, probed = bounds[[0, -1]], np.zeros((len(queries), 1), np.int32)
         allowed = np.ones(self.positions.size, bool) if allowed is None else allowed
         finds, queries = np.full((len(queries), count), _NO_FIND), np.array(queries, order="C")
+        squares = lanes.empty(_TOGETHER, LANES)
         for cells in (probed[:, :1], probed[:, 1:]):  # The nearest cell soon rules out the rest.
             order = np.argsort(cells, axis=None)
             asking, asked = order // max(1, cells.shape[1]), cells.ravel()[order]
-            _scan(self.blocks, self.positions, bounds, allowed, queries, asking, asked, finds)
+            scratch = squares, squares.view(np.int32)
+            _scan(*self[:2], bounds, allowed, queries, asking, asked, *scratch, finds)
         finds.sort()
         return np.where(finds < _NO_FIND, finds % 2**_SHIFT, -1).astype(np.int32)
 
@@ -122,51 +126,56 @@ def _scan(
     queries: Array,
     asking: Array,
     cells: Array,
+    squares: Array,
+    bits: Array,
     finds: Array,
 ) -> None:
-    """Offer the vectors of each `cells[i]`, which are sorted, to the heap `finds[asking[i]]`."""
-    width, squares, at = queries.shape[1], np.empty((_TOGETHER, LANES), np.float32), 0
-    bits = squares.view(np.int32)
+    """Offer the vectors of each `cells[i]`, which are sorted, to the heap `finds[asking[i]]`.
+
+    `squares` is scratch space, and `bits` is the same memory as whole numbers.
+    """
+    width, at = queries.shape[1], 0
     while at < len(asking):
-        last = at
-        while last + 1 < min(at + _TOGETHER, len(asking)) and cells[last + 1] == cells[at]:
-            last += 1
-        p, q = width * asking[at], width * asking[min(at + 1, last)]
-        r, s = width * asking[min(at + 2, last)], width * asking[last]
+        count = 1
+        while count < _TOGETHER and at + count < len(asking) and cells[at + count] == cells[at]:
+            count += 1
+        p, q = width * asking[at], width * asking[at + 1 % count]
+        r, s = width * asking[at + 2 % count], width * asking[at + 3 % count]
         for block in range(bounds[cells[at]], bounds[cells[at] + 1]):
-            a, b, c, d = zeros(), zeros(), zeros(), zeros()
+            a, b, c, d = lanes.zeros(), lanes.zeros(), lanes.zeros(), lanes.zeros()
             for axis in range(width):
-                values = load(blocks, block * width + axis)
+                values = lanes.load(blocks, block * width + axis)
                 a, b = _grown(a, values, queries, p + axis), _grown(b, values, queries, q + axis)
                 c, d = _grown(c, values, queries, r + axis), _grown(d, values, queries, s + axis)
-            store(squares, 0, a)
-            store(squares, 1, b)
-            store(squares, 2, c)
-            store(squares, 3, d)
-            for slot in range(last + 1 - at):
+            lanes.store(squares, 0, a)
+            lanes.store(squares, 1, b)
+            lanes.store(squares, 2, c)
+            lanes.store(squares, 3, d)
+            for slot in range(count):
                 row = asking[at + slot]
-                worst = finds[row, 0]
+                if not lanes.any_bits_at_most(lanes.load(squares, slot), finds[row, 0] >> _SHIFT):
+                    continue
                 for lane in range(LANES):
                     find = np.int64(bits[slot, lane]) << _SHIFT | positions[block, lane]
-                    if find < worst and allowed[positions[block, lane]]:
-                        worst = _replace_worst(finds, row, find)
-        at = last + 1
+                    if find < finds[row, 0] and allowed[positions[block, lane]]:
+                        _replace_worst(finds[row], find)
+        at += count
 
 
 @inlined
-def _grown(total: Lanes, values: Lanes, queries: Array, at: int) -> Lanes:
-    difference = subtract(values, spread(queries, at))
-    return multiply_add(difference, difference, total)
+def _grown(total: Vector, values: Vector, queries: Array, at: int) -> Vector:
+    difference = lanes.subtract(values, lanes.broadcast(queries, at))
+    return lanes.multiply_add(difference, difference, total)
 
 
-@inlined
-def _replace_worst(heaps: Array, row: int, find: int) -> int:
-    """Put `find` in place of the top of a max-heap, and return the new top."""
-    place, child, size = 0, 1, heaps.shape[1]
-    while child < size:
-        child += heaps[row, min(child + 1, size - 1)] > heaps[row, child]
-        if heaps[row, child] <= find:
+@compiled
+def _replace_worst(heap: Array, find: int) -> None:
+    """Put `find` in place of the top of a max-heap."""
+    place, child = 0, 1
+    while child < len(heap):
+        if child + 1 < len(heap):
+            child += heap[child + 1] > heap[child]
+        if heap[child] <= find:
             break
-        heaps[row, place], place, child = heaps[row, child], child, 2 * child + 1
-    heaps[row, place] = find
-    return heaps[row, 0]
+        heap[place], place, child = heap[child], child, 2 * child + 1
+    heap[place] = find

@@ -5,17 +5,23 @@ import hashlib
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import ByImage, ByItem, Reduction
+from imgcluster.indexing import ByItem, Reduction
+from imgcluster.runtime.progress import slices
+from imgcluster.runtime.rows import Rows
+
+_CHUNK = 2048
 
 
-def distinct(values: ByImage, n_clusters: int | None) -> tuple[Reduction, ByItem]:
+def distinct(values: Rows, n_clusters: int | None) -> tuple[Reduction, ByItem]:
     """The map from images to the distinct ones, in the order of their hashes; and those hashes.
 
     Every later step sees this order, so neither names nor the input's order can change a result,
     and the first items are a random sample.
     """
-    rows = values.view(np.uint8).reshape(len(values), -1)
-    hashes = np.array([hashlib.sha256(row.data).digest() for row in rows], "S16")
+    hashes = np.empty(len(values), "S16")
+    for part in slices(len(values), _CHUNK):
+        rows = values[part].view(np.uint8).reshape(part.stop - part.start, -1)
+        hashes[part] = [hashlib.sha256(row.data).digest() for row in rows]
     to_items = Reduction.by_key(hashes)
     n = len(to_items.up)
     if (n_clusters or 0) > n:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from imgcluster.indexing import Array
-from imgcluster.runtime.jit import compiled, inlined
+from imgcluster.runtime.jit import compiled
 
 
 class Lists(NamedTuple):
@@ -33,10 +33,12 @@ class Lists(NamedTuple):
     def absorb(self, slots: Array, offers: "Lists") -> None:
         """Offer each row of `offers` to the row that `slots` names."""
         # One memory layout means one compiled version.
-        _absorb(*self, slots.astype(np.int64), *(np.array(part, order="C") for part in offers))
+        _absorb(
+            *self, slots.astype(np.int64), *(np.require(part, None, ["C", "W"]) for part in offers)
+        )
 
 
-@inlined
+@compiled
 def _before(distance: float, index: int, other_distance: float, other_index: int) -> bool:
     return distance < other_distance or (distance == other_distance and index < other_index)
 

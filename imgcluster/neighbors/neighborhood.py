@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.indexing import Array, ByItem, ByPoint, look_up, places_of
+from imgcluster.indexing import Array, ByItem, ByPoint, look_up, places_of, sorted_set
 from imgcluster.neighbors.bursts import Bursts
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.outliers import one_off_distance, outlier_distance
@@ -95,7 +95,7 @@ class Neighborhood:
 
 def survey(search: Search, leaders: ByItem, kept: ByItem, set_aside: bool = True) -> Neighborhood:
     """Find neighbours for all items and for `kept` leaders; `set_aside` bursts and outliers."""
-    everyone, members = np.arange(len(search.items)), np.unique(leaders[kept])
+    everyone, members = np.arange(len(search.items)), sorted_set(leaders[kept])
     lists = search.nearest(everyone, everyone, MOST_NEIGHBORS + _SPARE)
     nearest = Lists(*(part[:, :N_NEIGHBORS].copy() for part in lists))
     _restrict(lists, members, search)

@@ -7,10 +7,10 @@ import numpy as np
 from imgcluster.indexing import Array, ByItem
 from imgcluster.neighbors.approximate import ApproximateSearch
 from imgcluster.neighbors.exact import TILE, ExactSearch
-from imgcluster.neighbors.ledger import Keeper
 from imgcluster.neighbors.lists import Lists
+from imgcluster.neighbors.pair_cache import PageStore
 from imgcluster.options import Resources
-from imgcluster.similarity.measures import Measure, SketchedMeasure
+from imgcluster.similarity.measure import Measure
 
 # Comparing all pairs is the quicker way up to about this many (2,000 images).
 EXACT_PAIRS = 2_000_000
@@ -19,7 +19,7 @@ EXACT_PAIRS = 2_000_000
 class Search:
     """Repeated searches among one array of items. The first settles which way they all go.
 
-    A `keeper` holds compared pairs between runs.
+    A `store` holds compared pairs between runs.
     """
 
     def __init__(
@@ -28,11 +28,11 @@ class Search:
         items: ByItem,
         mode: str,
         resources: Resources,
-        keeper: Keeper | None = None,
+        store: PageStore | None = None,
     ) -> None:
-        self.measure, self.items, self._resources, self._keeper = measure, items, resources, keeper
+        self.measure, self.items, self._resources, self._store = measure, items, resources, store
         self.n_jobs = resources.n_jobs
-        self._mode = mode if isinstance(measure, SketchedMeasure) and len(items) > TILE else "exact"
+        self._mode = mode if measure.has_sketches and len(items) > TILE else "exact"
 
     def nearest(
         self, queries: Array, references: Array, count: int, groups: ByItem | None = None
@@ -52,9 +52,10 @@ class Search:
 
     @cached_property
     def _exact(self) -> ExactSearch:
-        return ExactSearch(self.measure, self.items, self._resources, keep=self._mode == "exact")
+        return ExactSearch(
+            self.measure, self.items, self._resources, self._store, keep=self._mode == "exact"
+        )
 
     @cached_property
     def _approximate(self) -> ApproximateSearch:
-        assert isinstance(self.measure, SketchedMeasure)
-        return ApproximateSearch(self.measure, self.items, self._resources, self._keeper)
+        return ApproximateSearch(self.measure, self.items, self._resources, self._store)

@@ -24,6 +24,11 @@ def principal_axes(sample: Array) -> Array:
     return np.ascontiguousarray(axes @ np.linalg.eigh(projected.T @ projected)[1][:, -_DIMENSIONS:])
 
 
+def projected(sketches: Array, axes: Array) -> Array:
+    """Unlike BLAS, einsum rounds alike on workers with any number of threads."""
+    return np.einsum("ij,jk->ik", sketches, axes)
+
+
 def locality_order(sketches: Array) -> Array:
     """An order in which each run of items is compact, so that a task's candidates overlap."""
     order = np.arange(len(sketches))

@@ -1,5 +1,6 @@
 """What the report's script is given. Images are numbered by their place on the page."""
 
+import base64
 import hashlib
 import json
 import os
@@ -38,9 +39,9 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         "assigned": result.model is None,
         "levels": [
             {
-                "labels": level.labels[order],
-                "distances": thousandths(level.distances[order]),
-                "confidence": thousandths(level.confidence[order]),
+                "labels": _packed(level.labels[order]),
+                "distances": _packed(thousandths(level.distances[order])),
+                "confidence": _packed(thousandths(level.confidence[order])),
                 "separation": thousandths(level.separation),
                 "mixed": np.flatnonzero(level.mixed).tolist(),
                 "names": level.names.tolist(),
@@ -69,12 +70,21 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         repeated = places_of(np.bincount(model.series) > 1)[model.series]
         data |= {
             "series": [place[members].tolist() for members in members_of(repeated)],
-            "neighbors": look_up(place, model.neighbors[order, :_NEIGHBORS_SHOWN]),
-            "neighborDistances": thousandths(model.neighbor_distances[order, :_NEIGHBORS_SHOWN]),
-            "density": thousandths(model.density[order]),
-            "distinctiveness": thousandths(model.distinctiveness[order]),
+            "neighbors": _packed(look_up(place, model.neighbors[order, :_NEIGHBORS_SHOWN])),
+            "neighborDistances": _packed(
+                thousandths(model.neighbor_distances[order, :_NEIGHBORS_SHOWN])
+            ),
+            "density": _packed(thousandths(model.density[order])),
+            "distinctiveness": _packed(thousandths(model.distinctiveness[order])),
         }
     return data
+
+
+def _packed(numbers: Array) -> dict[str, Any]:
+    """Whole numbers as bytes in base64. JSON's own numbers take ten times as long to write."""
+    size = next(n for n in (1, 2, 4) if np.abs(numbers).max(initial=0) < 2 ** (8 * n - 1))
+    text = base64.b64encode(numbers.astype(f"<i{size}").tobytes()).decode()
+    return {"base64": text, "size": size, "width": numbers.shape[1] if numbers.ndim > 1 else 0}
 
 
 def thousandths(values: Array) -> Array:

@@ -3,9 +3,9 @@
 import base64
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import jinja2
 import numpy as np
 from PIL import Image
 
+from imgcluster.cues.faces import Faces
 from imgcluster.errors import InputError
 from imgcluster.findings import Findings
 from imgcluster.indexing import Array
@@ -21,14 +22,15 @@ from imgcluster.output.table import summary
 from imgcluster.reading.decode import decode
 from imgcluster.reading.names import printable
 from imgcluster.reading.thumbnails import PREVIEW_SIDE, as_picture, jpeg_preview, unpacked
-from imgcluster.runtime.progress import track
-from imgcluster.similarity.networks.faces import Faces
+from imgcluster.runtime import parallel
+from imgcluster.runtime.progress import slices
 from imgcluster.store.archive import atomic_file
 
 # Previews past this size go in a folder beside the page, which loads them as they are needed.
 INLINE_BYTES = 40 * 2**20
 
 CHUNK = 128
+_CHUNKS_PER_TASK = 4
 _MATCHES_HELD = 4096
 _FURTHEST = 2
 
@@ -45,14 +47,25 @@ def _templates() -> jinja2.Environment:
 
 def write(
     result: Findings,
-    previews: Callable[[list[str]], Iterator[bytes]],
+    previews: Callable[[list[str]], list[bytes]],
     folder: Path,
     fitted: Findings | None,
 ) -> str:
     """Write report.html in `folder`. Return the name of its folder of assets, if it has one."""
     order = display_order(result)
-    stored = previews([result.paths[at] for at in order.tolist()])
-    chunks = _chunks(_entries(result, order, stored, fitted), len(order))
+
+    @lru_cache(_MATCHES_HELD)
+    def match(index: int) -> bytes:
+        return jpeg_preview(shown_picture(fitted, index)) if fitted else b""
+
+    def chunks_of(images: Array) -> list[str]:
+        stored = previews([result.paths[at] for at in images.tolist()])
+        return [_chunk(result, images[x], stored[x], match) for x in slices(len(images), CHUNK)]
+
+    tasks = [(order[part],) for part in slices(len(order), _CHUNKS_PER_TASK * CHUNK)]
+    chunks = chain.from_iterable(
+        parallel.run(chunks_of, tasks, "Writing the report", None, local=True)
+    )
     inline: list[str] = []
     size, assets = 0, ""
     for chunk in chunks:
@@ -78,24 +91,23 @@ def page_of(result: Findings, more: dict[str, Any], inline: list[str]) -> Iterat
     return template.generate(summary=summary(result), data=data, chunks=inline)
 
 
-def chunk_script(result: Findings, number: int, images: Array, previews: Iterator[bytes]) -> bytes:
+def chunk_script(result: Findings, number: int, images: Array, previews: Iterable[bytes]) -> bytes:
     """What the page loads for one chunk of images."""
-    return _as_script(number, next(_chunks(_entries(result, images, previews, None), 1)))
+    return _as_script(number, _chunk(result, images, previews, lambda _: b""))
 
 
 def _as_script(number: int, chunk: str) -> bytes:
     return f"receivePreviews({number},{chunk})".encode()
 
 
-def _entries(
-    result: Findings, images: Array, previews: Iterator[bytes], fitted: Findings | None
-) -> Iterator[str]:
-    """For each image, JPEGs in base64 between commas: its tile, a face's photo, and its match."""
+def _chunk(
+    result: Findings, images: Array, previews: Iterable[bytes], match: Callable[[int], bytes]
+) -> str:
+    """A JSON list with a text for each image. Base64 needs no escapes.
 
-    @lru_cache(_MATCHES_HELD)
-    def match(index: int) -> bytes:
-        return jpeg_preview(shown_picture(fitted, index)) if fitted else b""
-
+    The text is JPEGs in base64 between commas: the image's tile, a face's photo, and its match.
+    """
+    texts = []
     places = images - np.searchsorted(result.inputs, result.inputs[images])
     for index, place, packed in zip(images.tolist(), places.tolist(), previews, strict=True):
         whole, *faces = unpacked(packed) or [b""]
@@ -105,14 +117,8 @@ def _entries(
             jpegs = [faces[place] if place < len(faces) else b"", whole]
         jpegs[0] = jpegs[0] or jpeg_preview(shown_picture(result, index))
         jpegs.append(match(result.assignment.matches[index]) if result.assignment else b"")
-        yield b",".join(map(base64.b64encode, jpegs)).decode().rstrip(",")
-
-
-def _chunks(previews: Iterator[str], n: int) -> Iterator[str]:
-    """JSON lists of base64 JPEGs."""
-    starts = range(0, n, CHUNK)
-    for _ in track(starts, "Writing the report", len(starts)):
-        yield '["' + '","'.join(islice(previews, CHUNK)) + '"]'  # Base64 needs no escapes.
+        texts.append(b",".join(map(base64.b64encode, jpegs)).decode().rstrip(","))
+    return '["' + '","'.join(texts) + '"]'
 
 
 def _write_assets(chunks: Iterator[str], folder: Path) -> str:

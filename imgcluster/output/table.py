@@ -21,14 +21,6 @@ from imgcluster.store.archive import atomic_file
 SUMMARY_VERSION = 1
 
 
-_CUE_WORDS = {
-    "structure": "shape",
-    "texture": "texture",
-    "color": "colour",
-    "network": "what a network sees",
-    "faces": "faces",
-    "embeddings": "your embeddings",
-}
 _TREATMENT_WORDS = {
     "framed": "Objects were centred and scaled first.",
     "levelled": "They lie at any angle, and were compared at any angle.",
@@ -121,9 +113,10 @@ def basis(result: Findings) -> str:
     """What the groups rest on, in plain words."""
     if result.model is None:
         return ""
+    words = result.model.measure.words
     ranked = sorted(result.cues.items(), key=lambda cue: -cue[1])
-    *others, last = (f"{_CUE_WORDS[name]} ({share:.0%})" for name, share in ranked)
-    cues = f"{', '.join(others)} and {last}" if others else _CUE_WORDS[ranked[0][0]]
+    *others, last = (f"{words[name]} ({share:.0%})" for name, share in ranked)
+    cues = f"{', '.join(others)} and {last}" if others else words[ranked[0][0]]
     treatments = (_TREATMENT_WORDS[name] for name in result.model.measure.treatments)
     sentences = [f"The groups rest on {cues}.", *treatments]
     if n := n_repeats(result):
@@ -181,7 +174,7 @@ def summary(result: Findings) -> dict[str, Any]:
         "basis": basis(result) or None,
         "settings": {
             **formats.stored(result.settings, formats.SETTINGS),
-            "embeddings": "embeddings" in result.cues,
+            "embeddings": result.uses_embeddings,
         },
         "clusters": [
             {

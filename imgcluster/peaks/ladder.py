@@ -1,16 +1,14 @@
 """Every grouping of a neighbour graph, from LDPS's many small cells up to a few large groups."""
 
-import heapq
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.hierarchy import DisjointSet
 
+from imgcluster.graph.joining import joined_along_links, joined_by_modularity
 from imgcluster.graph.knn import trimmed, undirected
-from imgcluster.graph.modularity import contracted, moved, renumbered
-from imgcluster.graph.searches import Graph, as_arrays
+from imgcluster.graph.modularity import moved
+from imgcluster.graph.searches import as_arrays
 from imgcluster.graph.weights import Edges, starts_of
 from imgcluster.indexing import Array, ByPoint, Reduction
 from imgcluster.options import N_NEIGHBORS
@@ -96,40 +94,5 @@ class Ladder:
 
     def joined(self, labels: ByPoint, n_groups: int) -> ByPoint:
         """Join groups by modularity, then along the shortest links, and last the smallest."""
-        k = int(labels.max()) + 1
-        groups = DisjointSet(range(k))
-        _join_by_modularity(contracted(self._graph, labels), groups, n_groups)
-        if groups.n_subsets > n_groups:
-            ends = np.c_[labels[starts_of(self.links)], labels[self.links.indices]]
-            across = np.flatnonzero(ends[:, 0] != ends[:, 1])
-            shortest = ends[across[np.argsort(self.links.data[across], kind="stable")]].tolist()
-            for a, b in [*shortest, *pairwise(np.argsort(np.bincount(labels), kind="stable"))]:
-                if groups.n_subsets > n_groups:
-                    groups.merge(a, b)
-        return renumbered(np.array([groups[group] for group in range(k)]))[labels]
-
-
-def _join_by_modularity(graph: Graph, groups: DisjointSet, n_groups: int) -> None:
-    """Join the pair with the most weight over its volumes, again and again."""
-    offsets, targets, weights = (part.tolist() for part in graph)
-    seams = [dict(zip(targets[a:b], weights[a:b], strict=True)) for a, b in pairwise(offsets)]
-    volumes = [sum(seam.values()) for seam in seams]
-
-    def entry(a: int, b: int) -> tuple[float, int, int]:
-        return -seams[a][b] / (volumes[a] * volumes[b]), a, b
-
-    heap = sorted(entry(a, b) for a, seam in enumerate(seams) for b in seam if a < b)
-    while heap and groups.n_subsets > n_groups:
-        best = heapq.heappop(heap)
-        _, a, b = best
-        if b not in seams[a] or entry(a, b) != best:  # One of the two has grown since.
-            continue
-        groups.merge(a, b)
-        for other, weight in seams[b].items():
-            if other != b:
-                del seams[other][b]
-            if other not in (a, b):
-                seams[a][other] = seams[other][a] = seams[a].get(other, 0) + weight
-        volumes[a], seams[b] = volumes[a] + volumes[b], {}
-        for other in seams[a].keys() - {a}:
-            heapq.heappush(heap, entry(a, other))
+        labels = joined_by_modularity(self._graph, labels, n_groups)
+        return joined_along_links(self.links, labels, n_groups)

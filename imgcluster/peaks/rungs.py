@@ -30,7 +30,7 @@ def climb(weights: sparse.csr_array, cells: ByPoint) -> list[Rung]:
     # With neighbours side by side in memory, a pass over a large graph is several times as quick.
     order = reverse_cuthill_mckee(weights, symmetric_mode=True)
     place, (offsets, targets, values) = (
-        np.argsort(order).astype(np.int32),
+        np.argsort(order).astype(np.uint32),
         as_arrays(weights[order]),
     )
     groupings = _groupings((offsets, place[targets], values), cells[order])

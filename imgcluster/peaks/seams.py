@@ -5,10 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from imgcluster.graph.modularity import parts_of
-from imgcluster.graph.searches import Graph, as_arrays, edges_of
 from imgcluster.graph.weights import Edges, starts_of
 from imgcluster.indexing import Array, ByPoint
-from imgcluster.runtime.jit import compiled
 
 _VALLEY = 0.75  # The density at a border over that inside.
 _UNLIKE = 0.2  # The support across a border over that inside.
@@ -59,32 +57,19 @@ class Seams(NamedTuple):
     def between(cls, edges: Edges, finer: ByPoint, coarser: ByPoint) -> Self:
         volumes = edges.weights.sum(1)
         joins = Joins.between(volumes, finer, coarser)
-        sums = np.zeros((3, len(joins.groups)))
-        _sum_seams(
-            as_arrays(edges.weights), edges.support, finer.astype(np.int32), joins.groups, sums
-        )
-        crossing, supported, leaving = sums / (volumes.sum() or 1)
+        weights, n_parts = edges.weights, len(joins.groups)
+        own, other = np.repeat(finer, np.diff(weights.indptr)), finer[weights.indices]
+        cut = np.flatnonzero(own != other)
+        own, other, shares = own[cut], other[cut], weights.data[cut] / (volumes.sum() or 1)
+        joined = joins.groups[own] == joins.groups[other]
+        crossing = np.bincount(own, shares * joined, n_parts)
+        supported = np.bincount(own, shares * joined * edges.support[cut], n_parts)
+        leaving = np.bincount(own, shares * ~joined, n_parts)
         leak = np.bincount(joins.groups, leaving)[joins.groups[joins.parts]] / joins.whole
         size = joins.size
         return cls(
             joins, crossing[joins.parts] / size, supported[joins.parts] / size, leak, len(finer)
         )
-
-
-@compiled
-def _sum_seams(graph: Graph, support: Array, parts: Array, groups: Array, sums: Array) -> None:
-    _, targets, weights = graph
-    for node in range(len(parts)):
-        part = parts[node]
-        for edge in edges_of(graph, node):
-            other = parts[targets[edge]]
-            if other == part:
-                continue
-            if groups[other] == groups[part]:
-                sums[0, part] += weights[edge]
-                sums[1, part] += weights[edge] * support[edge]
-            else:
-                sums[2, part] += weights[edge]
 
 
 def _majority(finer: ByPoint, coarser: ByPoint) -> Array:

@@ -27,7 +27,7 @@ class Space(Protocol):
         """Each point's nearest point of lower rank, and the distance to it."""
 
     def assign(self, seeds: Array, count: int) -> tuple[Array, Array]:
-        """The position of each point's nearest seed, and its `count` least distances to seeds."""
+        """The position of each point's nearest seed, and its least one or two distances to any."""
 
     def between(self, sources: Array, targets: Array) -> Array:
         """The distances from each source to each of the sorted targets."""
@@ -77,12 +77,11 @@ class GraphSpace:
     def __init__(self, graph: sparse.csr_array) -> None:
         self.n = graph.shape[0]
         self._graph = searches.as_arrays(graph)
-        self._scratch = np.full(self.n, np.inf)
 
     def _from_all(self, rank: Array, below: Array, count: int) -> tuple[Array, Array]:
         def search(part: slice) -> tuple[Array, Array]:
-            starts, scratch = np.arange(part.start, part.stop), np.full(self.n, np.inf)
-            return searches.first_ranked(self._graph, starts, rank, below[part], count, scratch)
+            starts = np.arange(part.start, part.stop)
+            return searches.first_ranked(self._graph, starts, rank, below[part], count)
 
         tasks = [(part,) for part in slices(self.n, _SEARCHES_PER_TASK)]
         found = parallel.run(search, tasks, "Finding peaks", None, local=True)
@@ -99,16 +98,15 @@ class GraphSpace:
         return indices[:, 0], distances[:, 0]
 
     def assign(self, seeds: Array, count: int) -> tuple[Array, Array]:
-        owners, distances = searches.nearest_sources(self._graph, seeds.astype(np.int64), count)
-        return owners[:, 0].copy(), distances
+        first = searches.nearest_source(self._graph, seeds)
+        second = [searches.second_distances(self._graph, seeds, first)] if count > 1 else []
+        return first.owners, np.column_stack([first.distances, *second])
 
     def between(self, sources: Array, targets: Array) -> Array:
         rank = np.ones(self.n, np.int64)
         rank[targets] = 0
         below = np.ones(len(sources), np.int64)
-        nodes, distances = searches.first_ranked(
-            self._graph, sources.astype(np.int64), rank, below, len(targets), self._scratch
-        )
+        nodes, distances = searches.first_ranked(self._graph, sources, rank, below, len(targets))
         table = np.full(nodes.shape, np.inf)
         row, column = np.nonzero(nodes >= 0)
         table[row, np.searchsorted(targets, nodes[row, column])] = distances[row, column]

@@ -18,9 +18,9 @@ from imgcluster.reading.thumbnails import PREVIEW_SIDE, jpeg_preview, packed
 from imgcluster.runtime import parallel
 from imgcluster.runtime.progress import slices
 
-_MOST_PER_TASK = 32
+_MOST_PER_TASK = 64
 _MOST_IF_COSTLY = 4
-_LEAST_TASKS = 64  # A few large files must still spread evenly.
+_LEAST_TASKS = 32  # A few large files must still spread evenly.
 
 # A tiny image is nearly all Python, so threads that take turns beat threads that fight for the GIL.
 # Processes beat both, once there is enough work to pay for starting them.
@@ -28,7 +28,7 @@ WORTH_PROCESSES = 10_000
 _TINY_BYTES = 4096
 _TINY_STEP = 8
 _TINY_SAMPLE = 32
-_TINY_PER_TASK = 128
+_TINY_PER_TASK = 64
 _one_tiny_batch = threading.Lock()
 
 
@@ -101,13 +101,12 @@ def read_one(
 ) -> tuple[Reading, Any]:
     """A Reading that still lacks its records, and what the recipe makes those from."""
     try:
-        decoded = picture(image, recipe.side, recipe.on_white, shared)
-        source = source_of(image, decoded)
+        decoded = picture(image, recipe.side, recipe.on_white, shared, True)
     except InputError as error:
         return Reading(problem=str(error), failure=type(error)), None
     prepared = recipe.prepare(decoded)
     jpegs = [jpeg_preview(decoded.picture), *recipe.part_previews(prepared)] if preview else []
-    return Reading(preview=packed(jpegs), source=source), prepared
+    return Reading(preview=packed(jpegs), source=source_of(decoded)), prepared
 
 
 def _read_batch(images: Any, recipe: Recipe, previews: bool, shared: Range | None) -> list[Reading]:

@@ -7,19 +7,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import ByImage
+from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.batches import Reading, Recipe, read_all
 from imgcluster.reading.embeddings import EmbeddingFile, embed
 from imgcluster.reading.images import SOURCE, is_path
 from imgcluster.reading.scan import Scan
+from imgcluster.runtime.progress import slices
+from imgcluster.runtime.rows import Budget, FileRows, Rows
 
 Reader = Callable[[list[str], Recipe, int | None], Iterable[Reading]]
+_CHUNK = 2048
+_UNLIMITED = Budget(2**62)
 
 
 class Dataset(NamedTuple):
     paths: list[str]
     skipped: dict[str, str]
-    records: ByImage
+    records: Rows
+    """One for each image. Those of a large set are in a file, so take a few at a time."""
     embeddings: ByImage
     """Of unit length, or of width 0 if there are none."""
     sources: ByImage
@@ -30,17 +35,30 @@ class Dataset(NamedTuple):
     others: dict[str, int]
     """How many files of each suffix were not images."""
 
+    def has(self, field: str) -> bool:
+        return field in (self.records.dtype.names or ())
+
+    def column(self, field: str) -> ByImage:
+        """One field of all records. Of a view, "whole" or "framed", it is the thumbnail."""
+
+        def taken(records: Array) -> Array:
+            return records[field]["thumbnail"] if records.dtype[field].names else records[field]
+
+        first = taken(self.records[:1])
+        column = np.empty((len(self.records), *first.shape[1:]), first.dtype)
+        for part in slices(len(column), _CHUNK):
+            column[part] = taken(self.records[part])
+        return column
+
     @property
     def boxes(self) -> ByImage:
         """Where each face is; of width 0 without faces."""
-        faces = "box" in (self.records.dtype.names or ())
-        return self.records["box"].copy() if faces else np.empty((len(self.paths), 0), np.int32)
+        return self.column("box") if self.has("box") else np.empty((len(self.paths), 0), np.int32)
 
     @property
     def clear(self) -> ByImage:
         """False for a face that is too poor to say by itself who it is."""
-        faces = "clear" in (self.records.dtype.names or ())
-        return self.records["clear"] if faces else np.ones(len(self.paths), bool)
+        return self.column("clear") if self.has("clear") else np.ones(len(self.paths), bool)
 
     def original(self, index: int) -> Any:
         """The path, PIL image or array that an image was read from."""
@@ -48,11 +66,16 @@ class Dataset(NamedTuple):
 
 
 def from_files(
-    found: Scan, recipe: Recipe, embeddings: Any, n_jobs: int | None, read: Reader = read_all
+    found: Scan,
+    recipe: Recipe,
+    embeddings: Any,
+    n_jobs: int | None,
+    read: Reader = read_all,
+    budget: Budget = _UNLIMITED,
 ) -> Dataset:
     """Read files, and set aside those that cannot be used."""
     table = EmbeddingFile(os.fsdecode(embeddings), found.files) if is_path(embeddings) else None
-    paths, skipped, gathered = [], {}, _Gathered(recipe)
+    paths, skipped, gathered = [], {}, _Gathered(recipe, len(found.files), budget)
     for path, reading in zip(found.files, read(found.files, recipe, n_jobs), strict=True):
         if not reading.record:
             skipped[path] = reading.problem or recipe.nothing_found
@@ -73,12 +96,14 @@ def from_files(
     return data._replace(skipped=skipped, others=found.others)
 
 
-def from_images(images: Any, recipe: Recipe, embeddings: Any, n_jobs: int | None) -> Dataset:
+def from_images(
+    images: Any, recipe: Recipe, embeddings: Any, n_jobs: int | None, budget: Budget = _UNLIMITED
+) -> Dataset:
     """Read a caller's images. Results must line up with them, so an unreadable one is an error."""
     if np.ndim(images[:0]) == 1:  # A worker process may be in another folder than this one.
         images = [os.path.abspath(os.fsdecode(x)) if is_path(x) else x for x in images]
     names = [x if isinstance(x, str) else f"image {index}" for index, x in enumerate(images)]
-    gathered = _Gathered(recipe)
+    gathered = _Gathered(recipe, len(names), budget)
     for name, reading in zip(names, read_all(images, recipe, n_jobs), strict=True):
         if reading.problem:
             raise InputError(f"Cannot use {name}: {reading.problem}.")
@@ -89,22 +114,32 @@ def from_images(images: Any, recipe: Recipe, embeddings: Any, n_jobs: int | None
 class _Gathered:
     """Readings, joined as they arrive so that none is held twice."""
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: Recipe, n: int, budget: Budget) -> None:
         self._recipe, self._records, self._sources = recipe, bytearray(), bytearray()
+        fits = n * recipe.dtype.itemsize <= budget.n_bytes
+        self._file = None if fits else FileRows(0, recipe.dtype, budget.folder)
         self._lengths: list[int] = []
 
     def add(self, reading: Reading) -> None:
         self._records += reading.record
         self._sources += reading.source
         self._lengths.append(len(reading.record))
+        if len(self._lengths) % _CHUNK == 0:
+            self._move_to_file()
+
+    def _move_to_file(self) -> None:
+        if self._file is not None:
+            self._file[len(self._file) :] = np.frombuffer(self._records, self._file.dtype)
+            self._records = bytearray()
 
     def dataset(self, names: list[str], originals: Any, embeddings: Any) -> Dataset:
         recipe, counts = self._recipe, np.array(self._lengths) // self._recipe.dtype.itemsize
         inputs = np.repeat(np.arange(len(names)), counts)
+        self._move_to_file()
         return Dataset(
             [names[at] for at in inputs.tolist()],
             {names[at]: recipe.nothing_found for at in np.flatnonzero(counts == 0)},
-            np.frombuffer(self._records, recipe.dtype),
+            np.frombuffer(self._records, recipe.dtype) if self._file is None else self._file,
             embed(embeddings, originals)[inputs],
             np.frombuffer(self._sources, SOURCE)[inputs],
             inputs,

@@ -7,7 +7,6 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from imgcluster.runtime.progress import slices
 
 DIGEST_BYTES = 16
 _BLOCK_BYTES = 2**16
+_HELD_BYTES = 2**24  # A file up to this size is read once, for both its pixels and its hash.
 
 # Pillow goes by content, and some of its other readers start outside programs.
 _FORMATS = ("JPEG", "PNG", "WEBP", "AVIF", "TIFF", "BMP", "GIF", "PPM", "JPEG2000")
@@ -50,6 +50,9 @@ class Decoded(NamedTuple):
     """In mode L or RGB."""
     size: tuple[int, int]
     """The width and height of the upright image, before it was shrunk."""
+    n_bytes: int = 0
+    digest: bytes = b""
+    """The file's, as `digest_of` gives it, if that was asked for."""
 
 
 def digest_of(path: str) -> bytes:
@@ -61,7 +64,7 @@ def digest_of(path: str) -> bytes:
     return digest.digest()[:DIGEST_BYTES]
 
 
-def decode(path: str, at_least: int | None, on_white: bool) -> Decoded:
+def decode(path: str, at_least: int | None, on_white: bool, hashed: bool = False) -> Decoded:
     """The file's first frame, or an InputError that gives the cause.
 
     With `at_least`, a large picture is shrunk, but keeps that many pixels on each side.
@@ -72,14 +75,25 @@ def decode(path: str, at_least: int | None, on_white: bool) -> Decoded:
         link = os.path.islink(path)
         raise MissingError("a link whose target is missing" if link else "no such file")
     with failures_explained(), open(path, "rb") as file:
-        start = file.read(HEADER_BYTES)
-        file.seek(0)
-        if start.startswith(TIFF_STARTS):
-            from imgcluster.reading.tiff import read_tiff
+        n_bytes = os.fstat(file.fileno()).st_size
+        data = file.read() if n_bytes <= _HELD_BYTES else None
+        source = file if data is None else io.BytesIO(data)
+        decoded = _decoded(source, suffix_of(path), at_least, on_white)
+        if not hashed:
+            return decoded
+        digest = digest_of(path) if data is None else hashlib.sha256(data).digest()[:DIGEST_BYTES]
+        return Decoded(decoded.picture, decoded.size, n_bytes, digest)
 
-            if found := read_tiff(file):
-                return finished(*found, at_least, on_white)
-        return _by_pillow(file, start, suffix_of(path), at_least, on_white)
+
+def _decoded(file: BinaryIO, suffix: str, at_least: int | None, on_white: bool) -> Decoded:
+    start = file.read(HEADER_BYTES)
+    file.seek(0)
+    if start.startswith(TIFF_STARTS):
+        from imgcluster.reading.tiff import read_tiff
+
+        if found := read_tiff(file):
+            return finished(*found, at_least, on_white)
+    return _by_pillow(file, start, suffix, at_least, on_white)
 
 
 @contextmanager
@@ -98,6 +112,8 @@ def failures_explained() -> Iterator[None]:
 
 def orientation_of(image: Image.Image) -> int:
     """Ask only once the image is loaded: Pillow turns a TIFF upright by itself."""
+    if image.format == "PNG" and not image.info:  # Most tiny images have no metadata at all.
+        return 1
     try:
         return int(image.getexif().get(ExifTags.Base.Orientation, 1))
     except Exception:  # A damaged EXIF block leaves the pixels usable.
@@ -121,6 +137,7 @@ def _by_pillow(
     is_jpeg, full, tiles = source.format in ("JPEG", "MPO"), source.size, list(source.tile)
     if at_least and is_jpeg:
         source.draft(None, (at_least, at_least))
+        source.decodermaxblock = _HELD_BYTES  # Each further block would wait for the GIL.
     with room_for(source.width * source.height, _BYTES_PER_PIXEL):
         image: Image.Image = source
         try:
@@ -138,10 +155,14 @@ def _by_pillow(
     return decoded._replace(size=full[::-1] if orientation >= _FIRST_SIDEWAYS else full)
 
 
-@cache
-def _readers() -> list[tuple[Any, Any]]:
-    Image.init()
-    return [Image.OPEN[name] for name in _FORMATS if name in Image.OPEN]
+def _readers_for(start: bytes) -> list[Any]:
+    """Pillow's readers that accept these first bytes. Its rarer ones load only when needed."""
+    for load_plugins in (Image.preinit, Image.init):
+        load_plugins()
+        known = (Image.OPEN[name] for name in _FORMATS if name in Image.OPEN)
+        if readers := [reader for reader, accepts in known if accepts and accepts(start) is True]:
+            return readers
+    return []
 
 
 def opened(file: BinaryIO, path: str) -> ImageFile.ImageFile:
@@ -152,7 +173,7 @@ def opened(file: BinaryIO, path: str) -> ImageFile.ImageFile:
 
 def _open(file: BinaryIO, start: bytes, suffix: str) -> ImageFile.ImageFile:
     """`Image.open`, but for its pixel limit. That is process-wide, so it cannot be lifted."""
-    readers = [reader for reader, accepts in _readers() if accepts(start) is True]
+    readers = _readers_for(start)
     if not readers and start[8:12] in HEIC_BRANDS:
         try:
             from pillow_heif import HeifImageFile
@@ -160,6 +181,7 @@ def _open(file: BinaryIO, start: bytes, suffix: str) -> ImageFile.ImageFile:
             raise PassingError("HEIC needs the heic extra; run: pip install pillow-heif") from None
         readers = [HeifImageFile]
     if suffix == ".tga":  # The format has no signature.
+        Image.init()
         readers.append(Image.OPEN["TGA"][0])
     for reader in readers:
         file.seek(0)

@@ -6,7 +6,8 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.indexing import Array
-from imgcluster.runtime.jit import compiled, inlined
+from imgcluster.reading.thumbnails import pixels_of
+from imgcluster.runtime.jit import compiled
 
 # A line of a bar has this share of its pixels within this many gray levels of the bar's shade.
 _FLAT_SHARE = 0.98
@@ -28,23 +29,28 @@ _PLAIN_SHARE = 0.8
 _GROUND_TOLERANCE = 16
 _LEAST_PIXELS = 4
 _DEVIATIONS = 2.2  # A frame reaches this far from the object's centroid; a disc ends at 2.
-_SURVEY_SIDE = 128
+_LEVELS = 256
+_OVERVIEW_SIDE = 128
 _SIDES = (32, 128)  # The least and the greatest side of a framed picture.
 
 
-def without_bars(picture: Image.Image, as_format_2: bool = False) -> Image.Image:
+def without_bars(picture: Image.Image) -> Image.Image:
     """The picture inside any bars or frame, or the same object if it has none.
 
-    A plain rectangle is a shape on a ground, and no picture. Older models need it cut out.
+    A plain rectangle is a shape on a ground, and no picture, so it is not cut out.
     """
-    box = np.array([0, 0, *picture.size], np.int64)
-    gray = np.array(picture if picture.mode == "L" else picture.convert("L"))
-    _trim(gray, box)
-    left, top, right, bottom = box.tolist()
-    whole = (right - left, bottom - top) == picture.size
-    if whole or (not as_format_2 and _is_plain(gray[top:bottom, left:right])):
+    gray = pixels_of(picture if picture.mode == "L" else picture.convert("L"))[..., 0]
+    left, top, right, bottom = inside_bars(gray)
+    if (right - left, bottom - top) == picture.size or _is_plain(gray[top:bottom, left:right]):
         return picture
     return picture.crop((left, top, right, bottom))
+
+
+def inside_bars(gray: Array) -> tuple[int, int, int, int]:
+    """The left, top, right and bottom of what lies inside any bars."""
+    box = np.array([0, 0, *gray.shape[::-1]])
+    _trim(gray, box, np.empty(_LEVELS, np.int64))
+    return tuple(box.tolist())
 
 
 def _is_plain(gray: Array) -> bool:
@@ -54,21 +60,44 @@ def _is_plain(gray: Array) -> bool:
     return int(inside.max(initial=0)) - int(inside.min(initial=255)) <= 2 * _BAR_TOLERANCE
 
 
-def framed(picture: Image.Image, as_format_2: bool = False) -> Image.Image:
+def framed(picture: Image.Image) -> Image.Image:
     """A square around the object on a plain ground, or the same object if there is none.
 
-    The ground may be lit from one side, except for older models.
+    The ground may be lit from one side.
     """
-    factor = math.ceil(max(picture.size) / _SURVEY_SIDE)
-    small = picture.reduce(factor) if factor > 1 else picture
-    pixels = np.array(small).reshape(small.height, small.width, -1)
-    ground, moments, slopes = np.empty(pixels.shape[2], np.int64), np.empty(3), np.empty(2)
-    if not _locate(pixels, ground, moments):
-        if as_format_2 or not _find_slopes(pixels, slopes):
-            return picture
-        if not _locate(_evened(pixels, slopes), ground, moments):
-            return picture
-        picture = Image.fromarray(_evened(np.atleast_3d(np.asarray(picture)), slopes).squeeze())
+    pixels, slopes = _overview(picture), np.empty(2)
+    if found := _located(pixels):
+        return _around(picture, *found)
+    if _find_slopes(pixels, slopes, np.empty(_LEVELS, np.int64)) and (
+        found := _located(pixels_of(_evened(pixels, slopes)))
+    ):
+        return _around(_evened(pixels_of(picture), slopes), *found)
+    return picture
+
+
+def framed_on_even_ground(picture: Image.Image) -> Image.Image:
+    found = _located(_overview(picture))
+    return _around(picture, *found) if found else picture
+
+
+def _reduction(picture: Image.Image) -> int:
+    return math.ceil(max(picture.size) / _OVERVIEW_SIDE)
+
+
+def _overview(picture: Image.Image) -> Array:
+    factor = _reduction(picture)
+    return pixels_of(picture.reduce(factor) if factor > 1 else picture)
+
+
+def _located(pixels: Array) -> tuple[Array, Array] | None:
+    """The ground's colour, and the object's centroid and wider deviation, if there is one."""
+    ground, moments = np.empty(pixels.shape[2], np.int64), np.empty(3)
+    found = _locate(pixels, ground, moments, np.empty(_LEVELS, np.int64))
+    return (ground, moments) if found else None
+
+
+def _around(picture: Image.Image, ground: Array, moments: Array) -> Image.Image:
+    factor = _reduction(picture)
     x, y, half = (factor * moments * (1, 1, _DEVIATIONS)).tolist()
     half = max(half, math.sqrt(_LEAST_PIXELS))
     if (shrink := int(half) // _SIDES[1]) > 1:  # Keeps the canvas of a panorama small.
@@ -81,125 +110,138 @@ def framed(picture: Image.Image, as_format_2: bool = False) -> Image.Image:
     return canvas.resize((side, side), Image.Resampling.BICUBIC, box)
 
 
-def _evened(pixels: Array, slopes: Array) -> Array:
+def _evened(pixels: Array, slopes: Array) -> Image.Image:
     """H×W×C pixels without a light that changes by these shares from top to bottom and across."""
     down, across = (np.linspace(-0.5, 0.5, side, dtype=np.float32) for side in pixels.shape[:2])
     light = 1 + float(slopes[0]) * down[:, None, None] + float(slopes[1]) * across[:, None]
-    return np.rint(pixels / light).clip(0, 255).astype(np.uint8)
+    return Image.fromarray(np.rint(pixels / light).clip(0, 255).astype(np.uint8).squeeze())
 
 
 @compiled
-def _find_slopes(pixels: Array, slopes: Array) -> bool:
+def _find_slopes(pixels: Array, slopes: Array, counts: Array) -> bool:
     """Fill in how the border's brightness changes, and say whether that is most of its change."""
     shades = pixels[:, :, pixels.shape[2] // 2]
-    top, bottom = _median(shades[0]), _median(shades[-1])
-    left, right = _median(shades[:, 0]), _median(shades[:, -1])
+    top, bottom = _median(shades[0], counts), _median(shades[-1], counts)
+    left, right = _median(shades[:, 0], counts), _median(shades[:, -1], counts)
     (height, width), middle, plain = shades.shape, (top + bottom + left + right) / 4, 0
-    if min(height, width) < _LEAST_SIDE or abs(bottom - top) + abs(right - left) >= middle:
+    if (
+        height < _LEAST_SIDE
+        or width < _LEAST_SIDE
+        or abs(bottom - top) + abs(right - left) >= middle
+    ):
         return False
     for y in range(height):
-        for x in range(0, width, 1 if y in (0, height - 1) else width - 1):
+        for x in range(0, width, 1 if y == 0 or y == height - 1 else width - 1):
             rise = (bottom - top) * (y / height - 0.5) + (right - left) * (x / width - 0.5)
             plain += abs(shades[y, x] - middle - rise) <= _GROUND_TOLERANCE
     slopes[0], slopes[1] = (bottom - top) / middle, (right - left) / middle
     return plain >= _PLAIN_SHARE * 2 * (height + width)
 
 
-@inlined
-def _median(values: Array) -> int:
-    counts, seen = np.zeros(256, np.int64), 0
-    for value in values:
-        counts[value] += 1
-    for level in range(256):
+@compiled
+def _median(values: Array, counts: Array) -> int:
+    """`counts` is scratch space, here and below."""
+    for level in range(_LEVELS):
+        counts[level] = 0
+    for at in range(len(values)):
+        counts[values[at]] += 1
+    return _middle_level(counts, len(values))
+
+
+@compiled
+def _middle_level(counts: Array, total: int) -> int:
+    level, seen = 0, counts[0]
+    while 2 * seen <= total:
+        level += 1
         seen += counts[level]
-        if 2 * seen > len(values):
-            break
     return level
 
 
 @compiled
-def _differing(line: Array, shade: int) -> float:
-    count = 0
-    for value in line:
-        if abs(np.int64(value) - shade) > _BAR_TOLERANCE:
-            count += 1
-    return count / len(line)
+def _departure(line: Array, shade: int) -> tuple[float, float]:
+    """The share of a line's pixels that differ from a shade, and their mean difference."""
+    count, total = 0, 0
+    for at in range(len(line)):
+        difference = abs(line[at] - shade)
+        count, total = count + (difference > _BAR_TOLERANCE), total + difference
+    return count / len(line), total / len(line)
 
 
 @compiled
-def _departure(line: Array, shade: int) -> float:
-    total = 0
-    for value in line:
-        total += abs(int(np.int64(value) - shade))
-    return total / len(line)
-
-
-@compiled
-def _flat_lines(lines: Array) -> int:
-    shade, count = _median(lines[0]), 0
-    while count < len(lines) and _differing(lines[count], shade) <= 1 - _FLAT_SHARE:
+def _flat_lines(lines: Array, counts: Array) -> int:
+    shade, count = _median(lines[0], counts), 0
+    while count < len(lines) and _departure(lines[count], shade)[0] <= 1 - _FLAT_SHARE:
         count += 1
-    for at in range(count, min(count + _RINGING_LINES + 1, len(lines) - 1) if count else 0):
-        before, own = _departure(lines[at - 1], shade), _departure(lines[at], shade)
-        after = _departure(lines[at + 1], shade)
+    at = count
+    while count and at <= count + _RINGING_LINES and at + 1 < len(lines):
+        before, own = _departure(lines[at - 1], shade)[1], _departure(lines[at], shade)[1]
+        after = _departure(lines[at + 1], shade)[1]
         if before < _RINGING * after and 2 * own >= after > 2 * _BAR_TOLERANCE:
             return at
+        at += 1
     return count
 
 
 @compiled
-def _bars(lines: Array, first: int, last: int, blur: int) -> tuple[int, int]:
+def _bars(lines: Array, first: int, last: int, blur: int, counts: Array) -> tuple[int, int]:
     """How much of the flat runs at the two ends of `lines` is bars."""
-    backwards = lines[::-1]
-    shade, far_shade = _median(lines[0]), _median(backwards[0])
-    before = _differing(lines[first + blur], shade)
-    after = _differing(backwards[last + blur], far_shade)
-    twins = first and last and abs(shade - far_shade) <= _BAR_TOLERANCE
-    if twins and abs(first - last) <= _TWIN_PIXELS and max(before, after) >= _TWIN_EDGE:
+    shade, far_shade = _median(lines[0], counts), _median(lines[-1], counts)
+    before = _departure(lines[first + blur], shade)[0]
+    after = _departure(lines[-1 - last - blur], far_shade)[0]
+    twins = first > 0 and last > 0 and abs(shade - far_shade) <= _BAR_TOLERANCE
+    if (
+        twins
+        and abs(first - last) <= _TWIN_PIXELS
+        and (before >= _TWIN_EDGE or after >= _TWIN_EDGE)
+    ):
         return first, last
     return first * (before >= _LONE_EDGE), last * (after >= _LONE_EDGE)
 
 
 @compiled
-def _trim(gray: Array, box: Array) -> None:
-    rows, columns = gray[::1, ::1], gray.T[::1, ::1]
-    top, bottom = _flat_lines(rows), _flat_lines(rows[::-1])
-    left, right = _flat_lines(columns), _flat_lines(columns[::-1])
+def _trim(gray: Array, box: Array, counts: Array) -> None:
+    rows, columns = gray[::1, ::1], gray.T[::1, ::1]  # One type for both, so one compiled version.
+    top, bottom = _flat_lines(rows, counts), _flat_lines(rows[::-1], counts)
+    left, right = _flat_lines(columns, counts), _flat_lines(columns[::-1], counts)
     height, width = len(rows) - top - bottom, len(columns) - left - right
     if min(height, width) < _LEAST_SIDE:
         return
     blur = min(height, width) // _EDGE_BLUR
-    down = _bars(rows[:, left : left + width], top, bottom, blur)
-    across = _bars(columns[:, top : top + height], left, right, blur)
+    down = _bars(rows[:, left : left + width], top, bottom, blur, counts)
+    across = _bars(columns[:, top : top + height], left, right, blur, counts)
     if down != (top, bottom) or across != (left, right):  # No frame: bars must span the picture.
-        down, across = _bars(rows, top, bottom, blur), _bars(columns, left, right, blur)
+        down = _bars(rows, top, bottom, blur, counts)
+        across = _bars(columns, left, right, blur, counts)
     box[0], box[1], box[2], box[3] = across[0], down[0], box[2] - across[1], box[3] - down[1]
 
 
 @compiled
-def _locate(pixels: Array, ground: Array, moments: Array) -> bool:
-    """Fill in the ground's colour, and the object's centroid and wider deviation, if any."""
+def _locate(pixels: Array, ground: Array, moments: Array, counts: Array) -> bool:
     height, width, channels = pixels.shape
-    border = np.empty(2 * (height + width), np.uint8)
+    border = 2 * (height + width)
     for channel in range(channels):
+        for level in range(_LEVELS):
+            counts[level] = 0
         for x in range(width):
-            border[2 * x], border[2 * x + 1] = pixels[0, x, channel], pixels[-1, x, channel]
+            counts[pixels[0, x, channel]] += 1
+            counts[pixels[-1, x, channel]] += 1
         for y in range(height):
-            border[-2 * y - 1], border[-2 * y - 2] = pixels[y, 0, channel], pixels[y, -1, channel]
-        ground[channel] = _median(border)
+            counts[pixels[y, 0, channel]] += 1
+            counts[pixels[y, -1, channel]] += 1
+        ground[channel] = _middle_level(counts, border)
     plain, mass, sum_x, sum_y, square_x, square_y = 0, 0.0, 0.0, 0.0, 0.0, 0.0
     for y in range(height):
         for x in range(width):
             gap = 0
             for channel in range(channels):
-                gap = max(gap, abs(np.int64(pixels[y, x, channel]) - ground[channel]))
+                gap = max(gap, abs(pixels[y, x, channel] - ground[channel]))
             if gap <= _GROUND_TOLERANCE:
                 plain += (y == 0) + (y == height - 1) + (x == 0) + (x == width - 1)
                 continue
             weight = min(gap / _GROUND_TOLERANCE - 1, 1.0)
             mass, sum_x, sum_y = mass + weight, sum_x + weight * x, sum_y + weight * y
             square_x, square_y = square_x + weight * x * x, square_y + weight * y * y
-    if plain < _PLAIN_SHARE * len(border) or mass < _LEAST_PIXELS:
+    if plain < _PLAIN_SHARE * border or mass < _LEAST_PIXELS:
         return False
     variance = max(square_x / mass - (sum_x / mass) ** 2, square_y / mass - (sum_y / mass) ** 2)
     moments[0], moments[1], moments[2] = sum_x / mass + 0.5, sum_y / mass + 0.5, variance**0.5

@@ -77,17 +77,21 @@ def _refuse_file_contents(value: object) -> None:
 
 
 def picture(
-    image: Any, at_least: int | None, on_white: bool = True, shared: Range | None = None
+    image: Any,
+    at_least: int | None,
+    on_white: bool = True,
+    shared: Range | None = None,
+    hashed: bool = False,
 ) -> Decoded:
     """One image. A large one may be shrunk to `at_least` pixels a side."""
     if is_path(image):
-        return decode(os.fsdecode(image), at_least, on_white)
+        return decode(os.fsdecode(image), at_least, on_white, hashed)
     if not isinstance(image, Image.Image):
         return finished(from_array(checked_array(image), shared), 1, at_least, on_white)
     if not image.width * image.height:
         raise InputError("it has no pixels")
     if path := _unread_file(image):
-        return decode(path, at_least, on_white)
+        return decode(path, at_least, on_white, hashed)
     try:
         with _loading, failures_explained():
             image.load()
@@ -116,14 +120,10 @@ def _unread_file(image: Image.Image) -> str:
     return ""
 
 
-def source_of(image: Any, decoded: Decoded) -> bytes:
-    """A SOURCE record. For pixels in memory, the picture stands in for the file."""
-    if path := file_of(image):
-        with failures_explained():
-            content = os.path.getsize(path), digest_of(path)
-    else:
-        content = 0, hashlib.sha256(decoded.picture.tobytes()).digest()[:DIGEST_BYTES]
-    return np.array((*decoded.size, *content), SOURCE).tobytes()
+def source_of(decoded: Decoded) -> bytes:
+    """A SOURCE record of a hashed picture. For pixels in memory, those stand in for the file."""
+    digest = decoded.digest or hashlib.sha256(decoded.picture.tobytes()).digest()[:DIGEST_BYTES]
+    return np.array((*decoded.size, decoded.n_bytes, digest), SOURCE).tobytes()
 
 
 def has_bytes_of(path: Any, source: np.void) -> bool:

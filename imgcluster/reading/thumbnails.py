@@ -8,14 +8,12 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.indexing import Array
-from imgcluster.runtime.jit import compiled
 
 SIDE = 32
 COLOR_SIDE = 4
 PREVIEW_SIDE = 192
 _PREVIEW_QUALITY = 80
 _LENGTH_BYTES = 4
-_LUMA = (19595, 38470, 7471)  # ITU-R 601, in units of 2^-16.
 
 # A thumbnail is one row of bytes: SIDE×SIDE gray pixels, then COLOR_SIDE×COLOR_SIDE RGB pixels.
 GRAY_BYTES = SIDE * SIDE
@@ -29,7 +27,12 @@ def squeezed(picture: Image.Image, side: int = SIDE) -> Image.Image:
 def small_pixels(picture: Image.Image) -> Array:
     """SIDE×SIDE×1 or SIDE×SIDE×3."""
     small = picture if picture.size == (SIDE, SIDE) else squeezed(picture)
-    return np.frombuffer(small.tobytes(), np.uint8).reshape(SIDE, SIDE, -1)
+    return pixels_of(small)
+
+
+def pixels_of(picture: Image.Image) -> Array:
+    """H×W×1 or H×W×3, and read-only. `np.asarray` takes twice as long for a tiny picture."""
+    return np.frombuffer(picture.tobytes(), np.uint8).reshape(picture.height, picture.width, -1)
 
 
 def as_rgb(smalls: Sequence[Array]) -> Array:
@@ -42,26 +45,10 @@ def as_rgb(smalls: Sequence[Array]) -> Array:
 
 
 def thumbnails_of(rgb: Array) -> Array:
-    """With the rounding of Pillow, whose own calls cost more than all else for tiny images."""
-    thumbnails = np.empty((len(rgb), THUMBNAIL_BYTES), np.uint8)
-    _shrink(rgb, thumbnails)
-    return thumbnails
-
-
-@compiled
-def _shrink(rgb: Array, thumbnails: Array) -> None:
-    block = SIDE // COLOR_SIDE
-    for image in range(len(rgb)):
-        sums = np.zeros(THUMBNAIL_BYTES - GRAY_BYTES, np.int64)
-        for y in range(SIDE):
-            for x in range(SIDE):
-                gray, cell = 2**15, 3 * (y // block * COLOR_SIDE + x // block)
-                for channel in range(3):
-                    gray += _LUMA[channel] * rgb[image, y, x, channel]
-                    sums[cell + channel] += rgb[image, y, x, channel]
-                thumbnails[image, y * SIDE + x] = gray >> 16
-        for at in range(len(sums)):
-            thumbnails[image, GRAY_BYTES + at] = (sums[at] + block**2 // 2) // block**2
+    """All in one tall picture, since Pillow's calls cost more than their work for tiny images."""
+    tall = Image.fromarray(rgb.reshape(-1, SIDE, 3))
+    parts = tall.convert("L"), tall.reduce(SIDE // COLOR_SIDE)
+    return np.hstack([np.asarray(part).reshape(len(rgb), -1) for part in parts])
 
 
 def thumbnail_of(picture: Image.Image) -> Array:
@@ -110,8 +97,9 @@ def as_picture(thumbnail: Array) -> Image.Image:
 
 def jpeg_preview(image: Image.Image) -> bytes:
     if max(image.size) > PREVIEW_SIDE:
-        image = image.copy()
-        image.thumbnail((PREVIEW_SIDE, PREVIEW_SIDE), Image.Resampling.BILINEAR)
+        scale = PREVIEW_SIDE / max(image.size)
+        size = max(1, round(scale * image.width)), max(1, round(scale * image.height))
+        image = image.resize(size, Image.Resampling.BILINEAR, reducing_gap=1)
     buffer = io.BytesIO()
     image.save(buffer, "JPEG", quality=_PREVIEW_QUALITY, comment=b"")
     return buffer.getvalue()

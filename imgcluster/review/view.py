@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from imgcluster import pipeline
+from imgcluster.cues.choosing import recipe_for
 from imgcluster.errors import InputError
 from imgcluster.grouping.guessing import Guesser
 from imgcluster.indexing import Array, members_of
@@ -26,7 +27,6 @@ from imgcluster.reading.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import Scan
 from imgcluster.result import Result
-from imgcluster.similarity.recipes import recipe_for
 from imgcluster.store.cache import CacheReader
 from imgcluster.store.folder import PRIVATE
 from imgcluster.store.known_table import KnownTable

@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import parallel_config
 
 from imgcluster.errors import InputError
 
@@ -32,6 +31,8 @@ def connected(address: str | None) -> Iterator[None]:
     if address is None:
         yield
         return
+    from joblib import parallel_config
+
     try:
         from distributed import Client
     except ImportError:

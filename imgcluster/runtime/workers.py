@@ -1,4 +1,4 @@
-"""Worker processes of our own, which live no longer than the program that started them.
+"""Threads and worker processes of our own. They live no longer than the program.
 
 joblib shares one set of workers among all its callers, and waits for that to fall idle whenever a
 call has other settings. Two threads, or a call inside a caller's own loop, would wait for ever.
@@ -10,12 +10,11 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Future
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any, TypeVar
 
 import psutil
-from joblib.externals.loky import ProcessPoolExecutor
 
 T = TypeVar("T")
 
@@ -26,17 +25,48 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 _kept: dict[tuple[int, int], Any] = {}  # By the process that owns them, and their number.
 _keeping = threading.Lock()
+_this_thread = threading.local()
+
+
+def in_threads(
+    function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_threads: int
+) -> Iterator[T]:
+    """Yield `function(*task)` for each task, in order. joblib would poll for the results."""
+    if min(n_threads, len(tasks)) < 2 or hasattr(_this_thread, "is_ours"):
+        yield from (function(*task) for task in tasks)
+        return
+    pool = ThreadPoolExecutor(n_threads, initializer=lambda: setattr(_this_thread, "is_ours", True))
+    try:
+        yield from _in_order(pool, function, tasks, n_threads)
+    finally:
+        pool.shutdown(wait=False)
 
 
 def in_processes(
     function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_workers: int, once: bool
 ) -> Iterator[T]:
     """Yield `function(*task)` for each task, in order. Workers wait for more, unless `once`."""
-    key, running = (os.getpid(), n_workers), deque[Future[T]]()
+    key = os.getpid(), n_workers
     with _keeping:
         pool = _started(n_workers) if once or key not in _kept else _kept[key]
         if not once:
             _kept[key] = pool
+    try:
+        yield from _in_order(pool, function, tasks, n_workers)
+    except BrokenExecutor:
+        with _keeping:
+            if _kept.get(key) is pool:
+                del _kept[key]
+        raise
+    finally:
+        if once:
+            pool.shutdown(wait=False)
+
+
+def _in_order(
+    pool: Any, function: Callable[..., T], tasks: Sequence[tuple[Any, ...]], n_workers: int
+) -> Iterator[T]:
+    running = deque[Future[T]]()
     try:
         for task in tasks:
             running.append(pool.submit(function, *task))
@@ -44,19 +74,14 @@ def in_processes(
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
-    except BrokenExecutor:
-        with _keeping:
-            if _kept.get(key) is pool:
-                del _kept[key]
-        raise
     finally:
         for future in running:
             future.cancel()
-        if once:
-            pool.shutdown(wait=False)
 
 
 def _started(n_workers: int) -> Any:
+    from joblib.externals.loky import ProcessPoolExecutor
+
     return ProcessPoolExecutor(
         n_workers,
         timeout=_IDLE_SECONDS,

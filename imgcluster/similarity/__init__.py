@@ -1,1 +1,1 @@
-"""A file for each cue, and how they blend into one distance. It knows nothing of clusters."""
+"""CW-SSIM's transform and kernels, and the blend of any cues. It knows no cue by its name."""

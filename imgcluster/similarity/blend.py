@@ -1,7 +1,6 @@
 """One distance from several cues: the sum of theirs, each at its own scale."""
 
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,32 +8,34 @@ import numpy as np
 from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.batches import Recipe
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity import angles, color, texture
-from imgcluster.similarity.measures import Span, SummedMeasure, as_items
-from imgcluster.similarity.networks.network import Network
+from imgcluster.similarity import angles, euclidean
+from imgcluster.similarity.cue import ThumbnailCue, VectorCue
+from imgcluster.similarity.cw_ssim import TwoLevels
+from imgcluster.similarity.measure import ALL_TURNS, Measure, as_items
 from imgcluster.similarity.recipes import Cues, are_framed
-from imgcluster.similarity.structure import Structure
 
-# Structure is blind to colour, so this share of Hellinger's distance parts a burst too.
-_BURST_COLOR = 0.1
-# The other cues cannot tell a burst from a tight group, so alone they must be this much nearer.
-_BURST_WITHOUT_STRUCTURE = 100
+# Vectors cannot tell a burst from a tight group, so alone they must be this much nearer.
+_BURST_WITHOUT_CW_SSIM = 100
 _BOTH_ENDS = (0, 2)  # An outline often fails to say which end of an object is which.
-_TINY = 1e-12
 _CHUNK = 4096
 
 
-class VectorCue(NamedTuple):
-    """A cue that is the Euclidean distance between (values − mean) @ axes."""
-
-    name: str
-    mean: Array
-    axes: Array
-    """With no columns, the values are compared as they are."""
+class ThumbnailTerm(NamedTuple):
+    cue: ThumbnailCue
     scale: float = 1.0
     """What its distance is multiplied by in the blend."""
-    share: float = 1.0
     sketch_scale: float = 1.0
+
+
+class VectorTerm(NamedTuple):
+    """The Euclidean distance between a cue's vectors, as (values − mean) @ axes."""
+
+    cue: VectorCue
+    mean: Array
+    axes: Array
+    scale: float = 1.0
+    sketch_scale: float = 1.0
+    share: float = 1.0
 
     @property
     def length(self) -> int:
@@ -43,90 +44,102 @@ class VectorCue(NamedTuple):
     def vectors(self, values: Array) -> Array:
         out = np.empty((len(values), self.length), np.float16)
         for part in slices(len(values), _CHUNK):
-            vectors = (values[part] - self.mean) @ self.axes if self.axes.size else values[part]
-            if self.name == "network":  # Only its direction says what a picture shows.
-                vectors /= np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), _TINY)
-            out[part] = vectors
+            projected = (values[part] - self.mean) @ self.axes if self.axes.size else values[part]
+            out[part] = self.cue.finished(projected)
         return out
 
 
 @dataclass(frozen=True, eq=False)
-class Blend(SummedMeasure):
+class Blend(Measure):
+    wavelet: str
+    any_orientation: bool
+    thumbnail_term: ThumbnailTerm | None
+    vector_terms: tuple[VectorTerm, ...] = ()
     framed: bool = False
     relit: bool = False
     levelled: bool = False
     """Whether framed objects are turned to lie level, since they lie at any angle."""
-    structure_scale: float = 1.0
-    """0 where structure is left out."""
-    structure_sketch_scale: float = 1.0
-    vector_cues: tuple[VectorCue, ...] = ()
-    network: Network | None = None
-    as_format_2: bool = False
-    """Whether pictures are cropped and framed as they were for models of that format."""
 
     is_fitted = True
 
     def recipe(self, network: str | None) -> Recipe:
-        return Cues(
-            self.any_orientation, self.network and self.network.found(network), self.as_format_2
-        )
+        cues = tuple(term.cue.reopened(network) for term in self.vector_terms)
+        return Cues(cues, self.any_orientation)
 
     @property
     def shares(self) -> dict[str, float]:
-        shares = {cue.name: cue.share for cue in self.vector_cues}
-        return ({"structure": 1 - sum(shares.values())} if self.structure_scale else {}) | shares
+        shares = {term.cue.name: term.share for term in self.vector_terms}
+        if self.thumbnail_term:
+            return {self.thumbnail_term.cue.name: 1 - sum(shares.values())} | shares
+        return shares
+
+    @property
+    def words(self) -> dict[str, str]:
+        terms = self.thumbnail_term, *self.vector_terms
+        return {term.cue.name: term.cue.words for term in terms if term}
 
     @property
     def treatments(self) -> list[str]:
-        return ["framed"] * self.framed + ["levelled"] * self.levelled + ["relit"] * self.relit
+        applied = {"framed": self.framed, "levelled": self.levelled, "relit": self.relit}
+        return [name for name in applied if applied[name]]
 
     @property
     def turns(self) -> tuple[int, ...]:
-        if not self.structure_scale:
-            return (0,)
-        return _BOTH_ENDS if self.levelled and not self.any_orientation else super().turns
+        if self.thumbnail_term and self.any_orientation:
+            return ALL_TURNS
+        return _BOTH_ENDS if self.thumbnail_term and self.levelled else (0,)
 
     @property
-    def structure(self) -> Structure | None:
-        return Structure(self.wavelet, self.relit) if self.structure_scale else None
+    def cw_ssim(self) -> TwoLevels | None:
+        term = self.thumbnail_term
+        return term.cue.cw_ssim(self.wavelet, self.relit) if term else None
 
     @property
-    def structure_scales(self) -> tuple[float, float]:
-        return self.structure_scale, self.structure_sketch_scale
+    def cw_ssim_scale(self) -> float:
+        return self.thumbnail_term.scale if self.thumbnail_term else 0.0
 
-    @property
-    def spans(self) -> list[Span]:
-        bounds = pairwise(accumulate((cue.length for cue in self.vector_cues), initial=0))
-        both = zip(self.vector_cues, bounds, strict=True)
-        return [Span(*span, cue.scale, cue.sketch_scale) for cue, span in both]
-
-    def values(self, records: Array, name: str) -> Array:
+    def values(self, records: Array, cue: VectorCue) -> Array:
         """One cue's part of the records."""
-        if name == "network":
-            return records[name]
-        values = records["framed" if self.framed else "whole"][name]
-        if self.levelled and name == "texture":
-            return texture.without_direction(values)
-        if self.levelled and name == "thumbnail":
-            values, objects = values.copy(), are_framed(records)
-            values[objects] = angles.levelled(values[objects])
-        return values
+        values = (records if cue.is_costly else self._view(records))[cue.name]
+        return cue.without_direction(values) if self.levelled else values
+
+    def _view(self, records: Array) -> Array:
+        return records["framed" if self.framed else "whole"]
 
     def items(self, records: ByImage, embeddings: ByImage | None = None) -> ByImage:
-        vectors = [cue.vectors(self.values(records, cue.name)) for cue in self.vector_cues]
-        none = np.empty((len(records), 0), np.float16)
-        return as_items(self.values(records, "thumbnail"), np.hstack([none, *vectors]))
+        thumbnails = self._view(records)["thumbnail"]
+        if self.levelled:
+            thumbnails, objects = thumbnails.copy(), are_framed(records)
+            thumbnails[objects] = angles.levelled(thumbnails[objects])
+        vectors = [term.vectors(self.values(records, term.cue)) for term in self.vector_terms]
+        return as_items(thumbnails, np.hstack([np.empty((len(records), 0), np.float16), *vectors]))
+
+    def _by_term(self, vectors: Array) -> list[Array]:
+        ends = np.cumsum([term.length for term in self.vector_terms], dtype=int)
+        return np.split(vectors, ends, 1)[:-1]
+
+    def vectors(self, items: Array, turn: int = 0) -> list[Array]:
+        return [euclidean.padded(part) for part in self._by_term(items["vector"])]
+
+    def _term(self, term: int, squares: Array) -> Array:
+        return self.vector_terms[term].scale * np.sqrt(squares)
+
+    def sketches(self, items: Array, turn: int, of_cw_ssim: Array | None) -> Array:
+        parts = zip(self.vector_terms, self._by_term(items["vector"]), strict=True)
+        scaled = [term.sketch_scale * part.astype(np.float32) for term, part in parts]
+        if self.thumbnail_term and of_cw_ssim is not None:
+            scaled.append(self.thumbnail_term.sketch_scale * of_cw_ssim)
+        return np.hstack(scaled)
 
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
-        """Structure and a little colour. Noise is texture, so that cue would part a burst."""
-        if not self.structure_scale:
-            return distances * _BURST_WITHOUT_STRUCTURE
-        rest, tint, vectors = distances.copy(), np.zeros_like(distances), items["vector"]
+        """CW-SSIM's own distance, and a little of any cue that noise does not disturb."""
+        if not self.thumbnail_term:
+            return distances * _BURST_WITHOUT_CW_SSIM
+        rest, added, vectors = distances.copy(), np.zeros_like(distances), items["vector"]
         for part in slices(len(starts), _CHUNK):
             steps = np.subtract(vectors[starts[part]], vectors[ends[part]], dtype=np.float32)
-            for cue, (start, stop, *_) in zip(self.vector_cues, self.spans, strict=True):
-                lengths = np.linalg.norm(steps[:, start:stop], axis=1)
-                rest[part] -= cue.scale * lengths
-                if cue.name == "color":
-                    tint[part] = _BURST_COLOR * lengths / color.UNIT
-        return np.maximum(rest / self.structure_scale, 0) + tint
+            for term, step in zip(self.vector_terms, self._by_term(steps), strict=True):
+                lengths = np.linalg.norm(step, axis=1)
+                rest[part] -= term.scale * lengths
+                added[part] += term.cue.burst_weight * lengths
+        return np.maximum(rest / self.thumbnail_term.scale, 0) + added

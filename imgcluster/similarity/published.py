@@ -10,13 +10,13 @@ from imgcluster.errors import InputError, check_choice, check_count
 from imgcluster.options import WAVELETS
 from imgcluster.reading.images import as_sequence, full_size_gray
 from imgcluster.reading.ranges import shared_range
-from imgcluster.runtime import parallel
+from imgcluster.runtime import lanes, parallel
 from imgcluster.runtime.lanes import LANES
 from imgcluster.runtime.memory import require_dense
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import pairs
-from imgcluster.similarity.pairs import WINDOW
-from imgcluster.similarity.wavelets import filter_bank, level_shape, subbands
+from imgcluster.similarity.published_pairs import WINDOW, add_scores
+from imgcluster.similarity.wavelets import filter_bank, level_shape, sampled_bands, spectra_of
 
 # The published K is 0. This one only turns 0/0 into 1, where both images are flat.
 _CONSTANT = 1e-12
@@ -73,15 +73,33 @@ class PublishedIndex:
         bank = filter_bank(
             self.transform, self.shape, (self.level,), self.orientations, self.band_shape
         )
-        out = np.empty((len(images), self.row_length), np.float32)
-        pairs.pack(subbands(centred, bank, self.band_shape), 0, 1, WINDOW, _CONSTANT, out)
-        return out
+        bands = sampled_bands(spectra_of(centred), bank, self.band_shape)
+        energies = bands.real**2 + bands.imag**2
+        for axis, side in enumerate(self.band_shape, 1):
+            lines = energies.swapaxes(0, axis)
+            shifted = [lines[at : side - WINDOW + 1 + at] for at in range(WINDOW)]
+            energies = np.add.reduce(shifted).swapaxes(0, axis)
+        per_band = len(images), self.orientations, -1
+        values = np.ascontiguousarray(np.moveaxis(bands, 3, 0)).reshape(per_band).view(np.float32)
+        windows = np.moveaxis(energies, 3, 0).reshape(per_band) + np.float32(_CONSTANT / 2)
+        return np.concatenate([values, windows], 2).reshape(len(images), -1)
 
     def compare(self, rows: np.ndarray, chosen: np.ndarray, block: np.ndarray) -> np.ndarray:
         """The index between each chosen row and each image of the block."""
         out = np.zeros((len(chosen), LANES), np.float32)
-        pairs.compare_published(
-            rows, chosen, block, self.orientations, self.weights, _CONSTANT, *self.band_shape, out
+        height, width = self.band_shape
+        scratch = lanes.empty(2 * (height * width + WINDOW), LANES), lanes.empty(2 * WINDOW, LANES)
+        add_scores(
+            rows,
+            chosen,
+            block,
+            self.orientations,
+            self.weights,
+            _CONSTANT,
+            height,
+            width,
+            *scratch,
+            out,
         )
         return np.minimum(out, 1, out=out)
 

@@ -1,24 +1,19 @@
 """What is computed once for each picture, and cached: its record."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
 
 from imgcluster.indexing import Array
-from imgcluster.options import Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.decode import Decoded
 from imgcluster.reading.framing import framed, without_bars
-from imgcluster.reading.thumbnails import SIDE, THUMBNAIL_BYTES, as_rgb, small_pixels, thumbnails_of
-from imgcluster.similarity import color, texture
-from imgcluster.similarity.networks.extras import require
-from imgcluster.similarity.networks.faces import Faces
-from imgcluster.similarity.networks.network import Network
+from imgcluster.reading.thumbnails import THUMBNAIL_BYTES, as_rgb, small_pixels, thumbnails_of
+from imgcluster.similarity.cue import VectorCue
 
 _THUMBNAIL = ("thumbnail", np.uint8, THUMBNAIL_BYTES)
-_CUES = [_THUMBNAIL, ("texture", np.float16, texture.LENGTH), ("color", np.uint8, color.LENGTH)]
 
 
 @dataclass(frozen=True)
@@ -38,62 +33,64 @@ class Thumbnails(Recipe):
         return thumbnails_of(as_rgb(prepared)).view(self.dtype).ravel()
 
 
+class _View(NamedTuple):
+    """The whole picture, or its framed object."""
+
+    small: Array
+    prepared: dict[str, Any]
+    """By the name of the cue."""
+
+
 @dataclass(frozen=True)
 class Cues(Recipe):
-    """Every cue twice: for the whole picture less any bars, and framed around its object.
+    """A thumbnail and these cues, twice: for the picture less any bars, and around its object.
 
-    Which of the two serves is decided later, for the set as a whole.
+    Which of the two serves is decided later, for the set as a whole. Where no object lies on a
+    plain ground, they are the same, and are computed once.
     """
 
-    any_orientation: bool
-    network: Network | None = None
-    """It sees the whole picture only."""
-    as_format_2: bool = False
+    cues: tuple[VectorCue, ...]
+    any_orientation: bool = False
 
     @property
     def costly(self) -> bool:
-        return self.network is not None
+        return any(cue.is_costly for cue in self.cues)
 
     @property
     def dtype(self) -> np.dtype:
-        length = self.network.length if self.network else 0
-        return np.dtype([("whole", _CUES), ("framed", _CUES), ("network", np.float16, (length,))])
+        view = [_THUMBNAIL, *((cue.name, cue.record) for cue in self.cues if not cue.is_costly)]
+        once = [(cue.name, cue.record) for cue in self.cues if cue.is_costly]
+        return np.dtype([("whole", view), ("framed", view), *once])
 
-    def prepare(self, decoded: Decoded) -> tuple[list[tuple[Array, Array]], Any]:
-        whole = without_bars(decoded.picture, self.as_format_2)
-        around = framed(whole, self.as_format_2)
-        seen = self.network.describe(whole, self.any_orientation) if self.network else ()
-        return [_prepared(each) for each in ([whole] if around is whole else [whole, around])], seen
+    def prepare(self, decoded: Decoded) -> list[_View]:
+        whole, around = self._whole_and_framed(decoded.picture)
+        views = [self._view(whole, self.cues)]
+        if around is not whole:
+            views.append(self._view(around, tuple(x for x in self.cues if not x.is_costly)))
+        return views
+
+    def _whole_and_framed(self, picture: Image.Image) -> tuple[Image.Image, Image.Image]:
+        whole = without_bars(picture)
+        return whole, framed(whole)
+
+    def _view(self, picture: Image.Image, cues: tuple[VectorCue, ...]) -> _View:
+        small = small_pixels(picture)
+        return _View(small, {x.name: x.prepare(picture, small, self.any_orientation) for x in cues})
 
     def records(self, prepared: list[Any]) -> Array:
-        prepared, seen = map(list, zip(*prepared, strict=True))
-        smalls, grays = zip(*(each for both in prepared for each in both), strict=True)
-        cues, rgb = np.empty(len(smalls), _CUES), as_rgb(smalls)
-        cues["thumbnail"] = thumbnails_of(rgb)
-        cues["texture"] = texture.describe(list(grays), self.any_orientation)
-        cues["color"] = color.describe(rgb)
-        ends = np.cumsum([len(both) for both in prepared])
         records = np.empty(len(prepared), self.dtype)
-        records["whole"], records["framed"] = cues[np.r_[0, ends[:-1]]], cues[ends - 1]
-        records["network"] = seen
+        views = [view for own in prepared for view in own]
+        described = np.empty(len(views), self.dtype["whole"])
+        described["thumbnail"] = thumbnails_of(as_rgb([view.small for view in views]))
+        for cue in self.cues:
+            seen = [view.prepared[cue.name] for view in views if cue.name in view.prepared]
+            target = records if cue.is_costly else described
+            target[cue.name] = cue.describe(seen, self.any_orientation)
+        ends = np.cumsum([len(own) for own in prepared])
+        records["whole"], records["framed"] = described[np.r_[0, ends[:-1]]], described[ends - 1]
         return records
 
 
 def are_framed(records: Array) -> Array:
     """Which records of `Cues` are of an object on a plain ground."""
     return (records["whole"]["thumbnail"] != records["framed"]["thumbnail"]).any(1)
-
-
-def _prepared(picture: Image.Image) -> tuple[Array, Array]:
-    small = small_pixels(picture)
-    tiny_gray = picture.mode == "L" and max(picture.size) <= SIDE
-    return small, small[..., 0] if tiny_gray else texture.prepare(picture)
-
-
-def recipe_for(settings: Settings, embeddings: Any) -> Recipe:
-    if settings.faces:
-        require("faces")
-        return Faces()
-    if settings.preset == "paper" or embeddings is not None:
-        return Thumbnails()
-    return Cues(settings.any_orientation, Network.at(settings.network) if settings.photos else None)

@@ -34,7 +34,7 @@ def neighbors_in(table: Array) -> Array:
     # The bits of a distance, then its column: ties go to the earlier item on any machine.
     keys = (table.astype(np.float32).view(np.int32).astype(np.int64) << 32) + np.arange(len(table))
     np.fill_diagonal(keys, -1)
-    return np.sort(keys, 1)[:, 1 : count + 1] % 2**32
+    return np.sort(np.partition(keys, count, 1)[:, : count + 1], 1)[:, 1:] % 2**32
 
 
 def coherence_of(table: Array) -> float:

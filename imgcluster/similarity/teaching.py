@@ -3,6 +3,7 @@
 import numpy as np
 
 from imgcluster.indexing import Array
+from imgcluster.similarity.cue import Cue
 
 # Without examples the shares stay as the set gave them. This is how far, as a natural logarithm,
 # the examples are expected to move one.
@@ -12,8 +13,8 @@ _LOG_BOUNDS = (-8.0, 4.0)
 
 
 def taught_shares(
-    tables: dict[str, Array], codes: Array, start: dict[str, float]
-) -> dict[str, float]:
+    tables: dict[Cue, Array], codes: Array, start: dict[Cue, float]
+) -> dict[Cue, float]:
     """The shares under which each example is likeliest to pick a neighbour of its own name.
 
     This is neighbourhood components analysis (Goldberger et al., 2004) with a weight for each cue.
@@ -28,7 +29,7 @@ def taught_shares(
     if len(tables) < 2 or not asked.any() or same.sum() == others.sum():
         return start
     stack, same, others = np.stack([t[asked] for t in tables.values()]), same[asked], others[asked]
-    prior = np.log([start.get(name, 0) + _LEAST_START for name in tables])
+    prior = np.log([start.get(cue, 0) + _LEAST_START for cue in tables])
 
     def cost(logs: Array) -> tuple[float, Array]:
         moves, nearness = (

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from imgcluster.indexing import Array
-from imgcluster.options import Settings
 from imgcluster.runtime import parallel
 from imgcluster.similarity import angles
 from imgcluster.similarity.blend import Blend
@@ -30,16 +29,16 @@ _ALIKE = 3
 _CLEAR_GAIN = 1.2
 
 
-def best_treatment(sample: Array, settings: Settings, n_jobs: int | None) -> tuple[Blend, Array]:
+def best_treatment(whole: Blend, sample: Array, n_jobs: int | None) -> tuple[Blend, Array]:
     """Structure alone, treated as the sample needs; and the sample's distances by it."""
 
     def tables_of(blends: list[Blend]) -> list[Array]:
         tasks = [(blend, blend.items(sample)) for blend in blends]
         return list(parallel.run(Blend.table, tasks, "Weighing cues", n_jobs, local=True))
 
-    whole, objects = Blend(settings.wavelet, settings.any_orientation), are_framed(sample)
+    objects = are_framed(sample)
     views = [whole, replace(whole, framed=True)] if objects.mean() > _LEAST_FRAMED else [whole]
-    if objects.mean() > _LEAST_LEVELLED and _lie_at_any_angle(sample[objects], settings):
+    if objects.mean() > _LEAST_LEVELLED and _lie_at_any_angle(sample[objects], whole):
         views = [replace(whole, framed=True, levelled=True)]
     blends = [replace(view, relit=relit) for relit in (False, True) for view in views]
     tables = tables_of(blends)
@@ -54,11 +53,11 @@ def best_treatment(sample: Array, settings: Settings, n_jobs: int | None) -> tup
     return blends[best], tables[best]
 
 
-def _lie_at_any_angle(objects: Array, settings: Settings) -> bool:
+def _lie_at_any_angle(objects: Array, whole: Blend) -> bool:
     if len(objects) < _LEAST_OBJECTS:
         return False
     objects = objects[:_MOST_OBJECTS]
-    blend = Blend(settings.wavelet, any_orientation=False, framed=True, levelled=True)
+    blend = replace(whole, any_orientation=False, framed=True, levelled=True)
     alike = neighbors_in(blend.table(blend.items(objects)))[:, :_ALIKE]
     doubt = len(objects) ** -0.5  # A few upright objects may disagree by chance.
     return bool(angles.concord(objects["framed"]["thumbnail"], alike) + doubt < _ANY_ANGLE)

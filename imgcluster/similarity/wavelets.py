@@ -2,14 +2,16 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from scipy import fft, sparse
+
+_LEAST_GAIN = 1e-5  # A filter is cut off below this.
 
 
 def _frequencies(size: int) -> np.ndarray:
     """In FFT order, as fractions of the Nyquist frequency."""
-    return 2 * fft.fftfreq(size)
+    return 2 * np.fft.fftfreq(size)
 
 
 def _steerable(rows: np.ndarray, columns: np.ndarray, level: int, count: int) -> np.ndarray:
@@ -57,6 +59,16 @@ def level_shape(shape: tuple[int, ...], level: int) -> tuple[int, int]:
     return -(-shape[0] // step), -(-shape[1] // step)
 
 
+def filters_of(
+    transform: str, shape: tuple[int, int], levels: tuple[int, ...], orientations: int
+) -> np.ndarray:
+    """A real filter for each band, over the frequencies of an image of this shape."""
+    rows, columns = _frequencies(shape[0]), _frequencies(shape[1])
+    family = _FAMILIES[transform]
+    filters = np.concatenate([family(rows, columns, level, orientations) for level in levels])
+    return np.where(np.abs(filters) > _LEAST_GAIN, filters, 0)
+
+
 @lru_cache(maxsize=32)
 def filter_bank(
     transform: str,
@@ -64,38 +76,34 @@ def filter_bank(
     levels: tuple[int, ...],
     orientations: int,
     sampled: tuple[int, int],
-    offset: float = 0.0,
-) -> sparse.csr_array:
-    """A matrix that takes an image's spectrum to the spectra of its bands.
+) -> Any:
+    """A sparse matrix that takes an image's spectrum to the spectra of its bands.
 
-    Each band is sampled on a grid of size `sampled` that starts `offset` pixels into the image.
-    Sampling folds frequencies onto each other, so only small inverse FFTs remain.
+    Each band is sampled on a grid of size `sampled`. Sampling folds frequencies onto each other, so
+    only small inverse FFTs remain.
     """
-    rows, columns = _frequencies(shape[0]), _frequencies(shape[1])
-    family = _FAMILIES[transform]
-    filters = np.concatenate([family(rows, columns, level, orientations) for level in levels])
-    band, y, x = np.nonzero(np.abs(filters) > 1e-5)
-    folded_y = np.rint(rows[y] * shape[0] / 2).astype(int) % sampled[0]
-    folded_x = np.rint(columns[x] * shape[1] / 2).astype(int) % sampled[1]
-    values = filters[band, y, x] * np.exp(1j * np.pi * offset * (rows[y] + columns[x]))
+    from scipy import sparse
+
+    filters = filters_of(transform, shape, levels, orientations)
+    band, y, x = np.nonzero(filters)
+    folded_y = np.rint(_frequencies(shape[0])[y] * shape[0] / 2).astype(int) % sampled[0]
+    folded_x = np.rint(_frequencies(shape[1])[x] * shape[1] / 2).astype(int) % sampled[1]
     places = ((band * sampled[0] + folded_y) * sampled[1] + folded_x, y * shape[1] + x)
     size = (len(filters) * math.prod(sampled), math.prod(shape))
-    return sparse.csr_array((values.astype(np.complex64), places), shape=size)
-
-
-def subbands(images: np.ndarray, bank: sparse.csr_array, sampled: tuple[int, int]) -> np.ndarray:
-    """The bands of N×H×W float32 images, as complex64 of shape bands×height×width×N."""
-    return sampled_bands(spectra_of(images), bank, sampled)
+    return sparse.csr_array((filters[band, y, x].astype(np.complex64), places), shape=size)
 
 
 def spectra_of(images: np.ndarray) -> np.ndarray:
     """A column for each of N×H×W float32 images."""
+    from scipy import fft
+
     spectra = fft.fft2(images.transpose(1, 2, 0), axes=(0, 1), norm="forward")
     return spectra.reshape(-1, len(images))
 
 
-def sampled_bands(
-    spectra: np.ndarray, bank: sparse.csr_array, sampled: tuple[int, int]
-) -> np.ndarray:
+def sampled_bands(spectra: np.ndarray, bank: Any, sampled: tuple[int, int]) -> np.ndarray:
+    """The bands of N spectra, as complex64 of shape bands×height×width×N."""
+    from scipy import fft
+
     folded = (bank @ spectra).reshape(-1, *sampled, spectra.shape[1])
     return fft.ifft2(folded, axes=(1, 2), norm="forward", overwrite_x=True)

@@ -42,8 +42,14 @@ def names_lacking(out: Path, table: Path, result: Findings) -> int:
 def pictures_of(result: Findings) -> Pictures:
     with_faces = result.model and result.settings.faces
     faces = result.require_model().vectors if with_faces else np.empty((len(result.paths), 0))
-    views = [result.thumbnails]
-    return Pictures(result.paths, result.sources, views, result.boxes, faces, result.known)
+    return Pictures(
+        result.paths,
+        result.sources,
+        lambda row: [result.thumbnails[row]],
+        result.boxes,
+        faces,
+        result.known,
+    )
 
 
 def _followed(out: Path, table: Path, now: Pictures, by_table: dict[str, Bindings]) -> Followed:

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from imgcluster.errors import InputError
+from imgcluster.indexing import Array
 from imgcluster.reading.batches import Reading, Recipe, read_all
 from imgcluster.reading.images import SOURCE, has_bytes_of
 from imgcluster.reading.limits import MissingError, PassingError
-from imgcluster.runtime.progress import track
+from imgcluster.runtime.progress import slices, track
 from imgcluster.store import keys
 
 _DATABASE = "images.sqlite"
@@ -26,8 +27,10 @@ _CACHE_KB = 2**15  # Enough for the upper levels of a large index.
 # Each part has its own checksum, and the preview comes last, so neither is read with the other.
 _COLUMNS = "path BLOB, recipe, stamp, source, problem, checksum, record, preview_checksum, preview"
 _STORE = "REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
-_RECORD = "SELECT checksum, record, source, problem FROM readings WHERE rowid = ?"
-_PREVIEW = "SELECT preview_checksum, preview FROM readings WHERE path = ? AND recipe = ?"
+_RECORDS = "SELECT rowid, checksum, record, source, problem FROM readings WHERE rowid IN"
+_PREVIEWS = "SELECT path, preview_checksum, preview FROM readings WHERE recipe = ? AND path IN"
+_ROWS_PER_QUERY = 512
+_NO_ROW = -1
 
 
 def _checksum(record: bytes, source: bytes, problem: str) -> int:
@@ -39,6 +42,7 @@ class Cache:
 
     def __init__(self, folder: Path) -> None:
         self._database = folder / _DATABASE
+        self._stamped: tuple[list[str], list[str]] = [], []
         self.n_decoded = 0
         self.final = True
         """False once a file was skipped for a cause that can pass while the file stays."""
@@ -55,6 +59,12 @@ class Cache:
                 yield database
             finally:
                 database.commit()
+
+    def stamps_of(self, files: list[str]) -> list[str]:
+        """Each file's key. Asking again for the same list costs nothing."""
+        if self._stamped[0] is not files:
+            self._stamped = files, [keys.file(path) for path in files]
+        return self._stamped[1]
 
     def read(self, files: list[str], recipe: Recipe, n_jobs: int | None) -> Iterator[Reading]:
         """A Reading for each file. Only new and changed ones are decoded."""
@@ -75,21 +85,23 @@ class Cache:
             raise OSError(code, f"{os.strerror(code)} ({error})", str(self._database)) from error
 
     def _read(self, files: list[str], n_jobs: int | None) -> Iterator[Reading]:
-        stamps = {os.fsencode(path): keys.file(path) for path in files}
+        stamps, self._stamped = self.stamps_of(files), ([], [])
         with self._connected() as database:
-            rows, saved = self._still_valid(database, stamps), time.monotonic()
-            missing = [os.fsdecode(path) for path in stamps if path not in rows]
+            rows, saved = self._still_valid(database, files, stamps), time.monotonic()
+            missing = [files[at] for at in np.flatnonzero(rows == _NO_ROW).tolist()]
             decoded = read_all(missing, self._recipe, n_jobs, previews=True)
-            for path, seen in stamps.items():
-                if path in rows and (stored := _stored(database, rows[path])):
-                    yield stored
-                    continue
-                reading = self._decoded(os.fsdecode(path)) if path in rows else next(decoded)
-                self._store(database, path, seen, reading)
-                if time.monotonic() > saved + _SAVE_SECONDS:
-                    database.commit()
-                    saved = time.monotonic()
-                yield reading
+            for part in slices(len(files), _ROWS_PER_QUERY):
+                stored = _stored(database, rows[part].tolist())
+                for at, row in enumerate(rows[part].tolist(), part.start):
+                    if row in stored:
+                        yield stored[row]
+                        continue
+                    reading = next(decoded) if row == _NO_ROW else self._decoded(files[at])
+                    self._store(database, os.fsencode(files[at]), stamps[at], reading)
+                    if time.monotonic() > saved + _SAVE_SECONDS:
+                        database.commit()
+                        saved = time.monotonic()
+                    yield reading
             next(decoded, None)  # Its stage ends.
 
     def _decoded(self, path: str) -> Reading:
@@ -111,57 +123,60 @@ class Cache:
             database.execute(_STORE, (path, self._key, seen, source, problem, *parts))
 
     def _still_valid(
-        self, database: sqlite3.Connection, stamps: dict[bytes, str]
-    ) -> dict[bytes, int]:
-        """The rows that can be reused. Those of files that have gone or changed are dropped."""
+        self, database: sqlite3.Connection, files: list[str], stamps: list[str]
+    ) -> Array:
+        """Each file's row, if it has one. Those of files that have gone or changed are dropped."""
         database.execute("DROP TABLE IF EXISTS images")  # Of release 0.1.
-        rows, stale, touched = {}, [], []
+        places = {os.fsencode(path): at for at, path in enumerate(files)}
+        rows, stale, touched = np.full(len(files), _NO_ROW), [], []
         for row, path, key, seen in database.execute(
             "SELECT rowid, path, recipe, stamp FROM readings"
         ):
-            if path not in stamps or not str(key).startswith(keys.software()):
+            if path not in places or not str(key).startswith(keys.software()):
                 stale.append((row,))
             elif key == self._key:
-                rows[path] = row
-                if stamps[path] != seen:
-                    touched.append((row, path))
+                rows[places[path]] = row
+                if stamps[places[path]] != seen:
+                    touched.append((row, places[path]))
         # A new hard link, a copy to another disk or a `touch` changes the stamp alone.
-        for row, path in track(touched, "Checking files", len(touched)):
-            stored = _stored(database, row)
-            if (
-                stored
-                and stored.source
-                and has_bytes_of(path, np.frombuffer(stored.source, SOURCE)[0])
-            ):
-                database.execute(
-                    "UPDATE readings SET stamp = ? WHERE rowid = ?", (stamps[path], row)
-                )
+        for row, at in track(touched, "Checking files", len(touched)):
+            source = _stored(database, [row]).get(row, Reading()).source
+            if source and has_bytes_of(files[at], np.frombuffer(source, SOURCE)[0]):
+                database.execute("UPDATE readings SET stamp = ? WHERE rowid = ?", (stamps[at], row))
             else:
                 stale.append((row,))
-                del rows[path]
+                rows[at] = _NO_ROW
         database.executemany("DELETE FROM readings WHERE rowid = ?", stale)
         return rows
 
-    def previews(self, paths: list[str]) -> Iterator[bytes]:
-        """The JPEG previews of files that `read` has just returned."""
-        with self._connected() as database:
-            for path in paths:
-                whole = False
-                with suppress(sqlite3.DatabaseError, TypeError):
-                    checksum, preview = database.execute(
-                        _PREVIEW, (os.fsencode(path), self._key)
-                    ).fetchone()
-                    whole = zlib.crc32(preview) == checksum
-                yield preview if whole else self._decoded(path).preview
+    def previews(self, paths: list[str]) -> list[bytes]:
+        """The JPEG previews of a few files that `read` has just returned. Any thread may ask."""
+        names, whole = [os.fsencode(path) for path in paths], {}
+        query = f"{_PREVIEWS} ({_marks(names)})"
+        with (
+            suppress(sqlite3.DatabaseError, TypeError),
+            closing(sqlite3.connect(self._database)) as database,
+        ):
+            for name, checksum, preview in database.execute(query, (self._key, *names)):
+                if zlib.crc32(preview) == checksum:
+                    whole[name] = preview
+        return [whole.get(name) or self._decoded(os.fsdecode(name)).preview for name in names]
 
 
-def _stored(database: sqlite3.Connection, row: int) -> Reading | None:
-    """Without its preview; None if it is damaged."""
-    with suppress(TypeError, AttributeError):
-        checksum, record, source, problem = database.execute(_RECORD, (row,)).fetchone()
-        if _checksum(record, source, problem) == checksum:
-            return Reading(record, b"", source, problem)
-    return None
+def _marks(values: list[Any]) -> str:
+    return ",".join("?" * len(values))
+
+
+def _stored(database: sqlite3.Connection, rows: list[int]) -> dict[int, Reading]:
+    """Those of these rows that are not damaged, without their previews."""
+    whole = {}
+    for row, checksum, record, source, problem in database.execute(
+        f"{_RECORDS} ({_marks(rows)})", rows
+    ):
+        with suppress(TypeError, AttributeError):
+            if _checksum(record, source, problem) == checksum:
+                whole[row] = Reading(record, b"", source, problem)
+    return whole
 
 
 def _is_out_of_space(error: sqlite3.DatabaseError) -> bool:

@@ -11,14 +11,18 @@ from imgcluster.catalog import Catalog
 from imgcluster.copies.duplicates import Verdicts
 from imgcluster.copies.shots import Misfits
 from imgcluster.errors import InputError
-from imgcluster.neighbors.ledger import Page
 from imgcluster.neighbors.neighborhood import Neighborhood
+from imgcluster.neighbors.pair_cache import Page
 from imgcluster.options import Settings
-from imgcluster.similarity.measures import Measure
-from imgcluster.store import archive, formats, keys
+from imgcluster.similarity.measure import Measure
+from imgcluster.store import archive, keys, measures
 
 _NEIGHBORS, _DUPLICATES, _SHOTS = "neighbors.npz", "duplicates.npz", "shots.npz"
 _PAGE = re.compile(r"pairs-(\d+)\.npz")
+
+
+def _key(settings: Settings, catalog: Catalog) -> str:
+    return keys.neighbors(settings, catalog.data.recipe, catalog.hashes, catalog.codes)
 
 
 class Comparisons:
@@ -32,19 +36,19 @@ class Comparisons:
         self, settings: Settings, catalog: Catalog
     ) -> tuple[Measure | None, Neighborhood | None]:
         header, arrays = self._read(_NEIGHBORS)
-        if header.get("key") != keys.neighbors(settings, catalog):
+        if header.get("key") != _key(settings, catalog):
             return None, None
         self.reused = True
         near = Neighborhood(*(arrays[each.name][()] for each in fields(Neighborhood)))
-        return formats.restored_measure(header["measure"], arrays), near
+        return measures.restored(header["measure"], arrays), near
 
     def save(
         self, settings: Settings, catalog: Catalog, measure: Measure, near: Neighborhood
     ) -> None:
-        described, arrays = formats.stored_measure(measure)
+        described, arrays = measures.stored(measure)
         self._write(
             _NEIGHBORS,
-            {"key": keys.neighbors(settings, catalog), "measure": described},
+            {"key": _key(settings, catalog), "measure": described},
             vars(near) | arrays,
         )
         for number, path in self._page_files().items():  # This run's pages replace all others.

@@ -21,7 +21,6 @@ from imgcluster.reading.scan import MARKER
 from imgcluster.store import formats
 from imgcluster.store.archive import PARTIAL_PATTERN, atomic_file
 from imgcluster.store.cache import Cache
-from imgcluster.store.comparisons import Comparisons
 
 TABLE, SUMMARY = "clusters.csv", "summary.json"
 VIEWS = (TABLE, SUMMARY, "report.html")
@@ -38,18 +37,18 @@ class OutputFolder:
 
     def __init__(self, path: Path, wait: bool = False) -> None:
         """A folder that is in use is refused, unless we are to `wait` for it."""
-        self.path, self._private, self._wait = path, path / PRIVATE, wait
-        self._staging, self._inputs = self._private / "new", self._private / "inputs"
-        self.cache, self.comparisons = Cache(self._private), Comparisons(self._private)
+        self.path, self.private, self._wait = path, path / PRIVATE, wait
+        self._staging, self._inputs = self.private / "new", self.private / "inputs"
+        self.cache = Cache(self.private)
 
     def __enter__(self) -> Self:
         self._check_usable()
         was_empty = not self.path.exists() or not any(self.path.iterdir())
-        self._private.mkdir(parents=True, exist_ok=True)
+        self.private.mkdir(parents=True, exist_ok=True)
         with ExitStack() as stack:
             try:
                 stack.enter_context(
-                    FileLock(self._private / "lock", timeout=-1 if self._wait else 0)
+                    FileLock(self.private / "lock", timeout=-1 if self._wait else 0)
                 )
             except Timeout:
                 raise InputError(
@@ -70,7 +69,7 @@ class OutputFolder:
         existing = next(path for path in (self.path, *self.path.parents) if path.exists())
         if not existing.is_dir():
             raise InputError(f"{existing} is a file. Give a folder for the output.")
-        if (self._private / "owned").exists() or _is_ours(self.path):
+        if (self.private / "owned").exists() or _is_ours(self.path):
             return
         for name in FILES:
             if os.path.lexists(self.path / name):
@@ -131,7 +130,7 @@ class OutputFolder:
         if was_edited(self.path):  # It has been kept; an edit that equals it is still an edit.
             views[TABLE][0] = ""
         formats.save(findings, new / formats.FILE_NAME, views)
-        (self._private / "owned").touch()
+        (self.private / "owned").touch()
         if assets:  # Named by content, so it can go first and spoils no earlier report.
             (self.path / assets).mkdir(exist_ok=True)
             for file in (new / assets).iterdir():
@@ -147,9 +146,9 @@ class OutputFolder:
             file = self.path / name
             if file.is_symlink() and file.readlink().parts[0] == PRIVATE:
                 os.replace(file.resolve(), file) if file.exists() else file.unlink()
-        for staging in (self._staging, self._private / "staging"):
+        for staging in (self._staging, self.private / "staging"):
             shutil.rmtree(staging, ignore_errors=True)
-        for partial in self._private.glob(PARTIAL_PATTERN):
+        for partial in self.private.glob(PARTIAL_PATTERN):
             partial.unlink()
 
 
@@ -162,7 +161,7 @@ def stale_views(folder: Path) -> list[str]:
 def require_unedited(folder: Path) -> None:
     if was_edited(folder):
         raise InputError(
-            f"{folder / TABLE} was edited by hand, and export would ignore the edits. To keep "
+            f"{folder / TABLE} was edited by hand, and those edits would be ignored. To keep "
             f"them, copy it to {folder / KNOWN} and run imgcluster cluster again."
         )
 

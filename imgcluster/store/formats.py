@@ -10,11 +10,7 @@ from imgcluster.errors import InputError
 from imgcluster.findings import Assignment, Centers, Findings, Level, Model
 from imgcluster.options import Settings
 from imgcluster.reading.known import Entry, Known
-from imgcluster.similarity.blend import Blend, VectorCue
-from imgcluster.similarity.fixed import ChromaMeasure, CosineMeasure, FaceMeasure, PaperMeasure
-from imgcluster.similarity.measures import Measure
-from imgcluster.similarity.networks.network import Network
-from imgcluster.store import archive, migrations
+from imgcluster.store import archive, measures, migrations
 
 FILE_NAME = "result.npz"
 
@@ -39,18 +35,6 @@ _MODEL = _names(
 _LEVEL = _names("labels distances confidence separation mixed names clear")
 _CENTERS = _names("medoids", summits="peaks")
 _KNOWN = _names("names unmatched")
-_PICTURES = _names("wavelet any_orientation")
-_TREATMENTS = _names("framed relit levelled as_format_2")
-_MEASURES: dict[str, tuple[type[Measure], Names]] = {
-    "blend": (Blend, _PICTURES | _TREATMENTS | _names("structure_scale structure_sketch_scale")),
-    "chroma": (ChromaMeasure, _PICTURES | _names("color")),
-    "paper": (PaperMeasure, _PICTURES),
-    "faces": (FaceMeasure, _names("length as_format_2")),
-    "cosine": (CosineMeasure, _names("length")),
-}
-_CUE = _names("name scale share sketch_scale")
-_NETWORK = _names("identity length path")
-_CUE_ARRAYS = _names("mean axes")
 
 
 def stored(record: object, names: Names, suffix: str = "") -> dict[str, Any]:
@@ -59,32 +43,6 @@ def stored(record: object, names: Names, suffix: str = "") -> dict[str, Any]:
 
 def _restored(source: Any, names: Names, suffix: str = "") -> dict[str, Any]:
     return {name: source[key + suffix] for key, name in names.items()}
-
-
-def stored_measure(measure: Measure) -> tuple[dict[str, Any], dict[str, Any]]:
-    """What goes in the header, and the arrays."""
-    kind = next(kind for kind, (cls, _) in _MEASURES.items() if type(measure) is cls)
-    described = {"kind": kind} | stored(measure, _MEASURES[kind][1])
-    arrays: dict[str, Any] = {}
-    if isinstance(measure, Blend):
-        described["cues"] = [stored(cue, _CUE) for cue in measure.vector_cues]
-        described["network"] = measure.network and stored(measure.network, _NETWORK)
-        for cue in measure.vector_cues:
-            arrays |= stored(cue, _CUE_ARRAYS, f"_{cue.name}")
-    return described, arrays
-
-
-def restored_measure(described: dict[str, Any], arrays: Any) -> Measure:
-    cls, names = _MEASURES[described["kind"]]
-    values = _restored(described, names)
-    if cls is Blend:
-        network = described["network"]
-        values["network"] = network and Network(**_restored(network, _NETWORK))
-        values["vector_cues"] = tuple(
-            VectorCue(**_restored(cue, _CUE), **_restored(arrays, _CUE_ARRAYS, f"_{cue['name']}"))
-            for cue in described["cues"]
-        )
-    return cls(**values)
 
 
 def save(findings: Findings, path: Path, views: dict[str, list[str]] | None = None) -> None:
@@ -102,7 +60,7 @@ def save(findings: Findings, path: Path, views: dict[str, list[str]] | None = No
     for number, level in enumerate(findings.groupings):
         arrays |= stored(level, _LEVEL, f"_{number}")
     if model := findings.model:
-        header["measure"], measure_arrays = stored_measure(model.measure)
+        header["measure"], measure_arrays = measures.stored(model.measure)
         arrays |= measure_arrays | stored(model, _MODEL)
         for number, centers in enumerate(model.centers):
             arrays |= stored(centers, _CENTERS, f"_{number}")
@@ -132,7 +90,7 @@ def load(path: Path) -> Findings:
         header, arrays = migrations.brought_up_to_date(*contents)
         suffixes = [f"_{number}" for number in range(header["n_levels"])]
         model = header["measure"] and Model(
-            measure=restored_measure(header["measure"], arrays),
+            measure=measures.restored(header["measure"], arrays),
             centers=[Centers(**_restored(arrays, _CENTERS, suffix)) for suffix in suffixes],
             **_restored(arrays, _MODEL),
         )

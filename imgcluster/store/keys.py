@@ -9,15 +9,14 @@ from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 
-from imgcluster import __version__
-from imgcluster.catalog import Catalog
+from imgcluster import __version__, options
+from imgcluster.cues.networks.runner import identity_of
+from imgcluster.indexing import ByItem
 from imgcluster.options import Settings
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.decode import digest_of
 from imgcluster.reading.scan import Scan
-from imgcluster.similarity.networks.network import identity_of
 
 # The decoders, and what computes on their pixels.
 _LIBRARIES = (
@@ -53,18 +52,19 @@ def reading(recipe: Recipe) -> str:
     return f"{software()} {_digest(recipe, recipe.dtype.descr)}"
 
 
-def neighbors(settings: Settings, catalog: Catalog) -> str:
-    """For the measure and the neighbours."""
-    items = hashlib.sha256(catalog.hashes.tobytes() + catalog.codes.tobytes()).hexdigest()
-    return _digest(asdict(replace(settings, n_clusters=None)), reading(catalog.data.recipe), items)
+def neighbors(settings: Settings, recipe: Recipe, hashes: ByItem, names: ByItem) -> str:
+    """For the measure and the neighbours, of items with these hashes and these known names."""
+    items = hashlib.sha256(hashes.tobytes() + names.tobytes()).hexdigest()
+    return _digest(asdict(replace(settings, n_clusters=None)), reading(recipe), items)
 
 
-def job(settings: Settings, files: Scan, tables: list[str], out: Path) -> str:
-    """For a whole result. `tables` are the files of names and embeddings that it may read."""
+def job(settings: Settings, files: Scan, stamps: list[str], others: object) -> str:
+    """For a whole result. `stamps` are the files' own keys, and `others` all else that it shows."""
     network = settings.network and identity_of(settings.network)
-    inputs = [(path, file(path)) for path in (*files.files, *tables)]
-    strays = sorted(path.name for path in out.glob("known*"))
-    return _digest(software(), asdict(settings), network, inputs, files.others, strays)
+    inputs = hashlib.sha256(os.fsencode("\0".join(files.files + stamps))).hexdigest()
+    return _digest(
+        software(), options.CUES, asdict(settings), network, inputs, files.others, others
+    )
 
 
 def _digest(*parts: object) -> str:

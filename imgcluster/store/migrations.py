@@ -21,8 +21,10 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
 
 def _from_format_2(header: Header, arrays: Arrays) -> None:
     """Format 2 turned no objects, and had no repeated shots, clear levels or hashes of names."""
-    if header["measure"]:
-        header["measure"] |= {"levelled": False, "as_format_2": True}
+    if measure := header["measure"]:
+        measure["levelled"] = False
+        if measure["kind"] in ("blend", "faces"):
+            measure["kind"] += "_2"
         arrays["links"], arrays["link_distances"] = (
             arrays["neighbors"],
             arrays["neighbor_distances"],

@@ -1,6 +1,22 @@
 // The data, and the small pieces that every part of the page uses.
 const $ = (selector) => document.querySelector(selector);
 const data = JSON.parse($("#data").textContent);
+
+// Long lists of whole numbers come as bytes. Each is unpacked when it is first used.
+function unpacked({ base64, size, width }) {
+  const text = atob(base64), bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  const numbers = Array.from(new { 1: Int8Array, 2: Int16Array, 4: Int32Array }[size](bytes.buffer));
+  if (!width) return numbers;
+  return Array.from({ length: numbers.length / width }, (_, row) => numbers.slice(row * width, (row + 1) * width));
+}
+for (const owner of [data, ...data.levels]) {
+  for (const [key, packed] of Object.entries(owner).filter(([, value]) => value?.base64)) {
+    let numbers;
+    Object.defineProperty(owner, key, { get: () => (numbers ??= unpacked(packed)) });
+  }
+}
+
 const live = data.live;  // Only where `imgcluster review` serves the page.
 const count = (n) => n.toLocaleString("en");
 const counted = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from imgcluster.cues.networks.graphs import Builder
 from imgcluster.indexing import Array
-from imgcluster.similarity.networks.graphs import Builder
 
 SIDE = 150
 

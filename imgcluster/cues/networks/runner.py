@@ -1,30 +1,26 @@
-"""The network cue: what an image network sees, ours or the user's own, on ONNX Runtime."""
+"""An image network on ONNX Runtime: the built-in one, or the user's own."""
 
 import hashlib
-import json
 import mmap
 import os
 import re
 import threading
-from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from PIL import Image
 
+from imgcluster.cues.networks.extras import Weights, require
+from imgcluster.cues.networks.graphs import session_of
+from imgcluster.cues.networks.preprocessing import (
+    Preprocessing,
+    preprocessing_of,
+)
 from imgcluster.errors import InputError
 from imgcluster.indexing import Array
 from imgcluster.reading.decode import digest_of
 from imgcluster.reading.thumbnails import turned
-from imgcluster.similarity.networks.extras import Weights, require
-from imgcluster.similarity.networks.graphs import session_of
-from imgcluster.similarity.networks.preprocessing import (
-    Preprocessing,
-    config_beside,
-    preprocessing_of,
-    scaling_of,
-)
 
 WEIGHTS = Weights(
     "photos",
@@ -32,12 +28,11 @@ WEIGHTS = Weights(
     "efficientnet-lite0-57934424.pth",
     "579344248a93e23026e6b78f1f6faf0bc1d282386f6c881cdbaacd49cabf77db",
 )
-_BUILT_IN = "EfficientNet-Lite0"
+BUILT_IN = "EfficientNet-Lite0"
 _BUILT_IN_PREPROCESSING = Preprocessing(mean=127 / 255, std=128 / 255)
 _INPUT_TYPES = {
     f"tensor({a})": b for a, b in {"float": "f4", "float16": "f2", "uint8": "u1"}.items()
 }
-_ROUNDING = 1e-5
 _BEST_OUTPUTS = ("image_embeds", "pooler_output")
 # How ONNX notes the file that holds a tensor: this key, the length of a name, and then that name.
 _LOCATION = re.compile(rb"\x0a\x08location\x12(?:([\x01-\x7f])|([\x80-\xff])\x01)")
@@ -45,53 +40,9 @@ _LOCATION = re.compile(rb"\x0a\x08location\x12(?:([\x01-\x7f])|([\x80-\xff])\x01
 _opening = threading.Lock()
 
 
-@dataclass(frozen=True)
-class Network:
-    identity: str
-    """Its name, or a hash of its files and its preprocessing."""
-    length: int
-    path: str | None = field(default=None, repr=False)
-
-    @classmethod
-    def at(cls, path: str | None) -> Self:
-        """The network in an ONNX file, or the built-in one. Raises if it cannot be used."""
-        identity = identity_of(path)
-        return cls(identity, _runner(path, identity).length, path)
-
-    def found(self, path: str | None) -> Self:
-        """This same network, at `path` if it has moved."""
-        other = self.at(path or self.path)
-        if other.identity != self.identity and not other._is_as_in_format_2(self):
-            raise InputError(
-                f"These clusters were made with {self.path or _BUILT_IN}, and {other.path} is not "
-                "that network as it was. Give the same one, or cluster again."
-            )
-        return other
-
-    def _is_as_in_format_2(self, stored: "Network") -> bool:
-        """That format hashed only the first file and the normalisation, and obeyed nothing else."""
-        if not self.path or self.length != stored.length:
-            return False
-        try:
-            scaling = scaling_of(config_beside(self.path))
-        except KeyError:
-            return False
-        hashed = digest_of(self.path) + json.dumps(scaling, sort_keys=True).encode()
-        if hashlib.sha256(hashed).hexdigest() != stored.identity:
-            return False
-        then = _Runner(session_of(self.path), Preprocessing(**scaling), every_output=False)
-        trial = Image.radial_gradient("L")
-        return bool(np.allclose(then.vector(trial, 1), self.describe(trial, False), atol=_ROUNDING))
-
-    def describe(self, picture: Image.Image, any_orientation: bool) -> Array:
-        """A vector of unit length."""
-        runner = _runner(self.path, self.identity)
-        return runner.vector(picture, 8 if any_orientation else 1)
-
-
 def identity_of(path: str | None) -> str:
     if path is None:
-        return _BUILT_IN
+        return BUILT_IN
     if not os.path.isfile(path):
         raise InputError(f"The network {path} does not exist. Give its path with --network.")
     digests = [digest_of(file) for file in (path, *_weight_files(path)) if os.path.isfile(file)]
@@ -109,21 +60,21 @@ def _weight_files(path: str) -> list[str]:
     return [os.path.join(os.path.dirname(path), os.fsdecode(name)) for name in sorted(names)]
 
 
-def _runner(path: str | None, identity: str) -> "_Runner":
+def runner_of(path: str | None, identity: str) -> "Runner":
     with _opening:
         return _opened(path, identity)
 
 
 @lru_cache(maxsize=2)
-def _opened(path: str | None, identity: str) -> "_Runner":
+def _opened(path: str | None, identity: str) -> "Runner":
     require("photos", *(["onnxruntime"] if path else []))
     if path is None:
-        from imgcluster.similarity.networks import efficientnet
+        from imgcluster.cues.networks import efficientnet
 
         model = efficientnet.build(efficientnet.read_tensors(WEIGHTS.read()))
-        return _Runner(session_of(model), _BUILT_IN_PREPROCESSING, every_output=True)
+        return Runner(session_of(model), _BUILT_IN_PREPROCESSING, every_output=True)
     try:
-        return _Runner(session_of(path), preprocessing_of(path), every_output=False)
+        return Runner(session_of(path), preprocessing_of(path), every_output=False)
     except Exception as error:  # ONNX Runtime has its own kinds of error.
         cause = str(error).splitlines()[0].rstrip(".")
         raise InputError(
@@ -132,7 +83,7 @@ def _opened(path: str | None, identity: str) -> "_Runner":
         ) from error
 
 
-class _Runner:
+class Runner:
     """A session, with the input's size, layout and type as its file declares them."""
 
     def __init__(self, session: Any, wanted: Preprocessing, every_output: bool) -> None:

@@ -2,21 +2,18 @@
 
 import math
 import threading
-from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
 
+from imgcluster.cues.networks import resnet
+from imgcluster.cues.networks.extras import Weights
+from imgcluster.cues.networks.face_quality import is_clear
+from imgcluster.cues.networks.graphs import session_of
 from imgcluster.indexing import Array
-from imgcluster.reading.batches import Recipe
 from imgcluster.reading.decode import Decoded
-from imgcluster.reading.thumbnails import THUMBNAIL_BYTES, jpeg_preview, thumbnail_of
-from imgcluster.similarity.networks import resnet
-from imgcluster.similarity.networks.extras import Weights
-from imgcluster.similarity.networks.face_quality import is_clear
-from imgcluster.similarity.networks.graphs import session_of
 
 LENGTH = 128
 LANDMARKS = Weights(
@@ -60,37 +57,6 @@ class Face(NamedTuple):
     descriptor: Array
     chip: Image.Image
     clear: bool
-
-
-@dataclass(frozen=True)
-class Faces(Recipe):
-    """A record for each face, the main one first. The thumbnail is the whole photo's."""
-
-    side = 2400
-    holds_gil = True
-    nothing_found = "no face was found"
-
-    @property
-    def costly(self) -> bool:
-        return True
-
-    @property
-    def dtype(self) -> np.dtype:
-        whole = [("thumbnail", np.uint8, THUMBNAIL_BYTES)]
-        face = [("face", np.float32, LENGTH), ("box", np.int32, 4), ("clear", np.bool_)]
-        return np.dtype([("whole", whole), *face])
-
-    def prepare(self, decoded: Decoded) -> tuple[Array, list[Face]]:
-        return thumbnail_of(decoded.picture), find_faces(decoded)
-
-    def records(self, prepared: list[Any]) -> list[Array]:
-        return [
-            np.array([((thumbnail,), x.descriptor, x.box, x.clear) for x in faces], self.dtype)
-            for thumbnail, faces in prepared
-        ]
-
-    def part_previews(self, prepared: Any) -> list[bytes]:
-        return [jpeg_preview(face.chip) for face in prepared[1]]
 
 
 class _Search(NamedTuple):

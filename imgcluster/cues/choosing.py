@@ -1,0 +1,67 @@
+"""Which cues a run's settings ask for, and the measure that those give."""
+
+from importlib import import_module
+from typing import Any
+
+from imgcluster import options
+from imgcluster.cues.embeddings import CosineMeasure
+from imgcluster.cues.faces import FaceMeasure
+from imgcluster.cues.network import Network
+from imgcluster.cues.paper import PaperMeasure
+from imgcluster.cues.structure import Structure
+from imgcluster.errors import InputError
+from imgcluster.indexing import Array
+from imgcluster.options import Settings
+from imgcluster.reading.batches import Recipe
+from imgcluster.reading.thumbnails import has_color
+from imgcluster.similarity.blend import Blend, ThumbnailTerm
+from imgcluster.similarity.cue import Cue, VectorCue
+from imgcluster.similarity.measure import Measure
+from imgcluster.similarity.recipes import Cues, Thumbnails
+from imgcluster.similarity.weighing import fit_blend
+
+
+def cue_named(name: str, **state: Any) -> Any:
+    return import_module(f"imgcluster.cues.{name}").CUE(**state)
+
+
+def recipe_for(settings: Settings, embeddings: Any) -> Recipe:
+    if settings.faces:
+        return FaceMeasure().recipe(None)
+    if settings.preset == "paper" or embeddings is not None:
+        return Thumbnails()
+    cues = [cue for cue in _listed(settings, colored=True) if isinstance(cue, VectorCue)]
+    if settings.photos:
+        cues.append(Network.at(settings.network))
+    return Cues(tuple(cues), settings.any_orientation)
+
+
+def measure_for(
+    settings: Settings,
+    recipe: Recipe,
+    embedding_length: int,
+    sample: Array,
+    examples: tuple[Array, Array] | None,
+    n_jobs: int | None,
+) -> Measure:
+    """`sample` and `examples` are as `fit_blend` takes them."""
+    if embedding_length:
+        return CosineMeasure(embedding_length)
+    if settings.faces:
+        return FaceMeasure()
+    if not isinstance(recipe, Cues):
+        return PaperMeasure(settings.wavelet, settings.any_orientation)
+    cues = _listed(settings, has_color(sample["whole"]["thumbnail"]))
+    cues += [cue for cue in recipe.cues if cue.name not in options.CUES]
+    untreated = Blend(settings.wavelet, settings.any_orientation, ThumbnailTerm(Structure()))
+    return fit_blend(untreated, cues, sample, examples, n_jobs)
+
+
+def _listed(settings: Settings, colored: bool) -> list[Cue]:
+    """Those of `options.CUES` that are asked for, and that can be used."""
+    asked = [cue_named(name) for name in settings.cues or options.CUES]
+    if usable := [cue for cue in asked if not cue.needs_color or (colored and not settings.gray)]:
+        return usable
+    cause = "--gray drops it" if settings.gray else "the images are gray"
+    others = " or ".join(name for name in options.CUES if name not in settings.cues)
+    raise InputError(f"{asked[0].words.capitalize()} is the only cue, but {cause}. Add {others}.")

@@ -1,0 +1,48 @@
+"""Numba's settings, and its cache on disk."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+# Numba sees only the intrinsics that were defined before it starts to compile.
+from imgcluster.runtime import intrinsics  # noqa: F401
+
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+class _Cache(FunctionCache):
+    """A damaged file is compiled again, and a full disk only means that nothing is kept."""
+
+    def __init__(self, function: Callable[..., Any], on_miss: list[Callable[[], None]]) -> None:
+        super().__init__(function)
+        self._on_miss = on_miss
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own method first sets up all that compiling needs, for a third of a second."""
+        try:
+            if found := self._load_overload(signature, context):
+                return found
+        except Exception:  # Unpickling raises nearly every kind of error.
+            with suppress(OSError):
+                self.flush()
+        for notify in list(self._on_miss):
+            notify()
+        return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments)
+
+
+def dispatcher_of(function: Callable[..., Any], on_miss: list[Callable[[], None]] | None) -> Any:
+    """Without `on_miss` it is only for other kernels to call, and is cached as a part of those."""
+    if on_miss is None:
+        options = _OPTIONS | {"no_cpython_wrapper": True}
+        return cast(Any, numba).njit(**options)(function)
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # Numba found no writable cache folder.
+        dispatcher._cache = _Cache(function, on_miss)
+    return dispatcher

@@ -1,0 +1,162 @@
+"""What neighbours are ranked by: any CW-SSIM of two thumbnails, plus distances between vectors.
+
+CW-SSIM is the costly part. It depends on nothing that is fitted to a set, so it can be cached.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from imgcluster.indexing import Array, ByImage
+from imgcluster.reading.batches import Recipe
+from imgcluster.reading.thumbnails import GRAY_BYTES, THUMBNAIL_BYTES, gray_part, turned
+from imgcluster.similarity import euclidean
+from imgcluster.similarity.cw_ssim import CwSsim
+from imgcluster.similarity.recipes import Thumbnails
+
+ALL_TURNS = tuple(range(8))
+
+
+def as_items(thumbnails: Array, vectors: Array) -> Array:
+    """One array with the fields `thumbnail` and `vector`, which is all that a measure compares."""
+    fields = [
+        ("thumbnail", np.uint8, THUMBNAIL_BYTES),
+        ("vector", vectors.dtype, vectors.shape[1:]),
+    ]
+    items = np.empty(len(thumbnails), np.dtype(fields, align=True))
+    items["thumbnail"], items["vector"] = thumbnails, vectors
+    return items
+
+
+def grays_of(items: Array) -> Array:
+    """The bytes of each item that CW-SSIM depends on."""
+    return items["thumbnail"][:, :GRAY_BYTES]
+
+
+@dataclass(frozen=True, eq=False)
+class Measure(ABC):
+    """A distance between items. A `turn` is a position in `turns`."""
+
+    burst_distance: ClassVar[float] = 0.06
+    """Items further apart than this, by `burst_distances`, are never one burst."""
+    same_distance: ClassVar[float | None] = None
+    """Where it is known for any set: items are of one kind up to this distance."""
+    is_fitted: ClassVar[bool] = False
+    """Whether another set would get another measure."""
+    tells_people_apart: ClassVar[bool] = False
+    """Whether poor faces and faces in one photo get the rules of `grouping.people`."""
+    has_sketches: ClassVar[bool] = True
+    """Whether the approximate search can run on it."""
+
+    @property
+    @abstractmethod
+    def shares(self) -> dict[str, float]:
+        """How much of the distance each cue decides."""
+
+    @property
+    @abstractmethod
+    def words(self) -> dict[str, str]:
+        """What the user is told of each cue."""
+
+    def recipe(self, network: str | None) -> Recipe:
+        """How pictures become the records that `items` takes. `network` is where that now is."""
+        return Thumbnails()
+
+    @property
+    def treatments(self) -> list[str]:
+        """What was done to all pictures before they were compared."""
+        return []
+
+    @property
+    def turns(self) -> tuple[int, ...]:
+        """The orientations in which an item is tried, as `thumbnails.turned` numbers them."""
+        return (0,)
+
+    @property
+    def embedding_length(self) -> int:
+        """The length of the embeddings that the user must supply, or 0."""
+        return 0
+
+    @property
+    def cw_ssim(self) -> CwSsim | None:
+        return None
+
+    @property
+    def cw_ssim_scale(self) -> float:
+        return 1.0
+
+    def items(self, records: ByImage, embeddings: ByImage) -> ByImage:
+        return as_items(records["whole"]["thumbnail"], embeddings)
+
+    def grays(self, items: Array, turn: int = 0) -> Array:
+        return turned(gray_part(items["thumbnail"]), self.turns[turn])
+
+    def vectors(self, items: Array, turn: int = 0) -> list[Array]:
+        """An array for each Euclidean term of the distance, as `euclidean.padded` makes it."""
+        return []
+
+    def vector_distances(
+        self, first: list[Array], starts: Array, second: list[Array], ends: Array
+    ) -> Array:
+        """The vectors' part of the distance, from each item `starts[i]` to `ends[i]`."""
+        total = np.zeros(len(starts), np.float32)
+        for term, (own, others) in enumerate(zip(first, second, strict=True)):
+            total += self._term(term, euclidean.squared_distances(own, starts, others, ends))
+        return total
+
+    def _term(self, term: int, squares: Array) -> Array:
+        """What a term adds to the distance, from its squared Euclidean distances."""
+        return np.sqrt(squares)
+
+    def sketches(self, items: Array, turn: int, of_cw_ssim: Array | None) -> Array:
+        """Vectors whose Euclidean neighbours are likely to be true neighbours."""
+        return items["vector"].astype(np.float32)
+
+    def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
+        """The part of these pairs' distances that noise and recompression hardly change."""
+        return distances
+
+    def table(self, items: Array) -> Array:
+        """The distances between all of a few items."""
+        lower = np.tri(len(items), k=-1, dtype=bool)
+        rows = self.cw_ssim.rows(self.grays(items)) if self.cw_ssim else None
+        table = self.between(items, items, lower, rows, rows)
+        np.fill_diagonal(table, 0)
+        return np.minimum(table, table.T)
+
+    def between(
+        self,
+        first: Array,
+        second: Array,
+        wanted: Array,
+        first_rows: Array | None = None,
+        second_rows: Array | None = None,
+        known: Array | None = None,
+    ) -> Array:
+        """A table from the `first` items to the `second`, with inf where a pair is not `wanted`.
+
+        The items' rows for CW-SSIM are made here, unless they are given. `known` has a table of
+        CW-SSIM's distances for each turn, with NaN for those that it lacks. They are filled in.
+        """
+        starts, ends = np.nonzero(wanted)
+        least = np.full(len(starts), np.inf, np.float32)
+        others = self.vectors(second)
+        if self.cw_ssim and second_rows is None:
+            second_rows = self.cw_ssim.rows(self.grays(second))
+        for turn in range(len(self.turns)):
+            distances = self.vector_distances(self.vectors(first, turn), starts, others, ends)
+            if self.cw_ssim and second_rows is not None:
+                costly = np.where(wanted, np.nan if known is None else known[turn], np.float32(0))
+                if np.isnan(costly).any():
+                    own = None if turn else first_rows
+                    own = self.cw_ssim.rows(self.grays(first, turn)) if own is None else own
+                    self.cw_ssim.fill_table(costly, own, second_rows)
+                if known is not None:
+                    np.copyto(known[turn], costly, where=wanted)
+                distances += self.cw_ssim_scale * costly[wanted]
+            np.minimum(least, distances, out=least)
+        table = np.full(wanted.shape, np.inf, np.float32)
+        table[wanted] = least
+        return table
