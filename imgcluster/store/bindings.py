@@ -11,8 +11,8 @@ from imgcluster.errors import InputError
 from imgcluster.findings import Findings
 from imgcluster.reading.known import UNNAMED, Entry, Known
 from imgcluster.store import archive, formats
+from imgcluster.store.folder import BINDINGS
 
-FILE_NAME = ".imgcluster-names.npz"
 
 _KIND = "record of named pictures"
 _FACTS = ("hashes", "path", "size", "box", "n_copies")
@@ -21,15 +21,15 @@ _ARRAYS = {"thumbnail": np.uint8, "face": np.float32}
 
 def known_in(out: Path, table: Path, now: Pictures) -> Known:
     """The table's names for these images. Its rows stay bound to their pictures in `out`."""
-    by_table = _load(out / FILE_NAME)
+    by_table = _load(out / BINDINGS)
     known, by_table[table.name], _ = _followed(out, table, now, by_table)
-    _save(out / FILE_NAME, by_table)
+    _save(out / BINDINGS, by_table)
     return known
 
 
 def followed_in(out: Path, table: Path, result: Findings) -> Followed:
     """The same for a result's images, with nothing stored."""
-    return _followed(out, table, pictures_of(result), _load(out / FILE_NAME))
+    return _followed(out, table, pictures_of(result), _load(out / BINDINGS))
 
 
 def names_lacking(out: Path, table: Path, result: Findings) -> int:

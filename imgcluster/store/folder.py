@@ -26,6 +26,7 @@ TABLE, SUMMARY = "clusters.csv", "summary.json"
 VIEWS = (TABLE, SUMMARY, "report.html")
 FILES = (formats.FILE_NAME, *VIEWS)
 KNOWN = "known.csv"  # The user's own. Only `review` writes it.
+BINDINGS = ".imgcluster-names.npz"
 ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
 
 PRIVATE = ".imgcluster"
@@ -90,7 +91,7 @@ class OutputFolder:
 
     def _state(self, fingerprint: str) -> bytes:
         paths = [*(self.path / name for name in FILES), *self.path.glob(f"{ASSETS_PATTERN}/*")]
-        files = [path.stat() for path in sorted(paths)]
+        files = [path.stat() for path in sorted([*paths, *self.path.glob(BINDINGS)])]
         return repr((fingerprint, [(file.st_size, file.st_mtime_ns) for file in files])).encode()
 
     def stray_tables(self, used: str | os.PathLike[str] | None) -> list[str]:
