@@ -5,6 +5,7 @@ full size, and each small tile must agree.
 """
 
 from itertools import product
+from math import ceil, floor
 
 import numpy as np
 from PIL import Image, ImageChops, ImageFilter
@@ -70,10 +71,13 @@ def _tiles_agree(a: Image.Image, b: Image.Image) -> bool:
 
 
 def _tile_agrees(a: Array, b: Array, noise: float) -> bool:
-    from scipy.ndimage import shift
-
     inner = np.s_[_MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
     allowed = (noise + _EDGE_SHARE * np.maximum(local_range(a), local_range(b)))[inner]
     a, b = box_blurred(a, _WINDOW), box_blurred(b, _WINDOW)
-    moved = (shift(a, step, order=1) if any(step) else a for step in _SHIFTS)
-    return any((np.abs(each - b)[inner] <= allowed).all() for each in moved)
+    return any((np.abs(_moved(a, *step) - b)[inner] <= allowed).all() for step in _SHIFTS)
+
+
+def _moved(tile: Array, down: float, across: float) -> Array:
+    """By whole or half pixels. What wraps around lands in the margin."""
+    steps = set(product((floor(down), ceil(down)), (floor(across), ceil(across))))
+    return np.mean([np.roll(tile, step, (0, 1)) for step in steps], 0)

@@ -154,7 +154,7 @@ def _restrict(lists: Lists, members: Array, search: Search) -> Array:
 
 def _usual_distance(search: Search, members: Array) -> float:
     """The median distance between two members, from a sample."""
-    table = search.measure.table(search.items[members[:_USUAL_SAMPLE]])
+    table = search.measure.table(search.items[members[:_USUAL_SAMPLE]], search.n_jobs)
     return max(float(np.median(table[np.triu_indices(len(table), 1)])), 1e-12)
 
 

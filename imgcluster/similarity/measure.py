@@ -12,11 +12,14 @@ import numpy as np
 from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.batches import Recipe
 from imgcluster.reading.thumbnails import GRAY_BYTES, THUMBNAIL_BYTES, gray_part, turned
+from imgcluster.runtime import parallel
+from imgcluster.runtime.progress import slices
 from imgcluster.similarity import euclidean
 from imgcluster.similarity.cw_ssim import CwSsim
 from imgcluster.similarity.recipes import Thumbnails
 
 ALL_TURNS = tuple(range(8))
+_STRIP = 128
 
 
 def as_items(thumbnails: Array, vectors: Array) -> Array:
@@ -118,11 +121,21 @@ class Measure(ABC):
         """The part of these pairs' distances that noise and recompression hardly change."""
         return distances
 
-    def table(self, items: Array) -> Array:
+    def table(self, items: Array, n_jobs: int | None = None) -> Array:
         """The distances between all of a few items."""
-        lower = np.tri(len(items), k=-1, dtype=bool)
         rows = self.cw_ssim.rows(self.grays(items)) if self.cw_ssim else None
-        table = self.between(items, items, lower, rows, rows)
+        table = np.full((len(items), len(items)), np.inf, np.float32)
+
+        def fill(strip: slice) -> None:
+            earlier = slice(strip.stop)
+            lower = np.tri(strip.stop, k=-1, dtype=bool)[strip]
+            kept = (None, None) if rows is None else (rows[strip], rows[earlier])
+            table[strip, earlier] = self.between(
+                items[strip], items[earlier], lower, kept[0], kept[1]
+            )
+
+        longest_first = [(strip,) for strip in reversed(slices(len(items), _STRIP))]
+        list(parallel.run(fill, longest_first, None, n_jobs, local=True))
         np.fill_diagonal(table, 0)
         return np.minimum(table, table.T)
 

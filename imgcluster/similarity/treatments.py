@@ -15,6 +15,7 @@ from imgcluster.similarity.blend import Blend
 from imgcluster.similarity.recipes import are_framed
 from imgcluster.similarity.tables import agreement_of, coherence_of, neighbors_in
 
+_SAMPLE_SIZE = 384
 _LEAST_FRAMED = 0.1
 # Objects lie anywhere if those that are alike once framed are hardly alike as they lie. That
 # agreement is under 0.2 for scattered objects, and over 0.45 for others.
@@ -29,16 +30,17 @@ _ALIKE = 3
 _CLEAR_GAIN = 1.2
 
 
-def best_treatment(whole: Blend, sample: Array, n_jobs: int | None) -> tuple[Blend, Array]:
-    """Structure alone, treated as the sample needs; and the sample's distances by it."""
+def best_treatment(whole: Blend, sample: Array, n_jobs: int | None) -> Blend:
+    """Structure alone, treated as the sample needs."""
 
     def tables_of(blends: list[Blend]) -> list[Array]:
-        tasks = [(blend, blend.items(sample)) for blend in blends]
+        tasks = [(blend, blend.items(sample), 1) for blend in blends]
         return list(parallel.run(Blend.table, tasks, "Weighing cues", n_jobs, local=True))
 
+    sample = sample[:_SAMPLE_SIZE]
     objects = are_framed(sample)
     views = [whole, replace(whole, framed=True)] if objects.mean() > _LEAST_FRAMED else [whole]
-    if objects.mean() > _LEAST_LEVELLED and _lie_at_any_angle(sample[objects], whole):
+    if objects.mean() > _LEAST_LEVELLED and _lie_at_any_angle(sample[objects], whole, n_jobs):
         views = [replace(whole, framed=True, levelled=True)]
     blends = [replace(view, relit=relit) for relit in (False, True) for view in views]
     tables = tables_of(blends)
@@ -49,15 +51,14 @@ def best_treatment(whole: Blend, sample: Array, n_jobs: int | None) -> tuple[Ble
         else 0
         for blend, table in zip(blends, tables, strict=True)
     ]
-    best = int(np.argmax(merits))
-    return blends[best], tables[best]
+    return blends[int(np.argmax(merits))]
 
 
-def _lie_at_any_angle(objects: Array, whole: Blend) -> bool:
+def _lie_at_any_angle(objects: Array, whole: Blend, n_jobs: int | None) -> bool:
     if len(objects) < _LEAST_OBJECTS:
         return False
     objects = objects[:_MOST_OBJECTS]
     blend = replace(whole, any_orientation=False, framed=True, levelled=True)
-    alike = neighbors_in(blend.table(blend.items(objects)))[:, :_ALIKE]
+    alike = neighbors_in(blend.table(blend.items(objects), n_jobs))[:, :_ALIKE]
     doubt = len(objects) ** -0.5  # A few upright objects may disagree by chance.
     return bool(angles.concord(objects["framed"]["thumbnail"], alike) + doubt < _ANY_ANGLE)

@@ -50,13 +50,13 @@ def fit_blend(
     `untreated` is a blend of CW-SSIM alone, which chooses the treatments even if it is no cue.
     `examples` are the records of named items, and a number for each one's name.
     """
-    blend, table = best_treatment(untreated, sample, n_jobs)
+    blend = best_treatment(untreated, sample, n_jobs)
     terms = {cue: _term_of(cue, blend, sample) for cue in cues if isinstance(cue, VectorCue)}
-    tables = _tables_of(sample, blend, cues, terms, table)
+    tables = _tables_of(sample, blend, cues, terms, n_jobs)
     shares = _shares(tables)
     if examples and len(examples[1]) > 2:
         records, names = examples
-        own = _tables_of(records, blend, cues, terms, blend.table(blend.items(records)))
+        own = _tables_of(records, blend, cues, terms, n_jobs)
         shares = _taught(shares, tables, own, names)
     return _scaled(blend, sample, terms, tables, shares)
 
@@ -71,11 +71,11 @@ def _tables_of(
     blend: Blend,
     cues: list[Cue],
     terms: dict[VectorCue, VectorTerm],
-    of_cw_ssim: Array,
+    n_jobs: int | None,
 ) -> Tables:
     def table(cue: Cue) -> Array:
         if not isinstance(cue, VectorCue):
-            return of_cw_ssim
+            return blend.table(blend.items(records), n_jobs)
         return euclidean(terms[cue].vectors(blend.values(records, cue)))
 
     return {cue: table(cue) for cue in cues}

@@ -13,7 +13,6 @@ from imgcluster.reading.known import UNNAMED, Entry, Known
 from imgcluster.store import archive, formats
 from imgcluster.store.folder import BINDINGS
 
-
 _KIND = "record of named pictures"
 _FACTS = ("hashes", "path", "size", "box", "n_copies")
 _ARRAYS = {"thumbnail": np.uint8, "face": np.float32}
