@@ -52,6 +52,27 @@ def test_a_change_leaves_the_groups(digits, change):
     assert "levelled" not in result.model.measure.treatments
 
 
+def test_pictures_with_an_edited_copy_do_not_make_outliers_of_the_rest():
+    rng, truth = np.random.default_rng(0), np.repeat(np.arange(5), 30)
+    vectors = rng.normal(rng.normal(size=(5, 60))[truth], 1.5)
+    vectors = np.r_[vectors, rng.normal(vectors[::2], 0.1)]
+    result = ic.ImageClusterer(embeddings=vectors).fit(np.zeros((len(vectors), 2, 2))).result_
+    assert score(truth, result.labels[:150]).ari > 0.8
+
+
+def test_plain_rectangles_of_two_sizes_are_no_duplicates():
+    pages = [Image.new("L", (128, 128), 255) for _ in range(2)]
+    for page, margin in zip(pages, (20, 40), strict=True):
+        ImageDraw.Draw(page).rectangle((margin, margin, 128 - margin, 128 - margin), 0)
+    assert fitted(pages).duplicates == []
+
+
+def test_doubled_outliers_take_no_cluster_of_a_given_k(digits, pictures):
+    images, truth = digits
+    strays = [pictures[f"{name}/{name}_00.png"] for name in ("page", "gravel", "coins")]
+    assert score(truth, fitted(images + 2 * strays, 5).labels[:150]).ari > 0.8
+
+
 def test_shots_stay_together_at_every_level_and_in_any_order(digits):
     images = falls.three_shots(digits[0], np.random.default_rng(1))
     result = fitted(images)

@@ -24,7 +24,6 @@ _MOST_MISFIT = 0.025
 _MOST_TINT = 0.04
 _DARK = 30.0  # Added to that sum, so that noise in the dark is no colour.
 _SMALL_OBJECT = 0.15  # One that covers less of the picture is aligned within its own frame.
-_ANY_OBJECT = 1.0
 _GROUND_TOLERANCE = 8
 # Neighbouring views of a smooth object on a turntable align too, but less closely than this, or
 # they hardly move: they differ by less than this as they lie. A series with either fault counts
@@ -32,9 +31,6 @@ _GROUND_TOLERANCE = 8
 _CLOSE_MISFIT = 0.012
 _LEAST_MOTION = 0.25
 _HABIT = 0.4
-# In any other set, a series must also stand apart: few other images may nearly align with it.
-_NEAR_MISS, _MOST_FRINGE = 3 * _MOST_MISFIT, 0.15
-
 _CANDIDATES, _MORE_CANDIDATES = 4, 12
 _PROBES = 8
 _MOST_ROUNDS = 12
@@ -79,26 +75,23 @@ def find_series(
     `rows` says which of the records is each item's.
     """
     gathering = _Gathering(records, rows, hashes, gray, earlier, n_jobs)
-    gathering.gather(_SMALL_OBJECT, _CANDIDATES)
+    gathering.gather(_CANDIDATES)
     n, leaders = len(rows), gathering.leaders
     sizes = np.bincount(leaders, minlength=n)
     moved = _motion(leaders, records, rows) >= _LEAST_MOTION * (sizes - 1)
     close = np.bincount(leaders, gathering.close, n) > sizes / 2
     if (moved | close)[sizes > 1].sum() < _HABIT * (sizes > 0).sum():
-        fringes = np.bincount(gathering.missed.ravel(), sizes[gathering.missed[:, ::-1].ravel()], n)
-        sure = moved & close & (fringes < _MOST_FRINGE * sizes)
+        sure = moved & close
         return Series(np.where(sure[leaders], leaders, np.arange(n)), leaders), gathering.aligned
     # Shots are the habit of this set, so it is worth looking further for those that were missed.
-    gathering.gather(_ANY_OBJECT, _CANDIDATES)
-    gathering.gather(_SMALL_OBJECT, _MORE_CANDIDATES)
+    gathering.gather(_MORE_CANDIDATES)
     return Series(gathering.leaders, gathering.leaders), gathering.aligned
 
 
 class _Gathering:
     """Series as they grow.
 
-    `close` marks the items that aligned closely with another, and `missed` has the pairs of leaders
-    that nearly aligned.
+    `close` marks the items that aligned closely with another.
     """
 
     def __init__(
@@ -113,15 +106,13 @@ class _Gathering:
         self._views, self._gray, self._n_jobs = _Views(records, rows, n_jobs), gray, n_jobs
         self._keys, self._earlier = np.ascontiguousarray(hashes).view(np.uint64)[::2], earlier
         self.leaders, self.close = np.arange(len(rows)), np.zeros(len(rows), bool)
-        self.aligned, self.missed = Misfits(), np.empty((0, 2), np.intp)
+        self.aligned = Misfits()
 
-    def gather(self, small: float, n_candidates: int) -> None:
+    def gather(self, n_candidates: int) -> None:
         """In each round, align every leader with the few others that look most like it."""
         views = self._views
-        views.frame(small)
         candidates = _Candidates(views.sketches, n_candidates, self._n_jobs)
-        # A pair that is aligned in its frames is another pair than the same as they lie.
-        keys = self._keys + views.framed
+        keys = self._keys
         for _ in range(_MOST_ROUNDS):
             pairs = candidates.pairs_among(sorted_set(self.leaders))
             if not self._gray:
@@ -129,7 +120,6 @@ class _Gathering:
                 pairs = pairs[tints.max(1) <= _MOST_TINT]
             pair_keys = keys[pairs[:, 0]] * _MIXER + keys[pairs[:, 1]]
             misfits = self._misfits(views.grays, pairs, pair_keys)
-            self.missed = pairs[misfits <= _NEAR_MISS]
             if not (same := misfits <= _MOST_MISFIT).any():
                 break
             self.close[pairs[misfits <= _CLOSE_MISFIT]] = True
@@ -163,30 +153,23 @@ def _motion(leaders: ByItem, records: Rows, rows: ByItem) -> ByItem:
 
 
 class _Views:
-    """What is compared of each item: its whole picture, or its object within a frame."""
+    """What is compared of each item: its whole picture, or a small object within its frame."""
 
     def __init__(self, records: Rows, rows: ByItem, n_jobs: int | None) -> None:
-        n, self._records, self._rows, self._n_jobs = len(rows), records, rows, n_jobs
+        n, self._records, self._rows = len(rows), records, rows
         self.grays = np.empty((n, SIDE, SIDE), np.uint8)
-        self.framed = np.zeros(n, bool)
         self.tints = np.empty((n, 3), np.float32)
         self.sketches = np.empty((n, alignment.SKETCH_LENGTH), np.float32)
-        self._covered = np.full(n, np.nan)  # It is inf where there is no object on a ground.
+        tasks = [(part,) for part in slices(n, _CHUNK)]
+        list(parallel.run(self._fill, tasks, "Seeking repeated shots", n_jobs, local=True))
 
-    def frame(self, small: float) -> None:
-        """Take each object that covers less than `small` of its picture within its frame."""
-        changed = np.flatnonzero(np.isnan(self._covered) | ((self._covered < small) != self.framed))
-        tasks = [(changed[part], small) for part in slices(len(changed), _CHUNK)]
-        list(parallel.run(self._fill, tasks, "Seeking repeated shots", self._n_jobs, local=True))
-
-    def _fill(self, items: Array, small: float) -> None:
+    def _fill(self, items: slice) -> None:
         records = self._records[self._rows[items]]
         whole, framed = records["whole"]["thumbnail"], records["framed"]["thumbnail"]
-        objects, covered = (whole != framed).any(1), np.full(len(items), np.inf)
-        covered[objects] = _covered(whole[objects, :GRAY_BYTES])
-        thumbnails = np.where((covered < small)[:, None], framed, whole)
+        small = (whole != framed).any(1)
+        small[small] = _covered(whole[small, :GRAY_BYTES]) < _SMALL_OBJECT
+        thumbnails = np.where(small[:, None], framed, whole)
         colors = color_part(thumbnails)[:, 1:-1, 1:-1].mean((1, 2)) + _DARK / 3
-        self._covered[items], self.framed[items] = covered, covered < small
         self.tints[items] = colors / colors.sum(1, keepdims=True)
         self.grays[items] = gray_part(thumbnails)
         self.sketches[items] = alignment.sketches(gray_part(thumbnails))

@@ -18,18 +18,15 @@ def renumbered(labels: Array) -> Array:
     return (np.cumsum(np.bincount(labels) > 0) - 1).astype(np.int32)[labels]
 
 
-def moved(graph: Graph, labels: Array, resolution: float, pinned: Array | None = None) -> Array:
-    """The labels after each node has joined the group that pulls it most, but for `pinned` ones.
+def moved(graph: Graph, labels: Array, resolution: float) -> Array:
+    """The labels after each node has joined the group that pulls it most.
 
     A group pulls with the weight of its edges to the node, less `resolution` times the weight that
     chance would put there.
     """
     n, labels = len(labels), labels.astype(np.uint32)
-    free = np.ones(n, bool)
-    if pinned is not None:
-        free[pinned] = False
     chance = resolution / (graph[2].sum() or 1.0)
-    _move(*graph, labels, chance, free, free.copy(), *np.zeros((3, n)))
+    _move(*graph, labels, chance, np.ones(n, bool), *np.zeros((3, n)))
     return renumbered(labels.view(np.int32))
 
 
@@ -40,7 +37,6 @@ def _move(
     weights: Array,
     labels: Array,
     chance: float,
-    free: Array,
     awake: Array,
     volumes: Array,
     totals: Array,
@@ -81,7 +77,7 @@ def _move(
             totals[best] += volumes[node]
             if best != own:
                 for edge in edges:
-                    awake[targets[edge]] = free[targets[edge]]
+                    awake[targets[edge]] = True
 
 
 def contracted(graph: Graph, labels: Array) -> Graph:

@@ -1,8 +1,6 @@
 """Sets of unrelated pictures, each taken many times. There, each picture's shots are a cluster."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from imgcluster.grouping.groups import Grouping, Terrain
 from imgcluster.indexing import Array, ByItem, Reduction, look_up, places_of
@@ -13,9 +11,6 @@ from imgcluster.peaks import levels
 # Among a few pictures, one close pair decides the contrast. So among n, the bar for being unrelated
 # is lower by a factor of n / (n + this).
 _FEW = 5
-# An item is a shot of its nearest neighbour's picture if that is at most this many times as far as
-# this share of the known shots are from theirs.
-_TOUCHING, _USUAL_SHARE = 1.25, 0.9
 _NOBODY = np.empty(0, np.intp)
 
 
@@ -34,27 +29,15 @@ def are_the_groups(near: Neighborhood, shots: ByItem) -> bool:
 
 
 def labels_of(near: Neighborhood, counts: ByItem) -> ByItem:
-    """A number for each picture, or -1 for one that was taken once.
-
-    Series that touch get one number, since alignment misses a few shots.
-    """
-    n, leaders = len(near.leaders), near.leaders
-    shots = np.flatnonzero(leaders != np.arange(n))
-    firsts = near.nearest_distances[:, 0]
-    limit = _TOUCHING * np.quantile(firsts[shots], _USUAL_SHARE) if len(shots) else 0
-    close = np.flatnonzero(firsts <= limit)
-    ends = np.r_[shots, close], np.r_[leaders[shots], near.nearest[close, 0]]
-    links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (n, n))
-    components = connected_components(links, directed=False)[1]
-    return np.where(counts > 0, places_of(np.bincount(components, counts) > 1)[components], -1)
+    """A number for each picture, or -1 for one that was taken once."""
+    is_repeated = np.bincount(near.leaders, counts, len(counts)) > 1
+    return np.where(counts > 0, places_of(is_repeated)[near.leaders], -1)
 
 
 def levels_of(near: Neighborhood, labels: ByItem, n_clusters: int | None) -> Grouping:
     """A cluster for each picture, and coarser levels from the graph of their leaders."""
     n_pictures, shots = int(labels.max()) + 1, Terrain.of(near.of_items(labels >= 0))
-    firsts = np.zeros(len(near.points), bool)
-    firsts[Reduction.by_key(labels[near.points]).up] = True
-    firsts &= labels[near.points] >= 0
+    firsts = labels[near.points] >= 0
     leaders = Terrain.of(near.keeping(firsts, near.links >= 0)) if firsts.any() else None
     counts = {n_pictures, n_clusters or n_pictures}
     counts |= levels.counts_around(leaders.ladder, leaders.found) if leaders else set()

@@ -14,7 +14,7 @@ _GAP = 2.0
 # Along a smooth sequence the two adjacent views come first, and the next is 4 times as far.
 _GAP_AFTER_TWO = 6.0
 _FLAT = 1.2
-_UNEVEN = 2.0  # By how much the radii of one burst's members may differ.
+_WORTH_A_LOOK = 2  # Only a list that starts within this many burst distances is measured whole.
 _ROUNDING = 1e-5
 _ROWS_PER_TASK = 2048
 
@@ -42,7 +42,7 @@ class Bursts:
         list(parallel.run(self._measure, tasks, "Finding bursts", self._search.n_jobs, local=True))
         members = members[radius[members] > 0]
         indices, distances = (part[members] for part in self._rescored)
-        linked = (distances <= radius[members, None]) & (distances <= _UNEVEN * radius[indices])
+        linked = (distances <= radius[members, None]) & (radius[indices] > 0)
         ends = np.broadcast_to(members[:, None], linked.shape)[linked], indices[linked]
         links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), shape=(n, n))
         groups = connected_components(links, directed=False)[1]
@@ -56,7 +56,7 @@ class Bursts:
     def _measure(self, rows: Array) -> None:
         """Find the radius of any clump around these items."""
         limit = self._search.measure.burst_distance
-        rows = rows[self._rescore(rows, 1).distances[:, 0] <= _UNEVEN * limit]
+        rows = rows[self._rescore(rows, 1).distances[:, 0] <= _WORTH_A_LOOK * limit]
         indices, distances = self._rescore(rows, self._lists.indices.shape[1])
         edge = np.empty(distances.shape, bool)
         gaps = np.where(np.arange(1, distances.shape[1]) <= 2, _GAP_AFTER_TWO, _GAP)

@@ -5,7 +5,6 @@ import numpy as np
 from imgcluster.indexing import Array
 
 _FAR_QUANTILE = 0.9
-_FAR_RATIO = 1.5
 
 # Members and one-offs are two crowds if some stretch between their usual first distances holds at
 # most this share of what lies around either of those.
@@ -13,7 +12,6 @@ _VALLEY = 0.25
 _STRETCHES = 10
 _CLOSER = 2.5  # How many times nearer than a one-off a member is to its first neighbour.
 _UNRELATED = 0.5  # A one-off's first distance is at least this share of a usual distance.
-_CROWD = 0.25
 _LEAST_SHARE = 0.05
 _LEAST_COUNT = 6
 
@@ -22,13 +20,13 @@ def outlier_distance(distances: Array, unrelated: float) -> float:
     """An item with no neighbour within this distance is an outlier.
 
     Its first neighbour is further than nine in ten items' last one. In an even set those hardly
-    differ, so it must also be half as far again as a usual first neighbour, and more like the
-    distance between `unrelated` items than like that usual one.
+    differ, so it must also be more like the distance between `unrelated` items than like a usual
+    first neighbour's.
     """
     first = float(np.median(distances[:, 0]))
     last = min(distances.shape[1], max(1, (len(distances) - 1) // 2)) - 1
     far = float(np.quantile(distances[:, last], _FAR_QUANTILE, method="lower"))
-    return max(far, _FAR_RATIO * first, (first + unrelated) / 2)
+    return max(far, (first + unrelated) / 2)
 
 
 def one_off_distance(distances: Array, usual: float) -> float:
@@ -49,8 +47,7 @@ def one_off_distance(distances: Array, usual: float) -> float:
     crowds = np.searchsorted(first, places + half) - np.searchsorted(first, places - half)
     limit = places[_STRETCHES - crowds[::-1].argmin()]
     parted = crowds.min() <= _VALLEY * min(crowds[0], crowds[-1])
-    few = (first > limit).mean() < _CROWD
-    if few or not parted or far < max(_CLOSER * near, _UNRELATED * usual):
+    if not parted or far < max(_CLOSER * near, _UNRELATED * usual):
         return np.inf
     # Pictures that come in pairs, such as an original and its edit, are not yet groups.
     grouped = (distances[:, 1] <= limit).sum() > (first <= limit).sum() / 2

@@ -7,7 +7,6 @@ from scipy import sparse
 
 from imgcluster.graph.joining import joined_along_links, joined_by_modularity
 from imgcluster.graph.knn import trimmed, undirected
-from imgcluster.graph.modularity import moved
 from imgcluster.graph.searches import as_arrays
 from imgcluster.graph.weights import Edges, starts_of
 from imgcluster.indexing import Array, ByPoint, Reduction
@@ -68,11 +67,8 @@ class Ladder:
         finer = [rung for rung in self.rungs if rung.n_groups >= n_groups]
         if not finer:
             return nearest_seed(self._space, self._seeds[:n_groups])
-        labels, resolution, count = finer[-1]
-        if count == n_groups:
-            return labels
-        labels = self.joined(labels, n_groups)
-        return moved(self._graph, labels, resolution, pinned=self.peaks_of(labels))
+        labels, _, count = finer[-1]
+        return labels if count == n_groups else self.joined(labels, n_groups)
 
     def add_bridges(self, direct: Space) -> None:
         """Link the peaks of the coarsest groups, which no edge joins, at their direct distances."""

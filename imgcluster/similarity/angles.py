@@ -10,7 +10,7 @@ from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, gray_part
 # or a nut has none, and goes by a higher one.
 _HARMONICS = np.arange(2, 7)
 _SOLID = 0.25  # A pixel is all object from this share of the greatest difference from the ground.
-_ROUND = 0.02  # Harmonics this weak are noise.
+_TINY = 1e-12
 
 _Y, _X = np.indices((SIDE, SIDE)).reshape(2, -1) - (SIDE - 1) / 2
 _PLACES = _X + 1j * _Y
@@ -29,11 +29,11 @@ def angles_of(thumbnails: Array) -> Array:
 
 
 def concord(thumbnails: Array, neighbors: Array) -> float:
-    """1 if objects lie as their `neighbors` do, or are round; about 0 if they lie at any angle."""
+    """1 if objects lie as their `neighbors` do; about 0 if they lie at any angle."""
     waves = _outlines(thumbnails)[0]
     products = (waves[:, None] * waves[neighbors].conj()).sum(2).real
     sizes = (np.abs(waves[:, None]) * np.abs(waves[neighbors])).sum(2)
-    return float((products.mean() + _ROUND**2) / (sizes.mean() + _ROUND**2))
+    return float((products.mean() + _TINY) / (sizes.mean() + _TINY))
 
 
 def _outlines(thumbnails: Array) -> tuple[Array, Array]:

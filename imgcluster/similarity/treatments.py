@@ -23,8 +23,8 @@ _SCATTERED = 0.35
 # Objects lie at any angle if those that are alike once levelled did not lie alike. That concord is
 # under 0.3 for such objects, and over 0.5 for upright ones.
 _ANY_ANGLE = 0.4
-_LEAST_LEVELLED = 1 / 3
-_LEAST_OBJECTS, _MOST_OBJECTS = 12, 256
+_LEAST_LEVELLED = 1 / 3  # A few framed objects must not turn a set of photos.
+_MOST_OBJECTS = 256
 _ALIKE = 3
 # Otherwise framing, or evening the light, must raise coherence by this factor.
 _CLEAR_GAIN = 1.2
@@ -55,10 +55,9 @@ def best_treatment(whole: Blend, sample: Array, n_jobs: int | None) -> Blend:
 
 
 def _lie_at_any_angle(objects: Array, whole: Blend, n_jobs: int | None) -> bool:
-    if len(objects) < _LEAST_OBJECTS:
+    if len(objects) <= _ALIKE:
         return False
     objects = objects[:_MOST_OBJECTS]
     blend = replace(whole, any_orientation=False, framed=True, levelled=True)
     alike = neighbors_in(blend.table(blend.items(objects), n_jobs))[:, :_ALIKE]
-    doubt = len(objects) ** -0.5  # A few upright objects may disagree by chance.
-    return bool(angles.concord(objects["framed"]["thumbnail"], alike) + doubt < _ANY_ANGLE)
+    return bool(angles.concord(objects["framed"]["thumbnail"], alike) < _ANY_ANGLE)

@@ -30,7 +30,6 @@ SAMPLE_SIZE = 768
 # Different things are further apart than this by CW-SSIM. In a set that is all much nearer, it has
 # little to tell.
 _DIFFERENT = 0.4
-_LEAST_SHARE = 0.02
 _MOST_ODDS = 4
 _ROUNDING = 1e-4  # Distances that spread no more than this are all alike.
 
@@ -103,7 +102,7 @@ def _by_agreement(tables: Tables) -> Shares:
         assert isinstance(cue, VectorCue) and cue.trust is not None
         agreement = max(agreement_of(table, judge), cue.least_agreement(sameness))
         weights[cue] = cue.trust * (agreement / coherence) ** 2
-    return _without_slight(weights)
+    return {cue: weight / sum(weights.values()) for cue, weight in weights.items()}
 
 
 def _with_independent(shares: Shares, cue: Cue, tables: Tables) -> Shares:
@@ -119,18 +118,7 @@ def _taught(shares: Shares, tables: Tables, of_examples: Tables, names: Array) -
     scaled = {
         cue: of_examples[cue] / spread for cue, spread in spreads.items() if spread > _ROUNDING
     }
-    return _without_slight(taught_shares(scaled, names, shares))
-
-
-def _without_slight(weights: Shares) -> Shares:
-    """As shares of 1. CW-SSIM always stays, since bursts are found by it."""
-    least = _LEAST_SHARE * sum(weights.values())
-    kept = {
-        cue: max(weight, least)
-        for cue, weight in weights.items()
-        if weight >= least or isinstance(cue, ThumbnailCue)
-    }
-    return {cue: weight / sum(kept.values()) for cue, weight in kept.items()}
+    return taught_shares(scaled, names, shares)
 
 
 def _unit_scales(shares: Shares, tables: Tables) -> Shares:
