@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from imgcluster.folders import cluster_folder
     from imgcluster.graph.geodesics import geodesic_distances
     from imgcluster.graph.knn import knn_graph
+    from imgcluster.output.scores import error_rate, false_association_rate, true_association_rate
     from imgcluster.peaks.paper import ldps
     from imgcluster.result import Result
-    from imgcluster.scores import error_rate, false_association_rate, true_association_rate
     from imgcluster.similarity.published import cw_ssim, cw_ssim_matrix
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ImageClusterer",
@@ -50,7 +50,7 @@ _HOMES = {
     "peaks.paper": ["ldps"],
     "folders": ["cluster_folder"],
     "result": ["Result"],
-    "scores": ["error_rate", "false_association_rate", "true_association_rate"],
+    "output.scores": ["error_rate", "false_association_rate", "true_association_rate"],
     "similarity.published": ["cw_ssim", "cw_ssim_matrix"],
 }
 

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from imgcluster import pipeline
-from imgcluster.cues.choosing import recipe_for
+from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError, check_choice
 from imgcluster.folders import with_options
 from imgcluster.options import WAVELETS, Options, specs
@@ -127,7 +127,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         embeddings = self.embeddings if embeddings is None else embeddings
         data = from_images(
             X,
-            recipe_for(settings, embeddings),
+            extractor_for(settings, embeddings),
             embeddings,
             resources.n_jobs,
             Budget(resources.memory_bytes),
@@ -144,8 +144,8 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         check_is_fitted(self)
         if embeddings is None and callable(self.embeddings):
             embeddings = self.embeddings
-        recipe = pipeline.recipe_of(self.result_, self.settings)
-        data = from_images(_given(X, images), recipe, embeddings, self.resources.n_jobs)
+        extractor = pipeline.extractor_of(self.result_, self.settings)
+        data = from_images(_given(X, images), extractor, embeddings, self.resources.n_jobs)
         if not data.paths:
             return np.full(len(data.originals), -1)
         assigned = pipeline.assign(self.result_, data, self.resources)

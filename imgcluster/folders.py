@@ -9,9 +9,9 @@ from typing import Any
 
 from imgcluster import pipeline
 from imgcluster.copies.following import Pictures
-from imgcluster.cues.choosing import recipe_for
+from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.options import WAVELETS, Options
 from imgcluster.output import report, table
 from imgcluster.output.rerun import rerun_command
@@ -93,10 +93,10 @@ def fit_into(
 
 
 def _read(files: Scan, options: Options, read: Reader, scratch: Path | None) -> Dataset:
-    recipe = recipe_for(options.settings, options.embeddings)
+    extractor = extractor_for(options.settings, options.embeddings)
     resources = options.resources
     budget = Budget(resources.memory_bytes, scratch)
-    return from_files(files, recipe, options.embeddings, resources.n_jobs, read, budget)
+    return from_files(files, extractor, options.embeddings, resources.n_jobs, read, budget)
 
 
 def publish(findings: Findings, folder: OutputFolder, fitted: Findings | None = None) -> Findings:

@@ -1,6 +1,6 @@
 """The method from end to end.
 
-pictures → cues → shots → one distance → neighbours
+pictures → cues → duplicates and shots → one distance → neighbours
          → t-nn graph → geodesics → LDPS-medoids → findings
 """
 
@@ -10,24 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster.catalog import Catalog
-from imgcluster.copies.duplicates import find_keepers
+from imgcluster.copies.catalog import Catalog
+from imgcluster.copies.duplicates import find_best_copies
 from imgcluster.copies.shots import Series, find_series
 from imgcluster.cues.choosing import measure_for
 from imgcluster.errors import InputError, WeakStructureWarning
-from imgcluster.findings import Findings
 from imgcluster.grouping import advice, assembly, levels, naming, people
+from imgcluster.grouping.findings import Findings
 from imgcluster.grouping.groups import Grouping
 from imgcluster.grouping.paper import group_as_published
-from imgcluster.indexing import ByImage, ByItem
-from imgcluster.neighbors.neighborhood import Neighborhood, survey
+from imgcluster.neighbors.neighborhood import Neighborhood, find_neighborhood
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
-from imgcluster.reading.batches import Recipe
+from imgcluster.reading.batches import Extractor
 from imgcluster.reading.dataset import Dataset
+from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import ByImage, ByItem
 from imgcluster.runtime.memory import require_dense, require_images
+from imgcluster.similarity.extractors import CueExtractor
 from imgcluster.similarity.measure import Measure, as_items
-from imgcluster.similarity.recipes import Cues
 from imgcluster.store.comparisons import Comparisons
 
 
@@ -43,19 +44,19 @@ def fit(
     `saved` keeps the costly half between runs.
     """
     saved, catalog = saved or Comparisons(None), Catalog.of(data, given, settings.n_clusters)
-    keepers = _duplicates(data, settings, resources, saved)
+    best_copies = _duplicates(data, settings, resources, saved)
     measure, near = saved.load(settings, catalog)
 
     if measure is None or near is None:
         series = _series(catalog, settings, resources, saved)
         sample, width = catalog.sample(series.alike), data.embeddings.shape[1]
         measure = measure_for(
-            settings, data.recipe, width, sample, catalog.examples, resources.n_jobs
+            settings, data.extractor, width, sample, catalog.examples, resources.n_jobs
         )
         items = catalog.items(measure)
-        near = survey(
+        near = find_neighborhood(
             Search(measure, items, settings.search, resources, saved),
-            naming.leaders_without_rejected(series.leaders, catalog.codes),
+            naming.leaders_without_rejected(series.leaders, catalog.name_ids),
             kept=catalog.grouped,
             set_aside=settings.preset != "paper",
         )
@@ -65,11 +66,12 @@ def fit(
 
     corrections = _corrections(catalog, near) if settings.faces else None
     if corrections:
-        near = people.without_rival_links(near, catalog.to_items.down[corrections.rivals])
-    groups = _groups(catalog, near, measure, items, corrections, settings, resources.n_jobs)
+        near = people.without_links_between(near, catalog.to_items.down[corrections.cannot_link])
+    with parallel.limited_to(resources.n_jobs):
+        groups = _groups(catalog, near, measure, items, corrections, settings)
 
     findings = assembly.findings_of(
-        catalog, settings, measure, items, near, groups, keepers, corrections
+        catalog, settings, measure, items, near, groups, best_copies, corrections
     )
     return replace(findings, warning=advice.warning_for(findings, near, groups))
 
@@ -79,12 +81,12 @@ def _series(
 ) -> Series:
     """Faces and embeddings are compared by other things than their pictures, so they have none."""
     data, rows = catalog.data, catalog.to_items.up
-    if not isinstance(data.recipe, Cues):
+    if not isinstance(data.extractor, CueExtractor):
         return Series(np.arange(len(rows)), np.arange(len(rows)))
-    series, misfits = find_series(
-        data.records, rows, catalog.hashes, settings.gray, saved.load_misfits(), resources.n_jobs
+    series, residuals = find_series(
+        data.records, rows, catalog.hashes, settings.gray, saved.load_residuals(), resources.n_jobs
     )
-    saved.save_misfits(misfits)
+    saved.save_residuals(residuals)
     return series
 
 
@@ -92,15 +94,15 @@ def _duplicates(
     data: Dataset, settings: Settings, resources: Resources, saved: Comparisons
 ) -> ByImage:
     verdicts = saved.load_verdicts()
-    keepers = find_keepers(data, settings.any_orientation, verdicts, resources.n_jobs)
+    best_copies = find_best_copies(data, settings.any_orientation, verdicts, resources.n_jobs)
     saved.save_verdicts(verdicts)
-    return keepers
+    return best_copies
 
 
 def _corrections(catalog: Catalog, near: Neighborhood) -> people.Corrections:
     data, to_items = catalog.data, catalog.to_items
     return people.Corrections(
-        rivals=people.rivals_among(data.inputs, data.column("face")),
+        cannot_link=people.cannot_link_among(data.inputs, data.column("face")),
         vectors=data.column("face"),
         matches=people.matches_of(near, data.clear[to_items.up], to_items),
     )
@@ -113,26 +115,27 @@ def _groups(
     items: ByItem,
     corrections: people.Corrections | None,
     settings: Settings,
-    n_jobs: int | None,
 ) -> Grouping:
     """LDPS-medoids on the t-nn graph, and then whatever else is known about the groups."""
     k, n_names = settings.n_clusters, len(catalog.known.names)
     if settings.preset == "paper":
         groups = group_as_published(near, k, with_outliers=not n_names)
     else:
-        groups = levels.group(near, catalog.counts, k, n_jobs)
+        groups = levels.group(near, catalog.counts, k)
     if corrections and measure.same_distance and k is None:
-        rivals = catalog.to_items.down[corrections.rivals]
-        groups = people.with_same_joined(groups, items["vector"], rivals, measure.same_distance)
-    return naming.named(groups, near, catalog.codes, n_names, k) if n_names else groups
+        cannot_link = catalog.to_items.down[corrections.cannot_link]
+        groups = people.with_same_joined(
+            groups, items["vector"], cannot_link, measure.same_distance
+        )
+    return naming.named(groups, near, catalog.name_ids, n_names, k) if n_names else groups
 
 
-def recipe_of(fitted: Findings, asked: Settings) -> Recipe:
+def extractor_of(fitted: Findings, asked: Settings) -> Extractor:
     """How new images must be read to be assigned. Raises if something else is asked for."""
     for name in ("photos", "faces"):
         if getattr(asked, name) and not getattr(fitted.settings, name):
             raise InputError(f"These clusters were made without --{name}. Leave it out.")
-    return fitted.require_model().measure.recipe(asked.network)
+    return fitted.require_model().measure.extractor(asked.network)
 
 
 def assign(fitted: Findings, data: Dataset, resources: Resources) -> Findings:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from imgcluster.errors import check_count
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.store import formats
 
 if TYPE_CHECKING:
@@ -39,8 +39,8 @@ class Result(Findings):
         from imgcluster.grouping.guessing import Guesser
 
         check_count("n", n)
-        guesser, codes = Guesser(self), self.known.codes
-        return guesser.to_name(n, codes, guesser.spread(codes)[1])
+        guesser, name_ids = Guesser(self), self.known.name_ids
+        return guesser.to_name(n, name_ids, guesser.propagate(name_ids)[1])
 
     def contact_sheet(self, max_clusters: int = 20, per_cluster: int = 12) -> "Figure":
         """A Matplotlib figure with a row for each of the largest clusters, medoid first."""

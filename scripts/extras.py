@@ -14,10 +14,10 @@ from sklearn.neighbors import KNeighborsClassifier
 
 import imgcluster as ic
 from imgcluster import pipeline
-from imgcluster.cues.choosing import recipe_for
+from imgcluster.cues.choosing import extractor_for
 from imgcluster.options import Options, Resources
+from imgcluster.output.scores import score
 from imgcluster.reading.dataset import from_images
-from imgcluster.scores import score
 from imgcluster.similarity.measure import as_items
 
 DRAWS = 3
@@ -29,7 +29,7 @@ TILE = 250  # The side of an lfw photo.
 def read(data, name, **options):
     """A set's images, read once for all the fits that use them."""
     images, truth = panels.load(data, name)
-    return from_images(images, recipe_for(Options(**options).settings, None), None, None), truth
+    return from_images(images, extractor_for(Options(**options).settings, None), None, None), truth
 
 
 def fit(dataset, known=None, **options):

@@ -12,7 +12,7 @@ from panels import row, table
 from PIL import Image, ImageEnhance, ImageFilter, ImageOps
 
 import imgcluster as ic
-from imgcluster.scores import score
+from imgcluster.output.scores import score
 
 SETS = ("coil20", "olivetti", "usps", "omniglot", "grocery_packages", "eth80", "rice_grains")
 MOST_IMAGES, MOST_CLASSES = 400, 20

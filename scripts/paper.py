@@ -20,7 +20,7 @@ from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 
 import imgcluster as ic
-from imgcluster.scores import score
+from imgcluster.output.scores import score
 
 MOST_CLUSTERS = 150  # Where x-means and dip-means are stopped.
 RESTARTS = 200

@@ -21,7 +21,7 @@ from sklearn.metrics import roc_auc_score
 import imgcluster as ic
 from imgcluster.graph.weights import weights_of
 from imgcluster.options import CUES
-from imgcluster.scores import score
+from imgcluster.output.scores import score
 
 RESOLUTIONS = 2.0 ** np.arange(-6, 4.5, 0.5)
 OPTION_SETS = 7  # The paper preset is too slow for the larger sets that follow.

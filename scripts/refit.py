@@ -12,16 +12,16 @@ import panels
 from panels import row, table
 from sklearn.metrics import adjusted_rand_score
 
-from imgcluster.catalog import Catalog
-from imgcluster.copies.shots import Misfits, find_series
-from imgcluster.grouping.groups import Terrain
-from imgcluster.neighbors.neighborhood import survey
+from imgcluster.copies.catalog import Catalog
+from imgcluster.copies.shots import Residuals, find_series
+from imgcluster.grouping.groups import ClusteredGraph
+from imgcluster.neighbors.neighborhood import find_neighborhood
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
 from imgcluster.peaks import rule as rules
 from imgcluster.reading.dataset import from_images
 from imgcluster.similarity import weighing
-from imgcluster.similarity.recipes import recipe_for
+from imgcluster.similarity.extractors import extractor_for
 
 # Each constant is tried at its value in use, and at these multiples of it.
 FACTORS = (0.5, 0.8, 1.25, 2)
@@ -36,24 +36,27 @@ TRUSTS = list(product((0.05, 0.1, 0.2), (0.4, 0.8, 1.6)))
 WHOLE_SET = 6  # A whole set counts as much as its perturbations together.
 FEW_IMAGES = 10
 VERY_FEW_IMAGES = 4
-RECIPE = recipe_for(Settings(), None)
+EXTRACTOR = extractor_for(Settings(), None)
 
 
 def read(images):
-    return from_images(images, RECIPE, None, None)
+    return from_images(images, EXTRACTOR, None, None)
 
 
-def ladder_of(data, truth):
-    """What the rule is shown of the ladder, and the ARI of each rung, over the graph's points."""
+def hierarchy_of(data, truth):
+    """What the rule is shown, and the ARI of each partition over the graph's points."""
     catalog = Catalog.of(data, None, None)
     first = catalog.to_items.up
-    series = find_series(data.records, first, catalog.hashes, False, Misfits(), None)[0]
-    measure = weighing.fit_measure(catalog.sample(series.alike), RECIPE, 0, Settings(), None)
+    series = find_series(data.records, first, catalog.hashes, False, Residuals(), None)[0]
+    measure = weighing.fit_measure(catalog.sample(series.alike), EXTRACTOR, 0, Settings(), None)
     search = Search(measure, measure.items(data.records[first]), "auto", Resources())
-    near = survey(search, series.leaders, np.ones(len(first), bool))
-    ladder = Terrain.of(near).ladder
-    aris = [adjusted_rand_score(truth[first][near.points], rung.labels) for rung in ladder.rungs]
-    return rules.Evidence(ladder), np.array(aris)
+    near = find_neighborhood(search, series.leaders, np.ones(len(first), bool))
+    hierarchy = ClusteredGraph.of(near).hierarchy
+    aris = [
+        adjusted_rand_score(truth[first][near.points], partition.labels)
+        for partition in hierarchy.partitions
+    ]
+    return rules.Evidence(hierarchy), np.array(aris)
 
 
 def variants(name, truth):
@@ -72,19 +75,19 @@ def variants(name, truth):
             yield "few-groups panel", np.isin(truth, few)
 
 
-def all_ladders(data):
+def all_hierarchies(data):
     for name in (*panels.FOLDERS, *panels.MAIN):
         images, truth = panels.load(data, name)
         for variant, mask in variants(name, truth):
-            yield name, variant, *ladder_of(read(images[mask]), truth[mask])
+            yield name, variant, *hierarchy_of(read(images[mask]), truth[mask])
 
 
 def choices(evidence):
     return [candidate.choose(evidence, may_be_one=False) for candidate in CANDIDATES]
 
 
-def report_rule(ladders):
-    names, kinds, evidence, aris = zip(*ladders, strict=True)
+def report_rule(hierarchies):
+    names, kinds, evidence, aris = zip(*hierarchies, strict=True)
     names, kinds = np.array(names), np.array(kinds)
     scores = np.transpose([a[choices(each)] for each, a in zip(evidence, aris, strict=True)])
     weights = np.where(kinds == "whole", WHOLE_SET, 1)
@@ -94,7 +97,7 @@ def report_rule(ladders):
         left_out[own] = scores[(scores @ (weights * ~own)).argmax(), own]
     print(f"\nBest on all sets: {CANDIDATES[fitted]}\nIn use: {rules.RULE}")
     columns = scores[0], left_out, np.array([each.max() for each in aris])
-    table("The rule for k, by ARI", "set", "in use", "with the set left out", "best rung")
+    table("The rule for k, by ARI", "set", "in use", "with the set left out", "best partition")
     masks = {name: (names == name) & (kinds == "whole") for name in dict.fromkeys(names)}
     for title, panel in (("folders panel", panels.FOLDERS), ("main panel", panels.MAIN)):
         masks[f"mean, {title}"] = np.isin(names, panel) & (kinds == "whole")
@@ -104,18 +107,18 @@ def report_rule(ladders):
 
 
 def rule(args):
-    report_rule(all_ladders(args.data))
+    report_rule(all_hierarchies(args.data))
 
 
 def blend(args):
-    """The best rung's ARI is the score here, which keeps the rule for k out of it."""
+    """The best partition's ARI is the score here, which keeps the rule for k out of it."""
     scores = np.empty((len(panels.FOLDERS), len(TRUSTS)))
     for at, name in enumerate(panels.FOLDERS):
         images, truth = panels.load(args.data, name)
         data = read(images)
         for column, (texture, color) in enumerate(TRUSTS):
             with patch.dict(weighing.TRUST, texture=texture, color=color):
-                scores[at, column] = ladder_of(data, truth)[1].max()
+                scores[at, column] = hierarchy_of(data, truth)[1].max()
     table("Trust", "chosen on", "texture", "colour", "ARI there", "on the other half", "its best")
     for start in (0, 1):
         own, other = scores[start::2].mean(0), scores[1 - start :: 2].mean(0)

@@ -29,13 +29,13 @@ from threadpoolctl import threadpool_limits
 import imgcluster as ic
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources
+from imgcluster.output.scores import score
 from imgcluster.reading.dataset import from_images
 from imgcluster.reading.thumbnails import PREVIEW_SIDE
 from imgcluster.runtime import progress
-from imgcluster.scores import score
 from imgcluster.similarity import pairs, wavelets
 from imgcluster.similarity.blend import Blend
-from imgcluster.similarity.recipes import Cues
+from imgcluster.similarity.extractors import CueExtractor
 
 COMMAND = str(Path(sys.executable).with_name("imgcluster"))
 
@@ -122,7 +122,7 @@ def kernels(args):
     row("largest difference from the plain loop", f"{error:.1e}", "", "")
 
     measure = Blend("steerable", any_orientation=False)
-    items = measure.items(from_images(images, Cues(False), None, None).records)
+    items = measure.items(from_images(images, CueExtractor(False), None, None).records)
     rows, chosen = measure.rows(items), np.arange(256)
     block, square = pairs.make_block(rows[:16]), np.ones((2048, 2048), np.float32)
     with threadpool_limits(1):
@@ -318,12 +318,12 @@ def networks(args):
         for box in detector(pixels, 1):
             descriptor.compute_face_descriptor(pixels, landmarks(pixels, box))
 
-    for title, recipe, bare, name, count in (
-        ("--photos", Cues(False, network.Network.at(None)), bare_photo, "flowers17", 300),
-        ("--faces", faces.Faces(), bare_faces, "lfw", 40),
+    for title, extractor, bare, name, count in (
+        ("--photos", CueExtractor(False, network.Network.at(None)), bare_photo, "flowers17", 300),
+        ("--faces", faces.FaceExtractor(), bare_faces, "lfw", 40),
     ):
         files = panels.load_folder(args.data, name)[0][:count].tolist()
-        stages = [partial(from_images, files, recipe, None, n_jobs) for n_jobs in (1, 2)]
+        stages = [partial(from_images, files, extractor, None, n_jobs) for n_jobs in (1, 2)]
         one, two, plain = by_turns(*stages, partial(for_each, bare, files), repeats=3)
         row(title, one, plain, plain / one, two, one / two)
 

@@ -17,10 +17,10 @@ from support import groups, run
 import imgcluster as ic
 from imgcluster.copies import alignment
 from imgcluster.graph import knn
-from imgcluster.peaks.ladder import Ladder
+from imgcluster.output.scores import score
+from imgcluster.peaks.hierarchy import Hierarchy
 from imgcluster.peaks.levels import missing_counts
 from imgcluster.peaks.spaces import PointSpace
-from imgcluster.scores import score
 from imgcluster.similarity import angles
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
@@ -106,8 +106,8 @@ def test_a_rejected_shot_leaves_the_rest_of_its_series(views, subjects):
 
 
 def test_a_rerun_aligns_only_new_pairs(folder, out, monkeypatch):
-    sizes, misfits = [], alignment.misfits
-    monkeypatch.setattr(alignment, "misfits", lambda *a: sizes.append(len(a[1])) or misfits(*a))
+    sizes, residuals = [], alignment.residuals
+    monkeypatch.setattr(alignment, "residuals", lambda *a: sizes.append(len(a[1])) or residuals(*a))
     Image.open(folder / "coins" / "coins_00.png").rotate(3).save(folder / "new.png")
     totals = []
     for name in (out, out.with_name("fresh")):
@@ -125,7 +125,7 @@ def test_alignment_undoes_a_warp_that_scipy_made(seed):
     offset = 15.5 - matrix @ [15.5, 15.5] + rng.uniform(0.7, 1.2, 2)
     moved = 0.8 * affine_transform(field, matrix, offset, mode="nearest") + 10
     grays = np.stack([field, moved, other]).clip(0, 255).astype("u1")
-    same, different = alignment.misfits(grays, np.array([0, 0]), np.array([1, 2]))
+    same, different = alignment.residuals(grays, np.array([0, 0]), np.array([1, 2]))
     assert same < 0.025 < 0.1 < min(different, alignment.differences(grays[:1], grays[1:2])[0])
 
 
@@ -216,12 +216,17 @@ def test_two_clear_groupings_are_both_named(tmp_path):
     assert "in 3 or in 12 clusters" in (out / "report.html").read_text()
 
 
-def test_agreements_equal_scikit_learns_for_nested_rungs():
+def test_agreements_equal_scikit_learns_for_nested_partitions():
     lists = PointSpace(np.random.default_rng(0).random((300, 2))).nearest(10)
-    ladder = Ladder(*lists, knn.from_lists(*lists))
-    ladder.rungs = [ladder.rungs[0]._replace(labels=np.arange(300) // m) for m in (5, 20, 100)]
-    theirs = [[adjusted_rand_score(a.labels, b.labels) for a in ladder.rungs] for b in ladder.rungs]
-    assert ladder.agreements == pytest.approx(np.array(theirs))
+    hierarchy = Hierarchy(*lists, knn.from_lists(*lists))
+    hierarchy.partitions = [
+        hierarchy.partitions[0]._replace(labels=np.arange(300) // m) for m in (5, 20, 100)
+    ]
+    theirs = [
+        [adjusted_rand_score(a.labels, b.labels) for a in hierarchy.partitions]
+        for b in hierarchy.partitions
+    ]
+    assert hierarchy.agreements == pytest.approx(np.array(theirs))
 
 
 def test_objects_anywhere_on_a_ground_that_is_lit_from_one_side(digits):

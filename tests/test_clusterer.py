@@ -42,6 +42,7 @@ def test_the_wavelet_has_two_names(name):
     assert repr(model) == "ImageClusterer()"
 
 
+@quiet
 def test_order_jobs_and_memory_change_nothing(views):
     views = np.vstack([np.roll(views, (y, x), (1, 2)) for y in (0, 3, 6) for x in (0, 3, 6)])
     order = np.random.default_rng(0).permutation(len(views))

@@ -11,17 +11,18 @@ from skimage import data
 from support import assert_refused, groups, run
 
 import imgcluster as ic
+from imgcluster import cues, options
 from imgcluster.cues import color
 from imgcluster.cues.texture import Texture
+from imgcluster.output.scores import score
 from imgcluster.reading.framing import framed, without_bars
-from imgcluster.scores import score
 from imgcluster.similarity import cw_ssim
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 
 
-def fitted(images, **options):
-    return ic.ImageClusterer(**options).fit(images).result_
+def fitted(images, **settings):
+    return ic.ImageClusterer(**settings).fit(images).result_
 
 
 @pytest.mark.parametrize("border", [(9, 0), (0, 30), 7, (0, 0, 0, 12)])
@@ -173,3 +174,34 @@ def test_the_outputs_say_what_the_groups_rest_on(folder, tmp_path):
 )
 def test_wrong_cues(folder, tmp_path, flags, words):
     assert_refused(run("cluster", folder, "-o", tmp_path / "out", *flags.split()), words)
+
+
+TOY_CUE = """
+from dataclasses import dataclass
+import numpy as np
+from imgcluster.similarity.cue import VectorCue
+
+@dataclass(frozen=True)
+class Brightness(VectorCue):
+    name, words, trust = "brightness", "how bright they are", 1.0
+    record = np.dtype((np.float32, (1,)))
+
+    def describe(self, prepared, any_orientation):
+        return np.array([[small.mean()] for small in prepared])
+
+CUE = Brightness
+"""
+
+
+def test_a_cue_is_one_file_and_one_line(out, folder, tmp_path, monkeypatch):
+    (tmp_path / "brightness.py").write_text(TOY_CUE)
+    monkeypatch.setattr(cues, "__path__", [*cues.__path__, str(tmp_path)])
+    monkeypatch.setattr(options, "CUES", (*options.CUES, "brightness"))
+    assert "how bright they are (" in run("cluster", folder, "-o", out).stdout
+    assert "in 1 cluster" in run("assign", out, folder / "coins", "-o", tmp_path / "new").stdout
+
+    shades = np.repeat([40, 120, 200], 20)
+    noise = np.random.default_rng(0).normal(shades[:, None, None], 12, (60, 32, 32))
+    images = noise.clip(0, 255).astype("u1")
+    assert groups(fitted(images, n_clusters=3, cues="brightness").labels) == groups(shades)
+    assert groups(fitted(images, n_clusters=3, cues="structure").labels) != groups(shades)

@@ -13,13 +13,13 @@ from support import run_python
 import imgcluster as ic
 from imgcluster.reading.batches import read_all
 from imgcluster.reading.thumbnails import GRAY_BYTES, unpacked
-from imgcluster.similarity.recipes import Cues, Thumbnails
+from imgcluster.similarity.extractors import CueExtractor, ThumbnailExtractor
 
 pillow_heif.register_heif_opener()
 
 
 def read_one(image):
-    return next(read_all([image], Thumbnails(), 1, previews=True))
+    return next(read_all([image], ThumbnailExtractor(), 1, previews=True))
 
 
 def thumbnail(image):
@@ -127,6 +127,7 @@ def test_odd_sizes_and_flat_images(tmp_path):
     assert np.isfinite(result.model.neighbor_distances[:, :3]).all()
 
 
+@pytest.mark.slow
 def test_a_200_megapixel_photo_is_never_held_at_full_size(photo, tmp_path, monkeypatch):
     large = photo.convert("L").resize((16320, 12240), Image.Resampling.NEAREST)
     large.save(tmp_path / "a.jpg")
@@ -274,7 +275,7 @@ def test_an_embedded_profile_is_applied(photo, tmp_path):
 def test_a_white_drawing_does_not_vanish_on_white():
     drawing = Image.new("LA", (64, 64), (255, 0))
     ImageDraw.Draw(drawing).ellipse((9, 9, 50, 50), (255, 255))
-    record = next(read_all([drawing], Cues(()), 1)).record
+    record = next(read_all([drawing], CueExtractor(()), 1)).record
     assert np.frombuffer(record[:GRAY_BYTES], np.uint8).std() > 30
 
 
@@ -283,7 +284,7 @@ def test_pil_images_that_are_not_loaded(photo, tmp_path):
     exif[0x0112] = 6
     photo.save(file := tmp_path / "a.tif", exif=exif)
     for source in (file, io.BytesIO(file.read_bytes())):
-        readings = read_all([Image.open(source)] * 200, Thumbnails(), 2)
+        readings = read_all([Image.open(source)] * 200, ThumbnailExtractor(), 2)
         assert {reading.record for reading in readings} == {read_one(file).record}
     with Image.open(file) as closed:
         pass

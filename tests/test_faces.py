@@ -13,7 +13,7 @@ from support import assert_refused, contents, groups, run, table
 import imgcluster as ic
 from imgcluster.cues.networks.face_finding import DESCRIPTOR, find_faces
 from imgcluster.cues.networks.face_quality import is_clear
-from imgcluster.grouping.people import Corrections, rivals_among
+from imgcluster.grouping.people import Corrections, cannot_link_among
 from imgcluster.peaks.averages import joined_within
 from imgcluster.reading.decode import Decoded
 
@@ -165,11 +165,11 @@ def test_a_poor_face_joins_a_person_whom_it_clearly_matches():
 
 def test_two_faces_in_a_photo_are_two_people_unless_one_mirrors_the_other():
     vectors = np.array([[0.0, 0], [0.4, 0], [0.05, 0], [0, 0.1], [0, 0.2]])
-    rivals = rivals_among(np.array([0, 0, 1, 2, 2]), vectors)
-    assert rivals.tolist() == [[0, 1]]
-    labels = Corrections(rivals, vectors, np.full(5, -1)).without_rivals(np.zeros(5, int))
+    cannot_link = cannot_link_among(np.array([0, 0, 1, 2, 2]), vectors)
+    assert cannot_link.tolist() == [[0, 1]]
+    labels = Corrections(cannot_link, vectors, np.full(5, -1)).with_people_parted(np.zeros(5, int))
     assert labels.tolist() == [0, -1, 0, 0, 0]
-    assert groups(joined_within(vectors, np.arange(5), 0.5, rivals)) == groups([0, 1, 0, 0, 0])
+    assert groups(joined_within(vectors, np.arange(5), 0.5, cannot_link)) == groups([0, 1, 0, 0, 0])
     mirrored = np.hstack([portrait(), ImageOps.mirror(portrait())])
     result = ic.ImageClusterer(faces=True, n_jobs=1).fit([mirrored, portrait(4)]).result_
     assert result.labels.tolist() == [0, 0, 0]

@@ -74,6 +74,7 @@ STEPS = st.tuples(st.sampled_from(["move", "swap", "save", "reuse", "remove"]), 
 
 @settings(max_examples=12)
 @given(st.lists(st.lists(STEPS, max_size=4), min_size=1, max_size=4), st.booleans())
+@pytest.mark.slow
 def test_names_hold_through_any_changes(tmp_path_factory, nights, hashes):
     album = Album(tmp_path_factory.mktemp("album"), 20)
     names = {number: ["a", "b", "-1"][number % 3] for number in range(12)}
@@ -197,7 +198,7 @@ def test_a_name_stays_on_its_face(tmp_path):
     Image.fromarray(np.hstack([second, first])).resize((400, 200)).save(images / "both.png")
     run("cluster", images, "-o", out, "--faces")
     result = ic.Result.load(out)
-    assert result.boxes[result.known.codes == 0, 0].tolist() == [result.boxes[:, 0].max()]
+    assert result.boxes[result.known.name_ids == 0, 0].tolist() == [result.boxes[:, 0].max()]
 
 
 def test_minus_one_for_most_images_gets_a_warning(views):

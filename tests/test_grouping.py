@@ -1,4 +1,4 @@
-"""The ladder, the rule for k, outliers, confidence and warnings."""
+"""The hierarchy, the rule for k, outliers, confidence and warnings."""
 
 import networkx
 import numpy as np
@@ -17,9 +17,9 @@ from imgcluster.graph.medoids import medoids_within
 from imgcluster.graph.modularity import contracted, moved, parts_of
 from imgcluster.graph.searches import as_arrays
 from imgcluster.graph.weights import Edges
-from imgcluster.peaks.seams import Seams
+from imgcluster.output.scores import score
+from imgcluster.peaks.cuts import Cuts
 from imgcluster.peaks.spaces import PointSpace
-from imgcluster.scores import score
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 
@@ -41,12 +41,12 @@ def around(centers, size, spread, seed=0):
 
 
 @given(st.integers(8, 60), seeds)
-def test_support_equals_the_cosine_of_two_lazy_steps(n, seed):
+def test_overlap_equals_the_cosine_of_two_lazy_steps(n, seed):
     edges = edges_of(n, seed)
     dense = edges.weights.toarray()
     walks = np.linalg.matrix_power((dense / dense.sum(1)[:, None] + np.eye(n)) / 2, 2)
     expected = 1 - cdist(walks, walks, "cosine")
-    assert edges.support == pytest.approx(expected[dense > 0], abs=1e-5)
+    assert edges.overlap == pytest.approx(expected[dense > 0], abs=1e-5)
 
 
 @given(st.integers(8, 80), seeds, st.sampled_from([0.3, 1, 4]))
@@ -79,14 +79,14 @@ def test_parts_are_the_distinct_pairs_of_labels(n, seed):
 
 
 @given(st.integers(20, 80), seeds)
-def test_seams_equal_sums_over_the_dense_matrix(n, seed):
+def test_cuts_equal_sums_over_the_dense_matrix(n, seed):
     edges, finer = edges_of(n, seed), np.arange(n) % 4
-    seams = Seams.between(edges, finer, np.maximum(finer - 1, 0))  # It joins parts 0 and 1.
+    cuts = Cuts.between(edges, finer, np.maximum(finer - 1, 0))  # It joins parts 0 and 1.
     dense, a, b = edges.weights.toarray() / edges.weights.sum(), finer == 0, finer == 1
     size = 1 / (1 / dense[a].sum() + 1 / dense[b].sum())
-    assert seams.joins.parts.tolist() == [0, 1]
-    assert seams.crossing == pytest.approx(dense[a][:, b].sum() / size)
-    assert seams.leak == pytest.approx(dense[a | b][:, ~(a | b)].sum() / dense[a | b].sum())
+    assert cuts.joins.parts.tolist() == [0, 1]
+    assert cuts.crossing == pytest.approx(dense[a][:, b].sum() / size)
+    assert cuts.conductance == pytest.approx(dense[a | b][:, ~(a | b)].sum() / dense[a | b].sum())
 
 
 @pytest.mark.parametrize(("size", "slack"), [(30, 1e-6), (400, 0.05)])
@@ -113,7 +113,7 @@ def test_the_rule_finds_few_large_groups_and_many_small_ones(centers, size):
     assert score(truth, clustered(vectors).labels).ari > 0.95
 
 
-def test_hundreds_of_groups_that_touch_are_found_at_the_lull():
+def test_hundreds_of_groups_that_touch_are_found_at_the_plateau():
     rng, truth = np.random.default_rng(0), np.repeat(np.arange(600), 20)
     points = rng.normal(rng.uniform(-1, 1, (600, 6))[truth], 0.11)
     model = ic.LDPSMedoids(n_neighbors=10, judge="seams", outlier_threshold=None).fit(points)
@@ -138,7 +138,7 @@ def test_two_rings_are_two_clusters():
     assert (groups(model.labels_), model.judge_) == (groups(truth), "gap")
 
 
-def test_the_estimator_picks_seams_for_many_small_groups():
+def test_the_estimator_picks_cuts_for_many_small_groups():
     vectors, truth = around(60, 6, 0.5)
     model = ic.LDPSMedoids(n_neighbors=10).fit(vectors)
     assert (model.judge_, score(truth, model.labels_).ari > 0.95) == ("seams", True)
@@ -146,7 +146,7 @@ def test_the_estimator_picks_seams_for_many_small_groups():
     assert model.set_params(judge="gap").fit(vectors).n_clusters_ < 40
 
 
-def test_seams_join_the_nearest_components():
+def test_cuts_join_the_nearest_components():
     points, truth = blobs(3, 30)
     points[truth == 0] -= 100
     model = ic.LDPSMedoids(2, n_neighbors=10, judge="seams", outlier_threshold=None).fit(points)

@@ -12,7 +12,7 @@ from scipy import sparse
 from support import assert_refused, contents, groups, noisy, run, table
 
 import imgcluster as ic
-from imgcluster.graph.spreading import spread_names
+from imgcluster.graph.propagation import propagate_names
 from imgcluster.output.export.folder_names import folder_names
 from imgcluster.reading import batches
 
@@ -68,7 +68,7 @@ def test_spreading_equals_the_closed_form():
     weights = np.exp(-60 * ((points[:, None] - points) ** 2).sum(2)) - np.eye(80)
     step = weights / np.sqrt(np.outer(weights.sum(1), weights.sum(1)))
     reached = np.linalg.inv(np.eye(80) - 0.95 * step)[:, :40]
-    found = spread_names(sparse.csr_array(weights), np.r_[:40, [-1] * 40])[0]
+    found = propagate_names(sparse.csr_array(weights), np.r_[:40, [-1] * 40])[0]
     assert (found == (reached / reached.sum(0)).argmax(1))[40:].mean() >= 0.95
 
 

@@ -5,23 +5,27 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import imgcluster
+from imgcluster.options import CUES
 
 ROOT = Path(imgcluster.__file__).parent
 
-# A module or folder may import only those before it.
-ORDER = """errors options indexing scores runtime reading similarity cues neighbors copies
-graph peaks
-estimators catalog findings grouping store output result pipeline folders
-clusterer review cli __main__""".split()
-
+# A module or a room may import only those before it.
+ORDER = """errors options runtime reading similarity cues neighbors copies graph peaks estimators
+grouping store output result pipeline folders clusterer review cli __main__""".split()
+ROOMS = set(ORDER) - {*"errors options result pipeline folders clusterer __main__".split()}
+IMAGES = {"reading", "similarity", "cues", "neighbors", "copies"}
+GROUPING = {"graph", "peaks", "estimators", "grouping"}
 KNOWS_NOTHING_OF = {
-    "neighbors": {"reading"},
-    "graph": {"reading", "similarity", "neighbors"},
-    "peaks": {"reading", "similarity", "neighbors"},
-    "estimators": {"reading", "similarity", "neighbors"},
-    "store": {"graph", "peaks", "estimators", "grouping"},
-    "output": {"neighbors", "graph", "peaks", "estimators", "grouping"},
+    "neighbors": {"reading", "cues"},
+    "copies": {"cues"},
+    "graph": IMAGES,
+    "peaks": IMAGES,
+    "estimators": IMAGES,
+    "grouping": {"cues", "estimators"},
+    "store": GROUPING,
+    "output": GROUPING | {"neighbors"},
 }
+PLAIN_DATA = "grouping.findings"  # Every later room may read a result.
 
 
 def imports():
@@ -46,7 +50,24 @@ def test_no_stage_imports_a_later_one():
     for name, other in edges:
         room, other_room = name.split(".")[0], other.split(".")[0]
         assert ORDER.index(other_room) <= ORDER.index(room), f"{name} imports {other}"
-        assert other_room not in KNOWS_NOTHING_OF.get(room, ()), f"{name} imports {other}"
+        if other != PLAIN_DATA:
+            assert other_room not in KNOWS_NOTHING_OF.get(room, ()), f"{name} imports {other}"
+
+
+def test_only_the_rooms_and_a_few_modules_are_at_the_top():
+    assert {path.stem for path in ROOT.glob("*.py")} == set(ORDER) - ROOMS | {"__init__"}
+    assert {path.parent.name for path in ROOT.glob("*/__init__.py")} == ROOMS
+
+
+def test_no_cue_knows_of_another_and_no_code_tests_a_cues_name():
+    names, graph = {*CUES, "network", "faces", "embeddings"}, imports()
+    for name in names:
+        assert not graph[f"cues.{name}"] & {f"cues.{other}" for other in names}
+    for file in set(ROOT.rglob("*.py")) - {ROOT / "store" / "migrations.py"}:
+        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+            if isinstance(node, ast.Compare):
+                texts = {x.value for x in ast.walk(node) if isinstance(x, ast.Constant)}
+                assert not texts & names, f"{file.name}:{node.lineno}"
 
 
 def test_there_is_no_import_circle():

@@ -45,6 +45,7 @@ def test_no_process_wide_state_changes_from_the_import_on(folder):
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.slow
 def test_a_damaged_numba_cache_is_rebuilt(tmp_path, suffix):
     code = (
         "import numpy as np; from imgcluster.similarity.euclidean import squared_distances\n"

@@ -13,7 +13,7 @@ from imgcluster.cues.embeddings import CosineMeasure
 from imgcluster.neighbors.index import Index
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources
-from imgcluster.scores import score
+from imgcluster.output.scores import score
 from imgcluster.similarity.measure import as_items
 
 

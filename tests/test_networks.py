@@ -194,6 +194,7 @@ CHANGES = st.sampled_from(
 @given(
     st.lists(st.lists(CHANGES, min_size=1, max_size=3), min_size=2, max_size=4), st.integers(0, 99)
 )
+@pytest.mark.slow
 def test_a_rerun_equals_a_fresh_run(tmp_path_factory, pictures, nights, seed):
     rng = random.Random(seed)
     root, spare = tmp_path_factory.mktemp("rerun"), list(pictures.values())

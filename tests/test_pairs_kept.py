@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 from support import run, run_python
 
-from imgcluster import catalog
+from imgcluster.copies import catalog
 from imgcluster.neighbors import approximate, neighborhood
 from imgcluster.similarity import pairs, quantized
 
@@ -98,6 +98,7 @@ main()
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_stopped_run_keeps_its_comparisons(many, cluster, search, tmp_path, stop):
     ended = run_python(
         STOPPED,

@@ -9,7 +9,7 @@ from quality import by_public_stages, confidence_auroc, placed_right, unseen_ref
 from support import noisy
 
 import imgcluster as ic
-from imgcluster.scores import score
+from imgcluster.output.scores import score
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 

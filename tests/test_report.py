@@ -218,6 +218,7 @@ RANDOM_EDIT = """([kind, a, b, picks, name]) => {
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_any_edits_are_accepted_and_done_as_shown(page, folder, tmp_path, seed):
     rng, out = random.Random(seed), tmp_path / "out"
     for number in range(3):

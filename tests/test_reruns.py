@@ -129,6 +129,7 @@ for line in sys.stdin:
 """
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_leaves_whole_files_and_no_unnoticed_mix(out, folder, tmp_path):
     command, seen = [COMMAND[0], "-c", KILLER, folder, out], []
     with subprocess.Popen(command, stdin=-1, stdout=-1, text=True, bufsize=1) as killer:
@@ -168,6 +169,7 @@ main()
 
 
 @pytest.mark.parametrize(("stop", "status"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
+@pytest.mark.slow
 def test_a_rerun_carries_on_from_saved_work(out, folder, decoded, stop, status):
     before = contents(out)
     shutil.rmtree(out / ".imgcluster")
@@ -194,6 +196,7 @@ main()
 
 @pytest.mark.parametrize("keep_cache", [True, False])
 @pytest.mark.parametrize("room", [1000, 60_000])
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_previous_result(out, folder, room, keep_cache):
     before = contents(out)
     if not keep_cache:
@@ -258,16 +261,17 @@ def test_a_damaged_preview_or_record_is_decoded_again(out, folder, decoded):
 IN_PROCESSES = """
 import os, sys, psutil, numpy as np
 from imgcluster.reading import batches
-from imgcluster.cues.choosing import Settings, recipe_for
+from imgcluster.cues.choosing import Settings, extractor_for
 images = np.random.default_rng(0).integers(0, 256, (600, 9, 9), np.uint8)
-in_threads = list(batches.read_all(images, recipe_for(Settings(), None), 2))
+in_threads = list(batches.read_all(images, extractor_for(Settings(), None), 2))
 assert not psutil.Process().children()
 batches.WORTH_PROCESSES = 500
-print(list(batches.read_all(images, recipe_for(Settings(), None), 2)) == in_threads, flush=True)
+print(list(batches.read_all(images, extractor_for(Settings(), None), 2)) == in_threads, flush=True)
 print(*(child.pid for child in psutil.Process().children()), flush=True)
 """
 
 
+@pytest.mark.slow
 def test_many_tiny_images_are_read_by_processes():
     same, *workers = run_python(IN_PROCESSES).stdout.split()
     assert (same, len(workers) >= 2) == ("True", True)

@@ -16,6 +16,7 @@ def model(pictures):
     return ic.ImageClusterer().fit(pictures.values())
 
 
+@pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 def test_a_level_equals_a_fit_with_that_k():
     rng = np.random.default_rng(0)
     vectors, blank = np.c_[rng.random((400, 2)), np.ones(400)], np.zeros((400, 2, 2))

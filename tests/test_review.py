@@ -163,6 +163,7 @@ def test_rows_that_an_editor_saves_over_are_in_a_backup(out):
 
 
 @pytest.mark.parametrize("leave", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_on_leaving_the_outputs_are_what_cluster_writes(folder, tmp_path, leave):
     command = (
         "cluster",
@@ -280,6 +281,7 @@ def test_receipts_from_cluster_to_named_folders(page, data, tmp_path):
     sorted_in_the_page(page, data / "folders" / "receipts", tmp_path, 30)
 
 
+@pytest.mark.slow
 def test_a_chosen_level_is_kept_and_an_edit_waits_for_a_full_disk(page, out):
     with reviewing(out) as (process, address):
         page.goto(address)
@@ -312,6 +314,7 @@ def test_the_viewer_zooms_a_wide_photo_in_its_true_shape(page, folder, tmp_path,
 
 
 @pytest.mark.parametrize(("width", "scheme"), [(1280, "light"), (340, "dark")])
+@pytest.mark.slow
 def test_axe_finds_no_serious_fault(page, out, folder, width, scheme):
     (out / "known.csv").write_text("coins_00.png,money\ngone.png,x\n")
     shutil.copy(folder / "coins" / "coins_00.png", folder / "copy.png")
@@ -338,8 +341,8 @@ def test_to_name_finds_a_group_that_names_hardly_reach():
     distances = np.tile(np.linspace(1, 2, 10), (2 * size, 1))
     model = SimpleNamespace(series=np.arange(2 * size), links=links, link_distances=distances)
     guesser = Guesser(SimpleNamespace(require_model=lambda: model))
-    codes = np.full(2 * size, UNNAMED)
-    codes[:2] = 0, 1
-    leads = guesser.spread(codes)[1]
+    name_ids = np.full(2 * size, UNNAMED)
+    name_ids[:2] = 0, 1
+    leads = guesser.propagate(name_ids)[1]
     assert leads[size:].min() > 0.75
-    assert guesser.to_name(1, codes, leads)[0] >= size
+    assert guesser.to_name(1, name_ids, leads)[0] >= size

@@ -158,5 +158,5 @@ def test_names_of_format_2_follow_files_that_moved_before_the_upgrade(tmp_path):
     (release / "images" / "20.png").rename(release / "images" / "00.png")
     run("cluster", release / "images", "-o", release / "named")
     result = ic.Result.load(release / "named")
-    people = [Path(result.paths[at]).stem for at in np.flatnonzero(result.known.codes == 1)]
+    people = [Path(result.paths[at]).stem for at in np.flatnonzero(result.known.name_ids == 1)]
     assert people == ["06", "first"]

@@ -48,6 +48,7 @@ def test_a_script_without_a_main_guard_runs_once(script):
     assert script(code) == ["start", "6", "[2]"]
 
 
+@pytest.mark.slow
 def test_two_threads_predict_at_once(script):
     code = """
     model, found = fit(views), []
@@ -58,6 +59,7 @@ def test_two_threads_predict_at_once(script):
     assert script(code) == ["2", "True"]
 
 
+@pytest.mark.slow
 def test_a_fit_inside_the_callers_own_loop(script):
     code = """
     loop = joblib.Parallel(2, return_as="generator")(joblib.delayed(abs)(x) for x in range(20))
@@ -66,11 +68,12 @@ def test_a_fit_inside_the_callers_own_loop(script):
     assert script(code) == ["6"]
 
 
+@pytest.mark.slow
 def test_kept_workers_follow_a_change_of_folder(script):
     code = """
     from PIL import Image
-    from imgcluster.similarity.recipes import Cues
-    batches.WORTH_PROCESSES, Cues.holds_gil = 999, True
+    from imgcluster.similarity.extractors import CueExtractor
+    batches.WORTH_PROCESSES, CueExtractor.holds_gil = 999, True
     names = [f"{at}.png" for at in range(84)]
     for folder, images in (("a", views), ("b", np.roll(views, 7, 0))):
         os.mkdir(folder), os.chdir(folder)

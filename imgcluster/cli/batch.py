@@ -11,7 +11,7 @@ from typing import Any
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import explain, require_complete
 from imgcluster.errors import InputError, check_choice
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.options import FILE, MODES, PATTERNS, WORDS, CommandOptions, ExportOptions, specs
 from imgcluster.output.export.placing import export
 from imgcluster.reading.names import as_text

@@ -69,13 +69,13 @@ def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
 
     show_progress()
     known, options = _load(fitted), CommandOptions(**given)
-    recipe = pipeline.recipe_of(known, options.settings)
+    extractor = pipeline.extractor_of(known, options.settings)
     if _same_folder(fitted, out):
         raise InputError(f"{out} holds the clusters themselves. Give another folder with -o.")
     files = scan(paths, options.exclude)
     with OutputFolder(Path(out)) as folder, connected(options.scheduler), compiling_ahead(1):
         data = from_files(
-            files, recipe, options.embeddings, options.resources.n_jobs, folder.cache.read
+            files, extractor, options.embeddings, options.resources.n_jobs, folder.cache.read
         )
         result = pipeline.assign(known, data, options.resources)
         result = folders.publish(result, folder, fitted=known)

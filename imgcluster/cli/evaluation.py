@@ -6,10 +6,10 @@ from collections import Counter, defaultdict
 
 from imgcluster.cli.terminal import counted, say
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
+from imgcluster.output.scores import score
 from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import look_alikes, one_label_each, read_table
-from imgcluster.scores import score
 
 _TITLES = {
     "k": "clusters",

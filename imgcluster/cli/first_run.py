@@ -45,10 +45,9 @@ def compiling_ahead(n_jobs: int | None) -> Iterator[None]:
 
 def _rehearse() -> None:
     from imgcluster.cues.embeddings import CosineMeasure
-    from imgcluster.graph.knn import from_lists
     from imgcluster.neighbors.search import Search
     from imgcluster.options import MOST_NEIGHBORS, Resources
-    from imgcluster.peaks.ladder import Ladder
+    from imgcluster.peaks.medoids import Clustering
     from imgcluster.reading.thumbnails import SIDE
     from imgcluster.similarity.cw_ssim import TwoLevels
     from imgcluster.similarity.measure import as_items
@@ -60,7 +59,7 @@ def _rehearse() -> None:
     items = as_items(np.zeros((len(everyone), 1), np.uint8), rng.random((len(everyone), 2), "f"))
     search = Search(CosineMeasure(2), items, "exact", Resources())
     lists = search.nearest(everyone, everyone, MOST_NEIGHBORS)
-    Ladder(*lists, from_lists(*lists))
+    Clustering.of((lists.indices, lists.distances), None, may_be_one=True)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from imgcluster.cli.first_run import compiling_ahead
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.options import CommandOptions, ExportOptions
 from imgcluster.output.rerun import rerun_command
 from imgcluster.reading.scan import Scan, scan

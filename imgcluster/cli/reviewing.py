@@ -15,7 +15,7 @@ import click
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import say, show_progress, summarise
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.options import CommandOptions
 from imgcluster.output.rerun import rerun_words
 from imgcluster.result import Result

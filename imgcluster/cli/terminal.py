@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.output.export.plan import Plan
 from imgcluster.output.table import alternatives, basis, clusters_used
 from imgcluster.reading.names import printable
@@ -60,7 +60,7 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     if result.model:
         say(basis(result))
     if n_names := len(result.known.names):
-        n_given = int((result.known.codes >= 0).sum())
+        n_given = int((result.known.name_ids >= 0).sum())
         say(f"Used {counted(n_names, 'name')}, given to {counted(n_given, 'image')}.")
     if n_mixed := int(result.mixed.sum()):
         say(f"{counted(n_mixed, 'cluster')} may hold several kinds; the report marks which.")
@@ -87,7 +87,8 @@ def summarise_export(plan: Plan, how: str, dest: str, dry_run: bool) -> None:
     for file in plan.removals if dry_run else ():
         say(f"remove {file}")
     for step in new if dry_run else ():
-        say(f"{f'move {step.donor}' if step.donor else step.placed.source} -> {step.target}")
+        source = f"move {step.moved_from}" if step.moved_from else step.placed.source
+        say(f"{source} -> {step.target}")
     counts = plan.counts
     what = counted(counts["exported"], "image")
     what += f" and {counted(counts['sidecars'], 'sidecar')}" if counts["sidecars"] else ""

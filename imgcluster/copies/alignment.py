@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import SIDE, blurred
 from imgcluster.runtime import lanes
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.lanes import LANES
 
@@ -58,7 +58,7 @@ def sketches(grays: Array) -> Array:
     return np.sqrt(energies / energies.sum(1, keepdims=True))
 
 
-def misfits(grays: Array, starts: Array, ends: Array) -> Array:
+def residuals(grays: Array, starts: Array, ends: Array) -> Array:
     """For pairs of N×SIDE×SIDE thumbnails: what is left after alignment, or inf.
 
     That is 1 − their correlation, over the first one's squared slope. Resampling leaves more of

@@ -8,16 +8,16 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.copies.best import Version, beats
-from imgcluster.copies.fine_print import same_in_detail
+from imgcluster.copies.detail import same_in_detail
 from imgcluster.copies.sameness import look_alike, same_picture
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.frames import further_frames, origin_of
 from imgcluster.reading.framing import without_bars
 from imgcluster.reading.images import file_of, has_bytes_of, picture
 from imgcluster.reading.limits import PassingError
 from imgcluster.reading.thumbnails import gray_part, turned
+from imgcluster.runtime.indexing import Array
 
 _RECENT = 3  # Besides its candidates' groups, an image is tried against the newest few.
 _SMALL_HELD, _FULL_HELD = 64, 4
@@ -27,28 +27,28 @@ _SMALL_SIDE = 320
 
 
 class Verdict(NamedTuple):
-    keepers: list[int]
+    best_copies: list[int]
     """For each image, the position of its best copy."""
     final: bool
     """False if a file could not be read just now, so that the next run must look again."""
 
 
-def best_copies(data: Dataset, images: Array, links: list[list[int]], turns: range) -> Verdict:
+def confirm(data: Dataset, images: Array, links: list[list[int]], turns: range) -> Verdict:
     """Each must match its group's first image itself, or a slow video would chain into one."""
-    crowd, facts = _Crowd(data, images), data.sources[images]
+    component, facts = _Component(data, images), data.sources[images]
     largest_first = np.lexsort((-facts["n_bytes"], -facts["width"].astype(int) * facts["height"]))
     first: dict[int, int] = {}
     groups: dict[int, list[tuple[int, int]]] = {}  # The members, each with its turn.
     for at in largest_first.tolist():
         tried = [*(first[x] for x in links[at] if x in first), *islice(reversed(groups), _RECENT)]
         trials = ((other, turn) for other in dict.fromkeys(tried) for turn in turns)
-        first[at], turn = next((x for x in trials if crowd.same(at, *x)), (at, 0))
+        first[at], turn = next((x for x in trials if component.same(at, *x)), (at, 0))
         groups.setdefault(first[at], []).append((at, turn))
-    best = {leader: crowd.best(members[::-1]) for leader, members in groups.items()}
-    return Verdict([best[first[at]] for at in range(len(images))], crowd.all_read)
+    best = {leader: component.best(members[::-1]) for leader, members in groups.items()}
+    return Verdict([best[first[at]] for at in range(len(images))], component.all_read)
 
 
-class _Crowd:
+class _Component:
     def __init__(self, data: Dataset, images: Array) -> None:
         self._originals = [data.original(image) for image in images.tolist()]
         self._sources, self.all_read = data.sources[images], True

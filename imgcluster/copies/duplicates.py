@@ -8,25 +8,25 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.copies.confirming import best_copies
-from imgcluster.copies.sameness import glances, look_alike
-from imgcluster.indexing import Array, ByImage, Reduction, members_of, places_of
+from imgcluster.copies.confirming import confirm
+from imgcluster.copies.sameness import look_alike, signatures
 from imgcluster.neighbors.index import Index
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.thumbnails import GRAY_BYTES, gray_part, turned
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array, ByImage, Reduction, members_of, places_of
 from imgcluster.runtime.progress import slices
 
 Verdicts = dict[str, list[int] | None]
 
 _NEIGHBORS = 6
 _PROBES = 8
-_GLANCE_COSINE = 0.95
+_SIGNATURE_COSINE = 0.95
 _CHUNK = 1024
 _PAIRS_AT_ONCE = 64  # Their pixels fit in the processor's cache.
 
 
-def find_keepers(
+def find_best_copies(
     data: Dataset, any_orientation: bool, verdicts: Verdicts, n_jobs: int | None
 ) -> ByImage:
     """For each image, the best copy of its picture, which may be itself.
@@ -36,29 +36,33 @@ def find_keepers(
     files, turns = Reduction.by_key(data.sources["digest"]), range(8 if any_orientation else 1)
     links = _candidates(data.column("whole"), files.up, turns, n_jobs)
     components = connected_components(links, directed=False)[1]
-    crowds = members_of(places_of(np.bincount(components) > 1)[components])
+    members = members_of(places_of(np.bincount(components) > 1)[components])
     digests = data.sources["digest"][files.up]
-    inner = [_links_within(links, crowd) for crowd in crowds]
-    keys = [_key(digests[crowd], own, turns) for crowd, own in zip(crowds, inner, strict=True)]
+    inner = [_links_within(links, component) for component in members]
+    keys = [
+        _key(digests[component], own, turns) for component, own in zip(members, inner, strict=True)
+    ]
     new = {key: at for at, key in enumerate(keys) if key not in verdicts}
-    tasks = [(data, files.up[crowds[at]], inner[at], turns) for at in new.values()]
-    found = parallel.run(best_copies, tasks, "Checking duplicates", n_jobs, local=True)
+    tasks = [(data, files.up[members[at]], inner[at], turns) for at in new.values()]
+    found = parallel.run(confirm, tasks, "Checking duplicates", n_jobs, local=True)
     fresh = dict(zip(new, found, strict=True))
-    keepers = np.arange(len(files.up))
-    for key, crowd in zip(keys, crowds, strict=True):
-        keepers[crowd] = crowd[fresh[key].keepers if key in fresh else verdicts[key]]
+    best_copies = np.arange(len(files.up))
+    for key, component in zip(keys, members, strict=True):
+        best_copies[component] = component[
+            fresh[key].best_copies if key in fresh else verdicts[key]
+        ]
     for key in verdicts.keys() - set(keys):
         del verdicts[key]
-    verdicts |= {key: each.keepers if each.final else None for key, each in fresh.items()}
+    verdicts |= {key: each.best_copies if each.final else None for key, each in fresh.items()}
     # Of a photo with several faces, the main one alone is listed as a duplicate.
     main = np.r_[True, np.diff(data.inputs) > 0]
-    return np.where(main, files.spread(files.up[keepers]), np.arange(len(data.inputs)))
+    return np.where(main, files.expand(files.up[best_copies]), np.arange(len(data.inputs)))
 
 
-def _links_within(links: sparse.csr_array, crowd: Array) -> list[list[int]]:
-    """As positions in the crowd. SciPy's own slicing takes time by the size of the whole set."""
-    ends = (links.indices[links.indptr[at] : links.indptr[at + 1]] for at in crowd)
-    return [np.searchsorted(crowd, each).tolist() for each in ends]
+def _links_within(links: sparse.csr_array, component: Array) -> list[list[int]]:
+    """As positions in the component. SciPy's slicing would take time by the size of the set."""
+    ends = (links.indices[links.indptr[at] : links.indptr[at + 1]] for at in component)
+    return [np.searchsorted(component, each).tolist() for each in ends]
 
 
 def _key(digests: Array, links: list[list[int]], turns: range) -> str:
@@ -78,11 +82,11 @@ def _candidates(
     def grays(chosen: Array, turn: int) -> Array:
         return turned(gray_part(thumbnails[files[chosen]]), turn).reshape(len(chosen), GRAY_BYTES)
 
-    def glance(part: slice, turn: int) -> Array:
-        return glances(grays(np.arange(part.start, part.stop), turn))
+    def signature(part: slice, turn: int) -> Array:
+        return signatures(grays(np.arange(part.start, part.stop), turn))
 
     def alike_pairs(part: slice, turn: int, asked: Array, nearest: Array) -> Array:
-        close = np.einsum("ij,ikj->ik", asked[part], vectors[nearest[part]]) >= _GLANCE_COSINE
+        close = np.einsum("ij,ikj->ik", asked[part], vectors[nearest[part]]) >= _SIGNATURE_COSINE
         row, column = np.nonzero(close & (nearest[part] >= 0))
         pairs = np.c_[row + part.start, nearest[part][row, column]]
         pairs = pairs[pairs[:, 0] != pairs[:, 1]]
@@ -90,10 +94,10 @@ def _candidates(
         alike = (x[look_alike(grays(x[:, 0], turn), grays(x[:, 1], 0))] for x in batches)
         return np.vstack([pairs[:0], *alike])
 
-    vectors, found = each(glance, 0), []
+    vectors, found = each(signature, 0), []
     index = Index(vectors, n, _PROBES, n_jobs)
     for turn in turns:
-        asked = each(glance, turn) if turn else vectors
+        asked = each(signature, turn) if turn else vectors
         found.append(each(alike_pairs, turn, asked, index.search(asked, 1 + _NEIGHBORS)))
     pairs = np.vstack(found)
     links = sparse.csr_array((np.ones(len(pairs), bool), tuple(pairs.T)), (n, n))

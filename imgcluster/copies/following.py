@@ -15,11 +15,19 @@ import numpy as np
 
 from imgcluster.copies.sameness import is_saved_again
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array, ByImage
 from imgcluster.reading.dataset import Dataset
-from imgcluster.reading.known import NOWHERE_WORDS, Entry, Known, box_of, hashes_of, read_entries
+from imgcluster.reading.known import (
+    NOWHERE_WORDS,
+    Entry,
+    Known,
+    box_of,
+    box_text,
+    hashes_of,
+    read_entries,
+)
 from imgcluster.reading.names import PathMatcher
 from imgcluster.reading.tables import require_utf8
+from imgcluster.runtime.indexing import Array, ByImage
 
 _LEAST_OVERLAP = 0.3
 _SAME_FACE = 0.4  # Between the descriptors of one face, in a photo that was resized or mirrored.
@@ -163,7 +171,7 @@ def _as_kept(entry: Entry, binding: Binding | None) -> Entry:
     """With its picture's hash, so that the row is safe in any table that the report saves."""
     if binding is None:
         return entry
-    return entry._replace(hash=binding.hashes[-1], box=" ".join(map(str, binding.box)) or entry.box)
+    return entry._replace(hash=binding.hashes[-1], box=box_text(binding.box) or entry.box)
 
 
 def _remarks(changed: list[Entry], overruled: list[Entry]) -> tuple[str, ...]:

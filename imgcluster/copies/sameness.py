@@ -9,8 +9,8 @@ from functools import reduce
 import numpy as np
 from PIL import Image
 
-from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, color_part, gray_part
+from imgcluster.runtime.indexing import Array
 
 DETAIL_SIDE = 160
 
@@ -35,15 +35,15 @@ _PIXEL_NOISE = 30.0
 _MOST_OFFSET = 40.0
 _SHIFT_SHARE = 0.06  # Of the local contrast: each format and size is shrunk in its own way.
 
-_GLANCE_SIDE = 8
+_SIGNATURE_SIDE = 8
 _THUMBNAIL_ERROR = 24.0
 _THUMBNAIL_CORRELATION = 0.98
 
 
-def glances(thumbnails: Array) -> Array:
+def signatures(thumbnails: Array) -> Array:
     """Short vectors of unit length, which are close for thumbnails that look alike."""
-    n, block = len(thumbnails), SIDE // _GLANCE_SIDE
-    lines = gray_part(thumbnails).reshape(n, _GLANCE_SIDE, block, SIDE).sum(2, dtype=np.uint16)
+    n, block = len(thumbnails), SIDE // _SIGNATURE_SIDE
+    lines = gray_part(thumbnails).reshape(n, _SIGNATURE_SIDE, block, SIDE).sum(2, dtype=np.uint16)
     values = np.add.reduce([lines[..., at::block] for at in range(block)], dtype=np.float32)
     values = values.reshape(n, -1) / block**2
     means = values.mean(1, keepdims=True)

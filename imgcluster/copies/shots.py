@@ -11,14 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from imgcluster.copies import alignment
-from imgcluster.indexing import Array, ByItem, Reduction, look_up, sorted_set
 from imgcluster.neighbors.index import Index
 from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, color_part, gray_part
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array, ByItem, Reduction, look_up, sorted_set
 from imgcluster.runtime.progress import slices
 from imgcluster.runtime.rows import Rows
 
-_MOST_MISFIT = 0.025
+_MOST_RESIDUAL = 0.025
 # Shots may differ in exposure and white balance. Each of red, green and blue, as a share of their
 # sum, differs by at most this.
 _MOST_TINT = 0.04
@@ -28,9 +28,9 @@ _GROUND_TOLERANCE = 8
 # Neighbouring views of a smooth object on a turntable align too, but less closely than this, or
 # they hardly move: they differ by less than this as they lie. A series with either fault counts
 # only in a set where this share of the pictures have a series with at most one.
-_CLOSE_MISFIT = 0.012
+_CLOSE_RESIDUAL = 0.012
 _LEAST_MOTION = 0.25
-_HABIT = 0.4
+_COMMON_SHARE = 0.4
 _CANDIDATES, _MORE_CANDIDATES = 4, 12
 _PROBES = 8
 _MOST_ROUNDS = 12
@@ -40,7 +40,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)  # Any odd number would do.
 
 
 @dataclass
-class Misfits:
+class Residuals:
     """The pairs that have been aligned, by sorted keys made from their two items' hashes."""
 
     keys: Array = field(default_factory=lambda: np.empty(0, np.uint64))
@@ -68,31 +68,28 @@ class Series(NamedTuple):
 
 
 def find_series(
-    records: Rows, rows: ByItem, hashes: ByItem, gray: bool, earlier: Misfits, n_jobs: int | None
-) -> tuple[Series, Misfits]:
+    records: Rows, rows: ByItem, hashes: ByItem, gray: bool, earlier: Residuals, n_jobs: int | None
+) -> tuple[Series, Residuals]:
     """The series among a set's items, and the pairs that were aligned to find them.
 
     `rows` says which of the records is each item's.
     """
-    gathering = _Gathering(records, rows, hashes, gray, earlier, n_jobs)
-    gathering.gather(_CANDIDATES)
-    n, leaders = len(rows), gathering.leaders
+    search = _SeriesSearch(records, rows, hashes, gray, earlier, n_jobs)
+    search.grow(_CANDIDATES)
+    n, leaders = len(rows), search.leaders
     sizes = np.bincount(leaders, minlength=n)
     moved = _motion(leaders, records, rows) >= _LEAST_MOTION * (sizes - 1)
-    close = np.bincount(leaders, gathering.close, n) > sizes / 2
-    if (moved | close)[sizes > 1].sum() < _HABIT * (sizes > 0).sum():
+    close = np.bincount(leaders, search.close, n) > sizes / 2
+    if (moved | close)[sizes > 1].sum() < _COMMON_SHARE * (sizes > 0).sum():
         sure = moved & close
-        return Series(np.where(sure[leaders], leaders, np.arange(n)), leaders), gathering.aligned
-    # Shots are the habit of this set, so it is worth looking further for those that were missed.
-    gathering.gather(_MORE_CANDIDATES)
-    return Series(gathering.leaders, gathering.leaders), gathering.aligned
+        return Series(np.where(sure[leaders], leaders, np.arange(n)), leaders), search.aligned
+    # Shots are common in this set, so it is worth looking further for those that were missed.
+    search.grow(_MORE_CANDIDATES)
+    return Series(search.leaders, search.leaders), search.aligned
 
 
-class _Gathering:
-    """Series as they grow.
-
-    `close` marks the items that aligned closely with another.
-    """
+class _SeriesSearch:
+    """Series as they grow. `close` marks the items that aligned closely with another."""
 
     def __init__(
         self,
@@ -100,44 +97,43 @@ class _Gathering:
         rows: ByItem,
         hashes: ByItem,
         gray: bool,
-        earlier: Misfits,
+        earlier: Residuals,
         n_jobs: int | None,
     ) -> None:
         self._views, self._gray, self._n_jobs = _Views(records, rows, n_jobs), gray, n_jobs
         self._keys, self._earlier = np.ascontiguousarray(hashes).view(np.uint64)[::2], earlier
         self.leaders, self.close = np.arange(len(rows)), np.zeros(len(rows), bool)
-        self.aligned = Misfits()
+        self.aligned = Residuals()
 
-    def gather(self, n_candidates: int) -> None:
+    def grow(self, n_candidates: int) -> None:
         """In each round, align every leader with the few others that look most like it."""
         views = self._views
         candidates = _Candidates(views.sketches, n_candidates, self._n_jobs)
-        keys = self._keys
         for _ in range(_MOST_ROUNDS):
             pairs = candidates.pairs_among(sorted_set(self.leaders))
             if not self._gray:
                 tints = np.abs(views.tints[pairs[:, 0]] - views.tints[pairs[:, 1]])
                 pairs = pairs[tints.max(1) <= _MOST_TINT]
-            pair_keys = keys[pairs[:, 0]] * _MIXER + keys[pairs[:, 1]]
-            misfits = self._misfits(views.grays, pairs, pair_keys)
-            if not (same := misfits <= _MOST_MISFIT).any():
+            pair_keys = self._keys[pairs[:, 0]] * _MIXER + self._keys[pairs[:, 1]]
+            residuals = self._residuals(views.grays, pairs, pair_keys)
+            if not (same := residuals <= _MOST_RESIDUAL).any():
                 break
-            self.close[pairs[misfits <= _CLOSE_MISFIT]] = True
-            series = _stars(pairs[same], len(keys))[self.leaders]
+            self.close[pairs[residuals <= _CLOSE_RESIDUAL]] = True
+            series = _stars(pairs[same], len(self._keys))[self.leaders]
             self.leaders = _most_central(series, views.sketches)
 
-    def _misfits(self, grays: ByItem, pairs: Array, keys: Array) -> Array:
-        misfits = self.aligned.recall(keys)
-        new = np.isnan(misfits)
-        misfits[new] = self._earlier.recall(keys[new])
-        unknown = np.flatnonzero(np.isnan(misfits))
+    def _residuals(self, grays: ByItem, pairs: Array, keys: Array) -> Array:
+        residuals = self.aligned.recall(keys)
+        new = np.isnan(residuals)
+        residuals[new] = self._earlier.recall(keys[new])
+        unknown = np.flatnonzero(np.isnan(residuals))
         parts = [unknown[part] for part in slices(len(unknown), _PAIRS_PER_TASK)]
         tasks = [(grays, *pairs[part].T) for part in parts]
-        found = parallel.run(alignment.misfits, tasks, "Aligning shots", self._n_jobs, local=True)
+        found = parallel.run(alignment.residuals, tasks, "Aligning shots", self._n_jobs, local=True)
         for part, values in zip(parts, found, strict=True):
-            misfits[part] = values
-        self.aligned.add(keys[new], misfits[new])
-        return misfits
+            residuals[part] = values
+        self.aligned.add(keys[new], residuals[new])
+        return residuals
 
 
 def _motion(leaders: ByItem, records: Rows, rows: ByItem) -> ByItem:
@@ -220,4 +216,4 @@ def _most_central(series: ByItem, sketches: ByItem) -> ByItem:
     sums = sparse.csr_array((np.ones(n, np.float32), (series, np.arange(n))), (n, n)) @ sketches
     order = np.argsort(-np.einsum("ij,ij->i", sums[series], sketches), kind="stable")
     to_series = Reduction.by_key(series[order])
-    return to_series.spread(order[to_series.up])[np.argsort(order)]
+    return to_series.expand(order[to_series.up])[np.argsort(order)]

@@ -10,14 +10,14 @@ from imgcluster.cues.network import Network
 from imgcluster.cues.paper import PaperMeasure
 from imgcluster.cues.structure import Structure
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array
 from imgcluster.options import Settings
-from imgcluster.reading.batches import Recipe
+from imgcluster.reading.batches import Extractor
 from imgcluster.reading.thumbnails import has_color
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.blend import Blend, ThumbnailTerm
 from imgcluster.similarity.cue import Cue, VectorCue
+from imgcluster.similarity.extractors import CueExtractor, ThumbnailExtractor
 from imgcluster.similarity.measure import Measure
-from imgcluster.similarity.recipes import Cues, Thumbnails
 from imgcluster.similarity.weighing import fit_blend
 
 
@@ -25,20 +25,20 @@ def cue_named(name: str, **state: Any) -> Any:
     return import_module(f"imgcluster.cues.{name}").CUE(**state)
 
 
-def recipe_for(settings: Settings, embeddings: Any) -> Recipe:
+def extractor_for(settings: Settings, embeddings: Any) -> Extractor:
     if settings.faces:
-        return FaceMeasure().recipe(None)
+        return FaceMeasure().extractor(None)
     if settings.preset == "paper" or embeddings is not None:
-        return Thumbnails()
+        return ThumbnailExtractor()
     cues = [cue for cue in _listed(settings, colored=True) if isinstance(cue, VectorCue)]
     if settings.photos:
         cues.append(Network.at(settings.network))
-    return Cues(tuple(cues), settings.any_orientation)
+    return CueExtractor(tuple(cues), settings.any_orientation)
 
 
 def measure_for(
     settings: Settings,
-    recipe: Recipe,
+    extractor: Extractor,
     embedding_length: int,
     sample: Array,
     examples: tuple[Array, Array] | None,
@@ -49,10 +49,10 @@ def measure_for(
         return CosineMeasure(embedding_length)
     if settings.faces:
         return FaceMeasure()
-    if not isinstance(recipe, Cues):
+    if not isinstance(extractor, CueExtractor):
         return PaperMeasure(settings.wavelet, settings.any_orientation)
     cues = _listed(settings, has_color(sample["whole"]["thumbnail"]))
-    cues += [cue for cue in recipe.cues if cue.name not in options.CUES]
+    cues += [cue for cue in extractor.cues if cue.name not in options.CUES]
     untreated = Blend(settings.wavelet, settings.any_orientation, ThumbnailTerm(Structure()))
     return fit_blend(untreated, cues, sample, examples, n_jobs)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import SIDE
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled
 from imgcluster.similarity.cue import VectorCue
 

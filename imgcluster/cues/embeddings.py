@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity import euclidean
 from imgcluster.similarity.measure import Measure
 

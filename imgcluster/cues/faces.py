@@ -7,16 +7,16 @@ import numpy as np
 
 from imgcluster.cues.networks.extras import require
 from imgcluster.cues.networks.face_finding import LENGTH, Face, find_faces
-from imgcluster.indexing import Array, ByImage
-from imgcluster.reading.batches import Recipe
+from imgcluster.reading.batches import Extractor
 from imgcluster.reading.decode import Decoded
 from imgcluster.reading.thumbnails import THUMBNAIL_BYTES, jpeg_preview, thumbnail_of
+from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.similarity import euclidean
 from imgcluster.similarity.measure import Measure, as_items
 
 
 @dataclass(frozen=True)
-class Faces(Recipe):
+class FaceExtractor(Extractor):
     """A record for each face, the main one first. The thumbnail is the whole photo's."""
 
     side = 2400
@@ -56,9 +56,9 @@ class FaceMeasure(Measure):
     same_distance = 0.5
     tells_people_apart = True
 
-    def recipe(self, network: str | None) -> Recipe:
+    def extractor(self, network: str | None) -> Extractor:
         require("faces")
-        return Faces()
+        return FaceExtractor()
 
     @property
     def shares(self) -> dict[str, float]:

@@ -8,7 +8,7 @@ from PIL import Image
 
 from imgcluster.cues.networks.runner import BUILT_IN, identity_of, runner_of
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cue import VectorCue
 from imgcluster.similarity.measure import ALL_TURNS
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import SIDE
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cw_ssim import CwSsim
 from imgcluster.similarity.measure import ALL_TURNS, Measure
 from imgcluster.similarity.published import PublishedIndex

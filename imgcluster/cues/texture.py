@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import SIDE, squeezed
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cue import VectorCue
 from imgcluster.similarity.wavelets import filter_bank, sampled_bands, spectra_of
 
@@ -95,7 +95,7 @@ def _statistics(means: Array, covariances: Array) -> Array:
     levels = bands.mean(2, keepdims=True)
     whole = levels.mean(1, keepdims=True)
     peakedness = np.log(np.sqrt(means**2 + variances) + _FLOOR) - bands
-    spreads, (a, b) = np.sqrt(variances) + _FLOOR, _PAIRS
-    correlations = covariances[..., a, b] / (spreads[..., a] * spreads[..., b])
+    deviations, (a, b) = np.sqrt(variances) + _FLOOR, _PAIRS
+    correlations = covariances[..., a, b] / (deviations[..., a] * deviations[..., b])
     parts = bands - levels, levels - whole, whole, peakedness, correlations
     return np.hstack([part.reshape(len(means), -1) for part in parts])

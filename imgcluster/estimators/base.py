@@ -7,13 +7,13 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
 
 from imgcluster.errors import InputError, WeakStructureWarning, check_choice, check_count
-from imgcluster.indexing import Array
 from imgcluster.options import PRESETS
 from imgcluster.peaks import selection
-from imgcluster.peaks.paper import NO_PEAKS, grid_search
+from imgcluster.peaks.paper import NO_PEAKS, grid_search, seeds_as_published
 from imgcluster.peaks.selection import Proposal
 from imgcluster.peaks.spaces import Space, TableSpace
 from imgcluster.peaks.updates import nearest_seed
+from imgcluster.runtime.indexing import Array
 
 
 class LDPSEstimator(ClusterMixin, BaseEstimator):
@@ -49,9 +49,7 @@ class LDPSEstimator(ClusterMixin, BaseEstimator):
         found = grid_search(space, self.bandwidth, self.radius, self.fourth_root, self.n_clusters)
         if self.n_clusters is None and not found.clear:
             warnings.warn(NO_PEAKS, WeakStructureWarning, stacklevel=3)
-        seeds = found.peaks if self.n_clusters is None else found.seeds(self.n_clusters)
-        threshold = 1 if self.outlier_threshold is None else self.outlier_threshold
-        outliers = np.setdiff1d(found.outliers(threshold), seeds)
+        seeds, outliers = seeds_as_published(found, self.n_clusters, self.outlier_threshold)
         return Proposal(seeds, found.gap_after(len(seeds)), found), outliers
 
     def _warn_if_single(self, space: Space, proposal: Proposal) -> None:

@@ -10,11 +10,11 @@ from sklearn.metrics import pairwise_distances_argmin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from imgcluster.estimators.base import LDPSEstimator
-from imgcluster.indexing import Array
 from imgcluster.peaks import selection
 from imgcluster.peaks.core import OUTLIER_THRESHOLD
 from imgcluster.peaks.selection import Proposal
 from imgcluster.peaks.spaces import PointSpace
+from imgcluster.runtime.indexing import Array
 
 _SAMPLE_PER_CLUSTER = 20
 

@@ -14,21 +14,18 @@ from imgcluster.errors import InputError, check_choice, check_count
 from imgcluster.estimators.base import LDPSEstimator
 from imgcluster.graph import knn
 from imgcluster.graph.geodesics import geodesic_distances
-from imgcluster.graph.medoids import medoids_within
-from imgcluster.indexing import Array
 from imgcluster.options import MOST_NEIGHBORS
-from imgcluster.peaks import rule, seams, selection
+from imgcluster.peaks import selection
 from imgcluster.peaks.core import OUTLIER_THRESHOLD
-from imgcluster.peaks.ladder import Ladder
+from imgcluster.peaks.medoids import Clustering, Medoids, from_seeds, seeds_by_gap
 from imgcluster.peaks.selection import Lists, Proposal
 from imgcluster.peaks.spaces import GraphSpace, PointSpace, Space, TableSpace
-from imgcluster.peaks.updates import attach_unreached, k_medoids, nearest_seed
+from imgcluster.runtime.indexing import Array
 
 JUDGES = ("auto", "gap", "seams")
 
 _Proposer = Callable[[int | None], Proposal]  # The gap's best seeds for a k, or for any.
 
-_NONE = np.empty(0, np.intp)
 _OPTIONAL_STATE = ("cluster_centers_", "_points", "_metric_options", "ladder_", "n_found_")
 _KEPT_MATRIX = 5000  # Up to this many points, a metric is evaluated once and kept.
 
@@ -52,7 +49,7 @@ class LDPSMedoids(LDPSEstimator):
         silhouette, and each point joins its nearest medoid; it suits compact clusters. "seams"
         joins LDPS's many small cells wherever the neighbour graph does not part them; it suits
         images, and groups that are long and bent. "auto" takes "seams" only on a graph, and only
-        where those seams are real borders that part more groups than the gap does. A given k
+        where those cuts are real borders that part more groups than the gap does. A given k
         must also be nearer to their number than to the gap's.
     outlier_threshold, preset, bandwidth, radius, fourth_root, max_iter
         As in `LDPSMeans`. On a graph, "paper" needs a dense n×n matrix.
@@ -69,7 +66,7 @@ class LDPSMedoids(LDPSEstimator):
     judge_ : str
         The judge that was used.
     ladder_, n_found_, to_medoid_
-        Free to change: every grouping that the seams gave, the rule's own k,
+        Free to change: every grouping that the cuts gave, the rule's own k,
         and each point's distance to its medoid.
     seed_indices_, gap_
         As in `LDPSMeans`.
@@ -119,52 +116,50 @@ class LDPSMedoids(LDPSEstimator):
         count = MOST_NEIGHBORS if self.judge == "seams" else selection.neighbors_needed(space.n)
         lists = space.nearest(max(1, min(max(count, MOST_NEIGHBORS), space.n - 1)))
         self._check_options(space.n, _count_distinct(space, lists[1]))
-        best = cache(partial(self._best_proposal, space, lists))  # Picking a judge may ask too.
-        self.judge_, self._on_graph = self._pick_judge(graph, lists, best), graph is not None
-        if self.judge_ == "seams":
-            outliers = self._fit_by_seams(direct, space)
+        by_gap = cache(partial(seeds_by_gap, space, lists))  # Picking a judge may ask too.
+        clustering = self._clustering(graph, lists, by_gap)
+        self.judge_, self._on_graph = "seams" if clustering else "gap", graph is not None
+        if clustering:
+            found, outliers = self._fit_by_seams(clustering, direct, space)
         else:
-            outliers = self._fit_by_gap(direct, space, graph, lists, best)
-        self.labels_ = self._nearest_label.copy()
-        self.labels_[outliers], self.n_clusters_ = -1, len(self.medoid_indices_)
-        counted = (self.labels_ >= 0) & np.isfinite(self.to_medoid_)
-        self.inertia_ = float(self.to_medoid_[counted].sum())
+            found, outliers = self._fit_by_gap(direct, space, graph, lists, by_gap)
+
+        self._nearest_label, self.to_medoid_ = found.labels, found.distances
+        self.medoid_indices_, self.seed_indices_ = found.medoids, found.seeds
+        self.labels_, self.n_clusters_ = found.labels.copy(), len(found.medoids)
+        self.labels_[outliers] = -1
+        counted = (self.labels_ >= 0) & np.isfinite(found.distances)
+        self.inertia_ = float(found.distances[counted].sum())
         if self.metric != "precomputed":
-            self.cluster_centers_ = X[self.medoid_indices_]
+            self.cluster_centers_ = X[found.medoids]
         return self
 
-    def _pick_judge(self, graph: sparse.csr_array | None, lists: Lists, best: _Proposer) -> str:
+    def _clustering(
+        self, graph: sparse.csr_array | None, lists: Lists, by_gap: _Proposer
+    ) -> Clustering | None:
+        """None if the judge is "gap"."""
         if self._literal or self.judge == "gap" or (self.judge == "auto" and graph is None):
-            return "gap"
-        nearest = lists[0][:, :MOST_NEIGHBORS], lists[1][:, :MOST_NEIGHBORS]
-        links = knn.from_lists(*knn.trimmed(*nearest)) if graph is None else graph
-        self.ladder_ = Ladder(*nearest, links)
-        self.n_found_ = rule.count_groups(self.ladder_, may_be_one=True)
+            return None
+        clustering = Clustering.of(lists, graph, may_be_one=True)
+        self.ladder_, self.n_found_ = clustering
         if self.judge == "seams":
-            return "seams"
-        labels = self.ladder_.cut(self.n_found_)
-        if not seams.are_borders(self.ladder_.edges, labels, selection.evenness(labels, *lists)):
-            return "gap"
-        by_gap = len(best(None).seeds)
-        nearer = not self.n_clusters or self.n_clusters**2 > by_gap * self.n_found_  # As a ratio.
-        return "seams" if self.n_found_ > by_gap and nearer else "gap"
+            return clustering
+        wins = clustering.beats_gap(lists, lambda: len(by_gap(None).seeds), self.n_clusters)
+        return clustering if wins else None
 
-    def _fit_by_seams(self, direct: Space, space: Space) -> Array:
-        """Set the labels and medoids, and return the outliers."""
-        ladder, k = self.ladder_, self.n_clusters or self.n_found_
-        if k < ladder.rungs[-1].n_groups and direct is not space:
-            ladder.add_bridges(direct)
-        self._nearest_label = ladder.cut(k).astype(np.int64)
-        self.seed_indices_ = ladder.peaks_of(self._nearest_label)
-        self.gap_, self.n_iter_ = ladder.overview(k).gap_after(k), len(ladder.rungs)
-        self.medoid_indices_, self.to_medoid_ = medoids_within(
-            ladder.links, self._nearest_label, self.seed_indices_
-        )
+    def _fit_by_seams(
+        self, clustering: Clustering, direct: Space, space: Space
+    ) -> tuple[Medoids, Array]:
+        hierarchy, k = clustering.hierarchy, self.n_clusters or clustering.n_found
+        if k < hierarchy.partitions[-1].n_groups and direct is not space:
+            hierarchy.add_bridges(direct)
+        found = clustering.medoids(hierarchy.labels_for(k).astype(np.int64))
+        self.gap_, self.n_iter_ = hierarchy.overview(k).gap_after(k), len(hierarchy.partitions)
         if self.outlier_threshold is None:
-            return _NONE
-        found = selection.outlier_scale(space, k)
-        flagged = selection.with_followers(found, found.outliers(self.outlier_threshold))
-        return np.setdiff1d(flagged, self.medoid_indices_)
+            return found, np.empty(0, np.intp)
+        peaks = selection.outlier_scale(space, k)
+        flagged = selection.with_followers(peaks, peaks.outliers(self.outlier_threshold))
+        return found, np.setdiff1d(flagged, found.medoids)
 
     def _fit_by_gap(
         self,
@@ -172,23 +167,19 @@ class LDPSMedoids(LDPSEstimator):
         space: Space,
         graph: sparse.csr_array | None,
         lists: Lists,
-        best: _Proposer,
-    ) -> Array:
-        """Set the labels and medoids, and return the outliers."""
+        by_gap: _Proposer,
+    ) -> tuple[Medoids, Array]:
         if self._literal:
-            table = direct if graph is None else TableSpace.of(geodesic_distances(graph))
-            assert isinstance(table, TableSpace)
-            space, (proposal, outliers) = table, self._literal_seeds(table)
+            space = direct if graph is None else TableSpace.of(geodesic_distances(graph))
+            assert isinstance(space, TableSpace)
+            proposal, outliers = self._literal_seeds(space)
         else:
-            proposal = best(self.n_clusters)
+            proposal = by_gap(self.n_clusters)
             self._warn_if_single(space, proposal)
             proposal, outliers = self._with_outliers(space, proposal, lists[1])
-        _, medoids, self.n_iter_ = k_medoids(space, proposal.seeds, outliers, self.max_iter)
-        self.to_medoid_ = space.assign(medoids, 1)[1][:, 0]
-        self._nearest_label = nearest_seed(space, medoids)
-        attach_unreached(direct, self._nearest_label)
-        self.medoid_indices_, self.seed_indices_, self.gap_ = medoids, proposal.seeds, proposal.gap
-        return outliers
+        found, self.n_iter_ = from_seeds(space, direct, proposal.seeds, outliers, self.max_iter)
+        self.gap_ = proposal.gap
+        return found, outliers
 
     def predict(self, X: Any) -> Array:
         """The nearest medoid of each row, or -1 if none is at a finite distance.
@@ -273,18 +264,6 @@ class LDPSMedoids(LDPSEstimator):
             return table <= np.partition(table, count - 1, axis=1)[:, count - 1 : count]
         least = table[np.arange(len(table)), nearest, None]
         return table <= np.maximum(self.epsilon or np.inf, least)
-
-    def _best_proposal(self, space: Space, lists: Lists, n_clusters: int | None) -> Proposal:
-        def two_nearest(seeds: Array, rounds: int = 1) -> Array:
-            return space.assign(k_medoids(space, seeds, _NONE, rounds)[1], 2)[1]
-
-        def cost(seeds: Array) -> float:
-            own = two_nearest(seeds, rounds=2)[:, 0]
-            # A few points may be left without a path to a medoid, but a large part may not.
-            reached = np.isfinite(own)
-            return float(np.minimum(own, own[reached].max()).sum() / reached.mean())
-
-        return selection.judged_seeds(space, lists, n_clusters, space.n, two_nearest, cost)
 
 
 def _count_distinct(space: Space, distances: Array) -> int:

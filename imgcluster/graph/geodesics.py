@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from imgcluster.graph.knn import checked_graph
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.memory import require_dense
 from imgcluster.runtime.progress import tracked_slices
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from imgcluster.graph.modularity import contracted
 from imgcluster.graph.searches import Graph
 from imgcluster.graph.weights import starts_of
-from imgcluster.indexing import Array, ByPoint
+from imgcluster.runtime.indexing import Array, ByPoint
 
 
 def joined_by_modularity(graph: Graph, labels: ByPoint, n_groups: int) -> ByPoint:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from imgcluster.errors import InputError, check_count
-from imgcluster.indexing import Array
 from imgcluster.options import N_NEIGHBORS
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.progress import slices
 
 _AS_CLOSE = 1.7

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from imgcluster.graph.searches import Graph, as_arrays, nearest_source
 from imgcluster.graph.weights import starts_of
-from imgcluster.indexing import Array, ByPoint
+from imgcluster.runtime.indexing import Array, ByPoint
 
 # In a larger group, the distances from a few pivots give a shortlist. Only its totals are exact.
 _EXACT_SIZE = 40

@@ -3,8 +3,8 @@
 import numpy as np
 
 from imgcluster.graph.searches import Graph
-from imgcluster.indexing import Array, Reduction
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array, Reduction
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.progress import slices
 

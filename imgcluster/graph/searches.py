@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled, inlined
 
 Graph = tuple[Array, Array, Array]  # Where each node's edges start; their targets; their values.

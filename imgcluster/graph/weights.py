@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from imgcluster.graph.searches import as_arrays
-from imgcluster.indexing import Array
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.progress import slices
 
@@ -26,14 +26,14 @@ class Edges(NamedTuple):
 
     weights: sparse.csr_array
     """Each point gives out a weight of 1, most of it to its closest neighbours."""
-    support: Array
+    overlap: Array
     """For each stored weight, from 0 to 1: how alike the surroundings of the two ends are."""
 
     @classmethod
     def from_lists(cls, indices: Array, distances: Array) -> Self:
         """From each point's nearest neighbours, nearest first, padded with -1."""
         weights = weights_of(indices, distances)
-        return cls(weights, _support(weights))
+        return cls(weights, _overlap(weights))
 
     def lengths(self) -> sparse.csr_array:
         """Light edges are long ones, so that tight and loose groups have the same scale."""
@@ -67,7 +67,7 @@ def walk_step(weights: sparse.csr_array) -> sparse.csr_array:
     return with_values(weights, weights.data / weights.sum(1)[starts_of(weights)])
 
 
-def _support(weights: sparse.csr_array) -> Array:
+def _overlap(weights: sparse.csr_array) -> Array:
     """The cosine between where two steps of a lazy random walk arrive from an edge's two ends."""
     n = weights.shape[0]
     step = sparse.csr_array((walk_step(weights) + sparse.eye_array(n)) / 2, dtype=np.float32)

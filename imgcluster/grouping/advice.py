@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.grouping.groups import Grouping
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.paper import NO_PEAKS

@@ -1,5 +1,6 @@
-"""Groups of a graph's points, before they are spread over the images."""
+"""Groups of a graph's points. `assembly` turns them into clusters of images."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -7,58 +8,71 @@ import numpy as np
 from scipy import sparse
 
 from imgcluster.graph import knn
-from imgcluster.graph.medoids import medoids_within
-from imgcluster.indexing import Array, ByPoint
+from imgcluster.grouping.choice import Counts, choose_k
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import MOST_NEIGHBORS
-from imgcluster.peaks import rule
 from imgcluster.peaks.confidence import Assessment, assess
 from imgcluster.peaks.core import Peaks
-from imgcluster.peaks.ladder import Ladder
+from imgcluster.peaks.hierarchy import Hierarchy
+from imgcluster.peaks.medoids import Clustering
 from imgcluster.peaks.spaces import GraphSpace
+from imgcluster.runtime.indexing import Array, ByPoint
 
 NO_ITEM = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Terrain:
-    """A graph, and what LDPS-medoids has found on it."""
+class ClusteredGraph:
+    """The graph of some items, and what LDPS-medoids has found on it."""
 
     near: Neighborhood
-    ladder: Ladder
-    found: int
-    """The number of groups by the rule for k."""
+    clustering: Clustering
 
     @classmethod
     def of(cls, near: Neighborhood) -> Self:
-        """LDPS on the geodesics of the t-nn graph, as `LDPSMedoids(judge="seams")` runs it."""
-        graph = knn.from_lists(*knn.trimmed(near.links, near.link_distances))
-        lists = GraphSpace(graph).nearest(max(1, min(MOST_NEIGHBORS, len(near.points) - 1)))
-        ladder = Ladder(*lists, bridged_graph(near))
-        return cls(near, ladder, rule.count_groups(ladder, may_be_one=near.is_sequence))
+        """Each point's neighbours are taken along the geodesics of the t-nn graph."""
+        links, distances = knn.trimmed(near.links, near.link_distances)
+        count = max(1, min(MOST_NEIGHBORS, len(near.points) - 1))
+        lists = GraphSpace(knn.from_lists(links, distances)).nearest(count)
+        return cls(near, Clustering.of(lists, bridged_graph(near), may_be_one=near.is_sequence))
 
     @property
     def points(self) -> Array:
         """The items that it covers."""
         return self.near.points
 
-    def described(self, labels: ByPoint, alone: Array) -> "Groups":
-        peaks = self.ladder.peaks_of(labels)
-        medoids, distances = medoids_within(self.ladder.links, labels, peaks)
-        assessment = assess(self.ladder, labels, self.found)
-        return Groups(self, labels, distances, medoids, peaks, assessment, alone)
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return self.clustering.hierarchy
+
+    @property
+    def n_found(self) -> int:
+        """The number of groups by the rule for k."""
+        return self.clustering.n_found
+
+    def described(self, labels: ByPoint, singletons: Array) -> "Groups":
+        found = self.clustering.medoids(labels)
+        return Groups(
+            clustered=self,
+            labels=labels,
+            distances=found.distances,
+            medoids=found.medoids,
+            peaks=found.seeds,
+            assessment=assess(self.hierarchy, labels, self.n_found),
+            singletons=singletons,
+        )
 
 
 class Groups(NamedTuple):
-    """One grouping of a terrain's points."""
+    """One partition of a graph's points."""
 
-    terrain: Terrain
+    clustered: ClusteredGraph
     labels: ByPoint
     distances: ByPoint
     medoids: Array
     peaks: Array
     assessment: Assessment
-    alone: Array
+    singletons: Array
     """Items that are no points, but get a cluster each. NO_ITEM is for a name that no point has."""
     names: Array | None = None
     """For each cluster, the position of its name among the known ones, or -1."""
@@ -67,27 +81,35 @@ class Groups(NamedTuple):
 
     @property
     def n_clusters(self) -> int:
-        return len(self.medoids) + len(self.alone)
+        return len(self.medoids) + len(self.singletons)
 
 
 class Grouping(NamedTuple):
-    levels: list[Groups]
-    """From coarse to fine."""
-    chosen: int
+    levels: dict[int, Groups]
+    """By their number of clusters."""
+    counts: Counts
     decision: Peaks
+    """For the decision graph."""
     decided: Array
     """The items that `decision` has a row for."""
     has_peaks: bool = True
     """False where the paper's rule found no clear peaks."""
     by_picture: bool = False
-    """Whether the chosen clusters are the repeated shots of one picture each."""
+    """Whether it is made of the repeated shots of one picture each."""
 
-    def with_levels(self, others: list[Groups], chosen: Groups) -> "Grouping":
-        """With more levels, one of which is now the chosen one."""
-        levels = {level.n_clusters: level for level in (*others, *self.levels, chosen)}
-        ordered = sorted(levels)
-        at = ordered.index(chosen.n_clusters)
-        return self._replace(levels=[levels[k] for k in ordered], chosen=at)
+    @property
+    def chosen(self) -> Groups:
+        return self.levels[choose_k(self.counts)]
+
+    def with_level(self, level: Groups, source: str) -> "Grouping":
+        """With a level from a further source, which is a field of `Counts`."""
+        counts = self.counts._replace(**{source: level.n_clusters})
+        return self._replace(levels=self.levels | by_count([level]), counts=counts)
+
+
+def by_count(levels: Iterable[Groups]) -> dict[int, Groups]:
+    """Of two levels with the same number of clusters, the later one stays."""
+    return {level.n_clusters: level for level in levels}
 
 
 def bridged_graph(near: Neighborhood) -> sparse.csr_array:

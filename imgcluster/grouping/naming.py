@@ -5,103 +5,120 @@ from functools import cache
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.graph.spreading import spread_names
-from imgcluster.grouping.groups import NO_ITEM, Grouping, Groups, Terrain, bridged_graph
-from imgcluster.indexing import Array, ByItem, ByPoint, Reduction
+from imgcluster.graph.propagation import propagate_names
+from imgcluster.grouping.choice import choose_k
+from imgcluster.grouping.groups import (
+    NO_ITEM,
+    ClusteredGraph,
+    Grouping,
+    Groups,
+    bridged_graph,
+    by_count,
+)
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.spaces import GraphSpace
 from imgcluster.peaks.updates import nearest_seed
 from imgcluster.reading.known import NOWHERE, UNNAMED
+from imgcluster.runtime.indexing import Array, ByItem, ByPoint, Reduction
 
 # A name claims a cluster where its examples are at least this share as dense as they usually are.
 # One image that was moved out of a cluster then does not take the cluster with it.
 _LEAST_DENSITY = 0.2
 
 
-def leaders_without_rejected(leaders: ByItem, codes: ByItem) -> ByItem:
+def leaders_without_rejected(leaders: ByItem, name_ids: ByItem) -> ByItem:
     """A rejected shot leaves its series. If it was the leader, another takes its place."""
-    own, kept = np.arange(len(leaders)), np.flatnonzero(codes != NOWHERE)
+    own, kept = np.arange(len(leaders)), np.flatnonzero(name_ids != NOWHERE)
     first = own.copy()
     first[leaders[kept[::-1]]] = kept[::-1]
-    return np.where(codes == NOWHERE, own, np.where(codes == NOWHERE, first, own)[leaders])
+    return np.where(name_ids == NOWHERE, own, np.where(name_ids == NOWHERE, first, own)[leaders])
 
 
-def by_leader(leaders: Array, codes: Array) -> Array:
+def by_leader(leaders: Array, name_ids: Array) -> Array:
     """A series takes its leader's name, or else that of another of its shots."""
-    shared = np.full(len(codes), UNNAMED)
-    np.maximum.at(shared, leaders, codes)
-    return np.where(codes >= 0, codes, shared)
+    shared = np.full(len(name_ids), UNNAMED)
+    np.maximum.at(shared, leaders, name_ids)
+    return np.where(name_ids >= 0, name_ids, shared)
 
 
 def named(
-    grouping: Grouping, near: Neighborhood, codes: ByItem, n_names: int, k: int | None
+    grouping: Grouping, near: Neighborhood, name_ids: ByItem, n_names: int, k: int | None
 ) -> Grouping:
     """Every level with a cluster for each name, beside those that no name claims."""
     if k and k < n_names:
         raise InputError(f"There are {n_names} names, so ask for at least {n_names} clusters.")
-    naming = cache(lambda terrain: _Naming(terrain, near, codes, n_names))
-    levels = [
-        naming(level.terrain).over(level.labels, level.alone)._replace(clear=level.clear)
-        for level in grouping.levels
-    ]
-    chosen = levels[grouping.chosen]
+    naming = cache(lambda clustered: _Naming(clustered, near, name_ids, n_names))
+    levels = {
+        count: naming(level.clustered)
+        .over(level.labels, level.singletons)
+        ._replace(clear=level.clear)
+        for count, level in sorted(grouping.levels.items())
+    }
     if k:
-        widest = max((level.terrain for level in grouping.levels), key=lambda t: len(t.points))
+        widest = max((level.clustered for level in levels.values()), key=lambda x: len(x.points))
         chosen = naming(widest).exactly(k)
-    return grouping._replace(levels=levels).with_levels([], chosen)
+    else:
+        chosen = levels[choose_k(grouping.counts)]
+    return grouping._replace(levels=by_count(levels.values())).with_level(chosen, "with_names")
 
 
 class _Naming:
     """The name that each point of one graph would take."""
 
-    def __init__(self, terrain: Terrain, near: Neighborhood, codes: ByItem, n_names: int) -> None:
-        self._terrain, self._n_names = terrain, n_names
-        self._by_leader = by_leader(terrain.near.leaders, codes)
-        self._given = self._by_leader[terrain.points]
-        self._spread, self._lead = spread_names(terrain.ladder.edges.weights, self._given)
-        if (self._spread < 0).any():  # Those take the name that is nearest across the bridges.
+    def __init__(
+        self, clustered: ClusteredGraph, near: Neighborhood, name_ids: ByItem, n_names: int
+    ) -> None:
+        self._clustered, self._n_names = clustered, n_names
+        self._by_leader = by_leader(clustered.near.leaders, name_ids)
+        self._given = self._by_leader[clustered.points]
+        self._propagated, self._lead = propagate_names(
+            clustered.hierarchy.edges.weights, self._given
+        )
+        if (self._propagated < 0).any():  # Those take the name that is nearest across the bridges.
             seeds = np.flatnonzero(self._by_leader[near.points] >= 0)
             owners = nearest_seed(GraphSpace(bridged_graph(near)), seeds)
-            names = np.zeros(len(codes), np.intp)
+            names = np.zeros(len(name_ids), np.intp)
             names[near.points] = np.r_[self._by_leader[near.points[seeds]], 0][owners]
-            across = names[near.leaders[terrain.points]]
-            self._spread = np.where(self._spread < 0, across, self._spread)
+            across = names[near.leaders[clustered.points]]
+            self._propagated = np.where(self._propagated < 0, across, self._propagated)
 
-    def over(self, labels: ByPoint, alone: Array, free: Array | None = None) -> Groups:
+    def over(self, labels: ByPoint, singletons: Array, free: Array | None = None) -> Groups:
         """The points of the `free` clusters stay in them, and the others take their names."""
         free = unclaimed(labels, self._given) if free is None else free
         n_names, stays = self._n_names, np.isin(labels, free) & (self._given < 0)
-        to_clusters = Reduction.by_key(np.where(stays, n_names + labels, self._spread))
-        names = np.where(stays, UNNAMED, self._spread)[to_clusters.up]
+        to_clusters = Reduction.by_key(np.where(stays, n_names + labels, self._propagated))
+        names = np.where(stays, UNNAMED, self._propagated)[to_clusters.up]
         # A name whose images are all outliers, or copies of another name's, still has a cluster.
         absent = np.setdiff1d(np.arange(n_names), names)
-        alone = alone[(self._by_leader[alone] == UNNAMED)]
-        groups = self._terrain.described(
-            to_clusters.down, np.r_[np.full(len(absent), NO_ITEM), alone]
+        singletons = singletons[(self._by_leader[singletons] == UNNAMED)]
+        groups = self._clustered.described(
+            to_clusters.down, np.r_[np.full(len(absent), NO_ITEM), singletons]
         )
         assessment = groups.assessment._replace(
             confidence=np.where(stays, groups.assessment.confidence, self._lead),
             mixed=groups.assessment.mixed & (names < 0),
         )
-        names = np.r_[names, absent, np.full(len(alone), UNNAMED)]
+        names = np.r_[names, absent, np.full(len(singletons), UNNAMED)]
         return groups._replace(assessment=assessment, names=names)
 
     def exactly(self, k: int) -> Groups:
         """The coarsest grouping with enough unclaimed clusters, of which the largest are kept."""
-        ladder, wanted = self._terrain.ladder, k - self._n_names
-        finer = (rung.labels for rung in ladder.rungs[::-1] if rung.n_groups > k)
+        hierarchy, wanted = self._clustered.hierarchy, k - self._n_names
+        finer = (
+            partition.labels for partition in hierarchy.partitions[::-1] if partition.n_groups > k
+        )
         singly = np.arange(len(self._given))
-        for labels in (ladder.cut(min(k, len(singly))), *finer, singly):
+        for labels in (hierarchy.labels_for(min(k, len(singly))), *finer, singly):
             if len(free := unclaimed(labels, self._given)) >= wanted:
                 largest = free[np.argsort(-np.bincount(labels)[free], kind="stable")[:wanted]]
                 return self.over(labels, singly[:0], largest)
         raise InputError(f"Too few images have no name to make {k} clusters. Ask for fewer.")
 
 
-def unclaimed(labels: Array, codes: Array) -> Array:
-    """The clusters that no name claims, where `codes` has the names of some of their members."""
-    examples, sizes = np.flatnonzero(codes >= 0), np.bincount(labels)
-    clusters, names = labels[examples], codes[examples]
+def unclaimed(labels: Array, name_ids: Array) -> Array:
+    """The clusters that no name claims, where `name_ids` has the names of some of their members."""
+    examples, sizes = np.flatnonzero(name_ids >= 0), np.bincount(labels)
+    clusters, names = labels[examples], name_ids[examples]
     density = (np.bincount(clusters, minlength=len(sizes)) / sizes.clip(1))[clusters]
     usual = np.bincount(names, density)[names] / np.bincount(names)[names]
     return np.setdiff1d(np.arange(len(sizes)), clusters[density >= _LEAST_DENSITY * usual])

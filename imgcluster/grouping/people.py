@@ -8,9 +8,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from imgcluster.grouping.groups import Grouping
-from imgcluster.indexing import Array, ByImage, ByItem, Reduction, look_up, members_of, places_of
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.averages import joined_within
+from imgcluster.runtime.indexing import (
+    Array,
+    ByImage,
+    ByItem,
+    Reduction,
+    look_up,
+    members_of,
+    places_of,
+)
 
 CLEAR_MATCH = 0.45  # A poor face joins the person of a clear one that is this near.
 _SAME_FACE = 0.3  # Two faces in one photo that are this near are a mirror's or a collage's.
@@ -22,8 +30,8 @@ _ACROSS = 1.07
 class Corrections:
     """What is done to the faces' clusters at each level."""
 
-    rivals: Array
-    """Pairs of faces that are two people."""
+    cannot_link: Array
+    """Pairs of faces that are in one photo, and so are two people."""
     vectors: ByImage
     matches: ByImage
     """For a poor face, the clear one whose cluster it takes; else -1."""
@@ -31,9 +39,9 @@ class Corrections:
     def with_poor_faces(self, labels: ByImage) -> ByImage:
         return np.where(self.matches >= 0, labels[self.matches], labels)
 
-    def without_rivals(self, labels: ByImage) -> ByImage:
-        """Of two rivals in one cluster, the one further from its mean becomes an outlier."""
-        inside = self.rivals[(np.ptp(labels[self.rivals], axis=1) == 0)]
+    def with_people_parted(self, labels: ByImage) -> ByImage:
+        """Of two people in one cluster, the one further from its mean becomes an outlier."""
+        inside = self.cannot_link[(np.ptp(labels[self.cannot_link], axis=1) == 0)]
         inside, labels = inside[labels[inside[:, 0]] >= 0], labels.copy()
         gaps = np.zeros(len(labels))
         for label in np.unique(labels[inside]):
@@ -45,7 +53,7 @@ class Corrections:
         return labels
 
 
-def rivals_among(inputs: ByImage, vectors: ByImage) -> Array:
+def cannot_link_among(inputs: ByImage, vectors: ByImage) -> Array:
     pairs = [np.empty((0, 2), np.intp)]
     for faces in members_of(places_of(np.bincount(inputs) > 1)[inputs]):
         both = faces[np.transpose(np.triu_indices(len(faces), 1))]
@@ -59,25 +67,27 @@ def matches_of(near: Neighborhood, clear: ByItem, to_items: Reduction) -> ByImag
     is_point = look_up(np.isin(near.leaders, near.points) & clear, near.nearest, False)
     usable = is_point & (near.nearest_distances <= CLEAR_MATCH) & ~clear[:, None]
     nearest = near.nearest[np.arange(len(usable)), usable.argmax(1)]
-    return to_items.spread(np.where(usable.any(1), to_items.up[nearest], -1))
+    return to_items.expand(np.where(usable.any(1), to_items.up[nearest], -1))
 
 
-def without_rival_links(near: Neighborhood, rivals: Array) -> Neighborhood:
-    """`rivals` are items. A face that is left without a link is an outlier."""
+def without_links_between(near: Neighborhood, cannot_link: Array) -> Neighborhood:
+    """`cannot_link` holds pairs of items. A face that is left without a link is an outlier."""
     n, ends = len(near.leaders), look_up(near.points, near.links)
-    pairs = near.leaders[np.r_[rivals, rivals[:, ::-1]]]
+    pairs = near.leaders[np.r_[cannot_link, cannot_link[:, ::-1]]]
     linked = (ends >= 0) & ~np.isin(near.points[:, None] * n + ends, pairs[:, 0] * n + pairs[:, 1])
     kept = np.count_nonzero(linked, axis=1) > 0
     kept[0] |= not kept.any()  # A result has at least one cluster.
     return near.keeping(kept, linked)
 
 
-def with_same_joined(grouping: Grouping, vectors: ByItem, rivals: Array, same: float) -> Grouping:
-    """How near one person's faces are is known, so that joins the finest rung into clusters."""
-    chosen = grouping.levels[grouping.chosen]
-    terrain, finest = chosen.terrain, chosen.terrain.ladder.rungs[0].labels
-    is_point = np.isin(np.arange(len(vectors)), terrain.points)
-    apart = places_of(is_point)[terrain.near.leaders[rivals]]
+def with_same_joined(
+    grouping: Grouping, vectors: ByItem, cannot_link: Array, same: float
+) -> Grouping:
+    """How near one person's faces are is known, so the finest partition is joined up to that."""
+    chosen = grouping.chosen
+    clustered, finest = chosen.clustered, chosen.clustered.hierarchy.partitions[0].labels
+    is_point = np.isin(np.arange(len(vectors)), clustered.points)
+    apart = places_of(is_point)[clustered.near.leaders[cannot_link]]
     apart = apart[(apart >= 0).all(1)]
-    labels = joined_within(vectors[terrain.points], finest, _ACROSS * same, apart)
-    return grouping.with_levels([], terrain.described(labels, chosen.alone))
+    labels = joined_within(vectors[clustered.points], finest, _ACROSS * same, apart)
+    return grouping.with_level(clustered.described(labels, chosen.singletons), "people")

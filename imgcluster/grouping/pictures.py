@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from imgcluster.grouping.groups import Grouping, Terrain
-from imgcluster.indexing import Array, ByItem, Reduction, look_up, places_of
+from imgcluster.grouping.choice import Counts
+from imgcluster.grouping.groups import ClusteredGraph, Grouping, Groups, by_count
 from imgcluster.neighbors.neighborhood import NO_CONTRAST, Neighborhood
 from imgcluster.options import N_NEIGHBORS
 from imgcluster.peaks import levels
+from imgcluster.runtime.indexing import ByItem, Reduction, places_of
 
 # Among a few pictures, one close pair decides the contrast. So among n, the bar for being unrelated
 # is lower by a factor of n / (n + this).
 _FEW = 5
-_NOBODY = np.empty(0, np.intp)
+_NO_SINGLETONS = np.empty(0, np.intp)
 
 
 def are_mostly_repeated(shots: ByItem) -> bool:
@@ -36,22 +37,29 @@ def labels_of(near: Neighborhood, counts: ByItem) -> ByItem:
 
 def levels_of(near: Neighborhood, labels: ByItem, n_clusters: int | None) -> Grouping:
     """A cluster for each picture, and coarser levels from the graph of their leaders."""
-    n_pictures, shots = int(labels.max()) + 1, Terrain.of(near.of_items(labels >= 0))
-    firsts = labels[near.points] >= 0
-    leaders = Terrain.of(near.keeping(firsts, near.links >= 0)) if firsts.any() else None
-    counts = {n_pictures, n_clusters or n_pictures}
-    counts |= levels.counts_around(leaders.ladder, leaders.found) if leaders else set()
-    counts |= set(levels.missing_counts(counts))
+    n_pictures = int(labels.max()) + 1
+    shots = ClusteredGraph.of(near.of_items(labels >= 0))
+    is_repeated = labels[near.points] >= 0
+    leaders = None
+    on_offer = {n_pictures, n_clusters or n_pictures}
+    if is_repeated.any():
+        leaders = ClusteredGraph.of(near.keeping(is_repeated, near.links >= 0))
+        on_offer |= levels.counts_around(leaders.hierarchy, leaders.n_found)
+    on_offer |= set(levels.missing_counts(on_offer))
 
-    def joined(k: int) -> Array:
+    def level(k: int) -> Groups:
         """A picture whose leader is an outlier stays apart for as long as k allows."""
-        coarse = np.arange(n_pictures)
+        group_of_picture = np.arange(n_pictures)
         if leaders:
             n_apart = n_pictures - len(leaders.points)
-            coarse[labels[leaders.points]] = n_pictures + leaders.ladder.cut(max(1, k - n_apart))
-        return shots.ladder.joined(Reduction.by_key(look_up(coarse, labels[shots.points])).down, k)
+            joined = leaders.hierarchy.labels_for(max(1, k - n_apart))
+            group_of_picture[labels[leaders.points]] = n_pictures + joined
+        group_of_shot = Reduction.by_key(group_of_picture[labels[shots.points]]).down
+        return shots.described(shots.hierarchy.joined(group_of_shot, k), _NO_SINGLETONS)
 
-    ordered = sorted(counts)
-    found = [shots.described(joined(k), _NOBODY) for k in ordered]
-    decision = shots.ladder.overview(n_pictures)
-    return Grouping(found, ordered.index(n_clusters or n_pictures), decision, shots.points)
+    return Grouping(
+        levels=by_count(map(level, on_offer)),
+        counts=Counts(given=n_clusters, pictures=n_pictures),
+        decision=shots.hierarchy.overview(n_pictures),
+        decided=shots.points,
+    )

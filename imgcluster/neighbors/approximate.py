@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from imgcluster.indexing import Array, ByItem, look_up, sorted_set
 from imgcluster.neighbors.index import Index
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.pair_cache import CandidateCache, PageStore
 from imgcluster.neighbors.sketches import locality_order, principal_axes, projected
 from imgcluster.options import Resources
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array, ByItem, look_up, sorted_set
 from imgcluster.runtime.progress import slices
 from imgcluster.runtime.rows import Budget, Rows, empty_rows, located
 from imgcluster.similarity import quantized

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.indexing import Array, ByItem, Reduction
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.search import Search
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array, ByItem, Reduction
 from imgcluster.runtime.progress import slices
 
 _GAP = 2.0
@@ -50,7 +50,7 @@ class Bursts:
         shots, leaders = np.union1d(*ends), np.arange(n)
         shots = shots[np.argsort(self._first[shots], kind="stable")]
         to_bursts = Reduction.by_key(groups[shots])
-        leaders[shots] = to_bursts.spread(shots[to_bursts.up])
+        leaders[shots] = to_bursts.expand(shots[to_bursts.up])
         return leaders
 
     def _measure(self, rows: Array) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from imgcluster.indexing import Array, ByItem, sorted_set
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.pair_cache import PageStore, TableCache
 from imgcluster.options import Resources
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array, ByItem, sorted_set
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity.measure import Measure
 

@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from imgcluster.indexing import Array
 from imgcluster.runtime import lanes, parallel
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled, inlined
 from imgcluster.runtime.lanes import LANES, Vector
 from imgcluster.runtime.progress import slices
@@ -23,9 +23,9 @@ _QUERIES_PER_TASK = 1024
 _WORTH_CELLS = 4
 _TOGETHER = 4  # Queries that share each load from a cell.
 
-# A find is one int64: the bits of its squared distance, then its position. So finds sort by both.
+# A hit is one int64: the bits of its squared distance, then its position. So hits sort by both.
 _SHIFT = 32
-_NO_FIND = int(np.float32(np.inf).view(np.int32)) << _SHIFT
+_NO_HIT = int(np.float32(np.inf).view(np.int32)) << _SHIFT
 
 
 class Index:
@@ -106,15 +106,15 @@ class _Cells(NamedTuple):
         if probed is None:
             bounds, probed = bounds[[0, -1]], np.zeros((len(queries), 1), np.int32)
         allowed = np.ones(self.positions.size, bool) if allowed is None else allowed
-        finds, queries = np.full((len(queries), count), _NO_FIND), np.array(queries, order="C")
+        hits, queries = np.full((len(queries), count), _NO_HIT), np.array(queries, order="C")
         squares = lanes.empty(_TOGETHER, LANES)
         for cells in (probed[:, :1], probed[:, 1:]):  # The nearest cell soon rules out the rest.
             order = np.argsort(cells, axis=None)
             asking, asked = order // max(1, cells.shape[1]), cells.ravel()[order]
             scratch = squares, squares.view(np.int32)
-            _scan(*self[:2], bounds, allowed, queries, asking, asked, *scratch, finds)
-        finds.sort()
-        return np.where(finds < _NO_FIND, finds % 2**_SHIFT, -1).astype(np.int32)
+            _scan(*self[:2], bounds, allowed, queries, asking, asked, *scratch, hits)
+        hits.sort()
+        return np.where(hits < _NO_HIT, hits % 2**_SHIFT, -1).astype(np.int32)
 
 
 @compiled
@@ -128,9 +128,9 @@ def _scan(
     cells: Array,
     squares: Array,
     bits: Array,
-    finds: Array,
+    hits: Array,
 ) -> None:
-    """Offer the vectors of each `cells[i]`, which are sorted, to the heap `finds[asking[i]]`.
+    """Offer the vectors of each `cells[i]`, which are sorted, to the heap `hits[asking[i]]`.
 
     `squares` is scratch space, and `bits` is the same memory as whole numbers.
     """
@@ -153,12 +153,12 @@ def _scan(
             lanes.store(squares, 3, d)
             for slot in range(count):
                 row = asking[at + slot]
-                if not lanes.any_bits_at_most(lanes.load(squares, slot), finds[row, 0] >> _SHIFT):
+                if not lanes.any_bits_at_most(lanes.load(squares, slot), hits[row, 0] >> _SHIFT):
                     continue
                 for lane in range(LANES):
-                    find = np.int64(bits[slot, lane]) << _SHIFT | positions[block, lane]
-                    if find < finds[row, 0] and allowed[positions[block, lane]]:
-                        _replace_worst(finds[row], find)
+                    hit = np.int64(bits[slot, lane]) << _SHIFT | positions[block, lane]
+                    if hit < hits[row, 0] and allowed[positions[block, lane]]:
+                        _replace_worst(hits[row], hit)
         at += count
 
 
@@ -169,13 +169,13 @@ def _grown(total: Vector, values: Vector, queries: Array, at: int) -> Vector:
 
 
 @compiled
-def _replace_worst(heap: Array, find: int) -> None:
-    """Put `find` in place of the top of a max-heap."""
+def _replace_worst(heap: Array, hit: int) -> None:
+    """Put `hit` in place of the top of a max-heap."""
     place, child = 0, 1
     while child < len(heap):
         if child + 1 < len(heap):
             child += heap[child + 1] > heap[child]
-        if heap[child] <= find:
+        if heap[child] <= hit:
             break
         heap[place], place, child = heap[child], child, 2 * child + 1
-    heap[place] = find
+    heap[place] = hit

@@ -7,12 +7,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.indexing import Array, ByItem, ByPoint, look_up, places_of, sorted_set
 from imgcluster.neighbors.bursts import Bursts
 from imgcluster.neighbors.lists import Lists
-from imgcluster.neighbors.outliers import one_off_distance, outlier_distance
+from imgcluster.neighbors.outliers import outlier_limits
 from imgcluster.neighbors.search import Search
 from imgcluster.options import MOST_NEIGHBORS, N_NEIGHBORS
+from imgcluster.runtime.indexing import Array, ByItem, ByPoint, look_up, places_of, sorted_set
 
 _SPARE = 6  # Extra neighbours, so that dropping a few items rarely needs another search.
 _BRIDGE_SAMPLE = 384
@@ -41,7 +41,7 @@ class Neighborhood:
     outlier_distance: float
     """An item with no neighbour within this distance is an outlier."""
     one_off_distance: float
-    """The same among the points, if a crowd of them are one-offs; else inf."""
+    """The same among the points, if many of them are one-offs; else inf."""
     contrast: float
     """A typical distance to the nearest neighbour over a typical distance between any two."""
 
@@ -93,45 +93,57 @@ class Neighborhood:
         )
 
 
-def survey(search: Search, leaders: ByItem, kept: ByItem, set_aside: bool = True) -> Neighborhood:
+def find_neighborhood(
+    search: Search, leaders: ByItem, kept: ByItem, set_aside: bool = True
+) -> Neighborhood:
     """Find neighbours for all items and for `kept` leaders; `set_aside` bursts and outliers."""
     everyone, members = np.arange(len(search.items)), sorted_set(leaders[kept])
     lists = search.nearest(everyone, everyone, MOST_NEIGHBORS + _SPARE)
     nearest = Lists(*(part[:, :N_NEIGHBORS].copy() for part in lists))
     _restrict(lists, members, search)
-    bursts, changed = Bursts(lists, search), members
-    while set_aside:  # A burst longer than a list takes several rounds to gather.
-        found = bursts.leaders(members, changed)
-        if (found[members] == members).all():
-            break
-        leaders, members = found[leaders], members[found[members] == members]
-        changed = _restrict(lists, members, search)
-    limit, one_offs, contrast = 0.0, np.inf, 0.0
-    if len(members) > 1:
-        usual, distances = _usual_distance(search, members), lists.distances[members, :N_NEIGHBORS]
-        limit, contrast = outlier_distance(distances, usual), np.median(distances[:, 0]) / usual
-        one_offs = one_off_distance(distances, usual)
-    if same := search.measure.same_distance:
-        limit, one_offs, contrast = same, np.inf, 0.0
-        if not (lists.distances[members, 0] <= same).any():
-            members = members[:1]  # A result has at least one cluster.
-    if set_aside and len(members) > 1:
-        members = members[lists.distances[members, 0] <= limit]
+    if set_aside:
+        leaders, members = _without_bursts(lists, leaders, members, search)
+
+    same, distances = search.measure.same_distance, lists.distances[members, :N_NEIGHBORS]
+    usual = _usual_distance(search, members) if len(members) > 1 and not same else np.inf
+    contrast = np.median(distances[:, 0]) / usual if np.isfinite(usual) else 0.0
+    limits = outlier_limits(distances, usual, same)
+    if set_aside:
+        has_neighbor = distances[:, 0] <= limits.at_every_level
+        members = members[has_neighbor] if has_neighbor.any() else members[:1]  # One must stay.
         _restrict(lists, members, search)
+
     width = min(MOST_NEIGHBORS, len(members) - 1)
     links = np.searchsorted(members, lists.indices[members, :width]).astype(np.int32)
+    bridges, bridge_distances = _bridges(search, members, links[:, :N_NEIGHBORS])
     near = Neighborhood(
-        *nearest,
-        leaders,
-        members,
-        links,
-        lists.distances[members, :width],
-        *_bridges(search, members, links[:, :N_NEIGHBORS]),
-        limit,
-        one_offs,
-        contrast,
+        nearest=nearest.indices,
+        nearest_distances=nearest.distances,
+        leaders=leaders,
+        points=members,
+        links=links,
+        link_distances=lists.distances[members, :width],
+        bridges=bridges,
+        bridge_distances=bridge_distances,
+        outlier_distance=limits.at_every_level,
+        one_off_distance=limits.at_the_chosen_level,
+        contrast=contrast,
     )
     return near.within(same) if same and len(members) > 1 else near
+
+
+def _without_bursts(
+    lists: Lists, leaders: ByItem, members: Array, search: Search
+) -> tuple[ByItem, Array]:
+    """The leaders and the members, once each burst has only one member left in the lists."""
+    bursts, changed = Bursts(lists, search), members
+    while True:  # A burst that is longer than a list takes several rounds.
+        found = bursts.leaders(members, changed)
+        stays = found[members] == members
+        if stays.all():
+            return leaders, members
+        leaders, members = found[leaders], members[stays]
+        changed = _restrict(lists, members, search)
 
 
 def _restrict(lists: Lists, members: Array, search: Search) -> Array:

@@ -13,8 +13,8 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from imgcluster.indexing import Array, ByItem, Reduction, look_up, places_of
 from imgcluster.options import Resources
+from imgcluster.runtime.indexing import Array, ByItem, Reduction, look_up, places_of
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.rows import Budget, empty_rows
 from imgcluster.similarity.measure import Measure, grays_of

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from imgcluster.indexing import Array, ByItem
 from imgcluster.neighbors.approximate import ApproximateSearch
 from imgcluster.neighbors.exact import TILE, ExactSearch
 from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.pair_cache import PageStore
 from imgcluster.options import Resources
+from imgcluster.runtime.indexing import Array, ByItem
 from imgcluster.similarity.measure import Measure
 
 # Comparing all pairs is the quicker way up to about this many (2,000 images).

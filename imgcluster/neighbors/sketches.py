@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 
 _DIMENSIONS = 64
 _POWER_ITERATIONS = 3

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from PIL import Image, ImageOps
 
 from imgcluster.errors import InputError, check_count
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.output.report import leading_rows, shown_picture
 
 _TILE = 96

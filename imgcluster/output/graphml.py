@@ -6,7 +6,7 @@ from pathlib import Path
 import networkx
 import numpy as np
 
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.reading.names import printable
 from imgcluster.store.archive import atomic_file
 

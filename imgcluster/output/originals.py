@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from imgcluster.copies.sameness import look_alike
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.reading.batches import read_all
 from imgcluster.reading.images import has_bytes_of
 from imgcluster.reading.names import common_folder
-from imgcluster.similarity.recipes import Thumbnails
+from imgcluster.similarity.extractors import ThumbnailExtractor
 
 _TRIALS = 8
 
@@ -22,7 +22,7 @@ def is_unchanged(findings: Findings, index: int, path: Path) -> bool:
     if source["n_bytes"]:
         return has_bytes_of(path, source)
     # A result of format 1 has no hashes, but its thumbnails show what each file held.
-    record = next(read_all([path], Thumbnails(), 1)).record
+    record = next(read_all([path], ThumbnailExtractor(), 1)).record
     now = np.frombuffer(record, np.uint8)[None]
     return bool(record) and bool(look_alike(now, findings.thumbnails[index][None])[0])
 

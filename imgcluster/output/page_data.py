@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster.findings import Findings
-from imgcluster.indexing import Array, look_up, members_of, places_of
+from imgcluster.grouping.findings import Findings
 from imgcluster.output.table import box_texts, copies_of
 from imgcluster.reading.decode import DIGEST_BYTES
 from imgcluster.reading.known import NOWHERE, UNNAMED, hashes_of
 from imgcluster.reading.names import as_text, common_folder, printable
+from imgcluster.runtime.indexing import Array, look_up, members_of, places_of
 
 _NEIGHBORS_SHOWN = 6
 
 
 def page_data(result: Findings, order: Array) -> dict[str, Any]:
-    place, codes = np.argsort(order), result.known.codes[order].tolist()
+    place, name_ids = np.argsort(order), result.known.name_ids[order].tolist()
     # The page may be sent on, so it shows paths from the images' own folder down.
     root = common_folder([*result.paths, *result.skipped])
     files = [as_text(result.paths[index][len(root) :]) for index in order]
@@ -30,7 +30,7 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         "names": [printable(file) for file in files],
         "files": {at: file for at, file in enumerate(files) if printable(file) != file},
         "skipped": [[printable(p[len(root) :]), printable(c)] for p, c in result.skipped.items()],
-        "given": [[at, names[code]] for at, code in enumerate(codes) if code != UNNAMED],
+        "given": [[at, names[code]] for at, code in enumerate(name_ids) if code != UNNAMED],
         "hashes": "".join(digest or "-" * 2 * DIGEST_BYTES for digest in hashes_of(sources)),
         "unmatched": result.known.unmatched,
         "command": result.command,

@@ -13,16 +13,16 @@ import jinja2
 import numpy as np
 from PIL import Image
 
-from imgcluster.cues.faces import Faces
+from imgcluster.cues.faces import FaceExtractor
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
-from imgcluster.indexing import Array
+from imgcluster.grouping.findings import Findings
 from imgcluster.output.page_data import page_data
 from imgcluster.output.table import summary
 from imgcluster.reading.decode import decode
 from imgcluster.reading.names import printable
 from imgcluster.reading.thumbnails import PREVIEW_SIDE, as_picture, jpeg_preview, unpacked
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.progress import slices
 from imgcluster.store.archive import atomic_file
 
@@ -134,7 +134,7 @@ def _write_assets(chunks: Iterator[str], folder: Path) -> str:
 def shown_picture(result: Findings, index: int) -> Image.Image:
     """The image from its file, or else what its thumbnail shows."""
     try:
-        side = Faces.side if result.settings.faces else PREVIEW_SIDE
+        side = FaceExtractor.side if result.settings.faces else PREVIEW_SIDE
         picture = decode(result.paths[index], side, True).picture
     except InputError:
         picture = as_picture(result.thumbnails[index])

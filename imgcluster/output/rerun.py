@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.options import FILE, PATTERNS, WORDS, CommandOptions, Options, Settings, specs
 from imgcluster.reading.names import common_folder
 

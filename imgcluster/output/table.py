@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imgcluster import __version__
-from imgcluster.findings import Findings
-from imgcluster.indexing import Array
-from imgcluster.reading.known import as_cell
+from imgcluster.grouping.findings import Findings
+from imgcluster.reading.known import as_cell, box_text
 from imgcluster.reading.names import as_text
+from imgcluster.runtime.indexing import Array
 from imgcluster.store import formats
 from imgcluster.store.archive import atomic_file
 
@@ -68,7 +68,7 @@ def write_clusters(result: Findings, path: Path) -> None:
 
 
 def box_texts(boxes: Array) -> list[str]:
-    return [" ".join(map(str, box)) for box in boxes.tolist()]
+    return [box_text(box) for box in boxes.tolist()]
 
 
 def _rounded(values: Array, digits: int) -> list[Any]:

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from imgcluster.graph.knn import row_parts
 from imgcluster.graph.modularity import renumbered
-from imgcluster.indexing import Array, ByPoint
+from imgcluster.runtime.indexing import Array, ByPoint
 
 
 def joined_within(vectors: ByPoint, labels: ByPoint, limit: float, apart: Array) -> ByPoint:

@@ -6,18 +6,18 @@ import numpy as np
 
 from imgcluster.graph.modularity import parts_of
 from imgcluster.graph.weights import starts_of, walk_step, with_values
-from imgcluster.indexing import Array, ByPoint
-from imgcluster.peaks.ladder import Ladder
+from imgcluster.peaks.cuts import Cuts
+from imgcluster.peaks.hierarchy import Hierarchy
 from imgcluster.peaks.rule import RULE
-from imgcluster.peaks.seams import Seams
+from imgcluster.runtime.indexing import Array, ByPoint
 
 _WALK_STEPS = 3
 _FINER = 2  # Groupings up to this many times as fine are plausible too.
-_FINER_RUNGS = 4
+_FINER_PARTITIONS = 4
 _LEAST_OCTAVES = 0.01
 
 # A group is mixed if its points have less confidence than this on average, or if a part of at
-# least this share hangs on by a seam that clearly fails the rule for k.
+# least this share hangs on by a cut that clearly fails the rule for k.
 _LEAST_CONFIDENCE = 0.4
 _LEAST_PART = 0.2
 _LOOSE = -0.5
@@ -31,9 +31,9 @@ class Assessment(NamedTuple):
     mixed: Array
 
 
-def assess(ladder: Ladder, labels: ByPoint, found: int) -> Assessment:
+def assess(hierarchy: Hierarchy, labels: ByPoint, found: int) -> Assessment:
     """`found` is the number of groups that the rule for k chose."""
-    weights, sizes = ladder.edges.weights, np.bincount(labels)
+    weights, sizes = hierarchy.edges.weights, np.bincount(labels)
     owners = labels[starts_of(weights)]
     inside = owners == labels[weights.indices]
     leaving, volumes = (np.bincount(owners, weights.data * m, len(sizes)) for m in (~inside, True))
@@ -44,32 +44,35 @@ def assess(ladder: Ladder, labels: ByPoint, found: int) -> Assessment:
     step, stays = with_values(weights, walk_step(weights).data * inside), np.ones(len(labels))
     for _ in range(_WALK_STEPS):
         stays = step @ stays
-    confidence = (stays if weights.nnz else 1) * _kept(ladder, labels, found)
+    confidence = (stays if weights.nnz else 1) * _kept(hierarchy, labels, found)
     mixed = np.bincount(labels, confidence) / sizes < _LEAST_CONFIDENCE
-    mixed[_with_loose_parts(ladder, labels, found)] = True
+    mixed[_with_loose_parts(hierarchy, labels, found)] = True
     return Assessment(confidence, separation, mixed)
 
 
-def _kept(ladder: Ladder, labels: ByPoint, found: int) -> ByPoint:
-    """The share of each point's group that stays with it, over plausible rungs as they last."""
-    sizes, counts = np.bincount(labels), ladder.counts
+def _kept(hierarchy: Hierarchy, labels: ByPoint, found: int) -> ByPoint:
+    """The share of each point's group that stays with it, over the plausible partitions."""
+    sizes, counts = np.bincount(labels), hierarchy.counts
     finer = np.flatnonzero((counts > len(sizes)) & (counts <= _FINER * max(len(sizes), found)))
-    total = ladder.lasting[counts == len(sizes)].sum() + _LEAST_OCTAVES
+    total = hierarchy.persistence[counts == len(sizes)].sum() + _LEAST_OCTAVES
     kept = np.full(len(labels), total)
-    for run in filter(len, np.array_split(finer, _FINER_RUNGS)):
-        parts = parts_of(ladder.rungs[run[0]].labels, labels)
-        octaves = ladder.lasting[run].sum()
-        kept += octaves * parts.spread(parts.counts) / sizes[labels]
+    for run in filter(len, np.array_split(finer, _FINER_PARTITIONS)):
+        parts = parts_of(hierarchy.partitions[run[0]].labels, labels)
+        octaves = hierarchy.persistence[run].sum()
+        kept += octaves * parts.expand(parts.counts) / sizes[labels]
         total += octaves
     return kept / total
 
 
-def _with_loose_parts(ladder: Ladder, labels: ByPoint, found: int) -> Array:
+def _with_loose_parts(hierarchy: Hierarchy, labels: ByPoint, found: int) -> Array:
     sizes = np.bincount(labels)
     wanted = max(found, _NEXT_FINER * len(sizes))
-    finer = next((rung for rung in ladder.rungs[::-1] if rung.n_groups >= wanted), ladder.rungs[0])
+    finer = next(
+        (partition for partition in hierarchy.partitions[::-1] if partition.n_groups >= wanted),
+        hierarchy.partitions[0],
+    )
     parts = parts_of(finer.labels, labels)
-    seams, owners = Seams.between(ladder.edges, parts.down, labels), labels[parts.up]
-    shares = (parts.counts / sizes[owners])[seams.joins.parts]
-    loose = (RULE.margins(seams) < _LOOSE) & (np.minimum(shares, 1 - shares) >= _LEAST_PART)
-    return owners[seams.joins.parts[loose]]
+    cuts, owners = Cuts.between(hierarchy.edges, parts.down, labels), labels[parts.up]
+    shares = (parts.counts / sizes[owners])[cuts.joins.parts]
+    loose = (RULE.margins(cuts) < _LOOSE) & (np.minimum(shares, 1 - shares) >= _LEAST_PART)
+    return owners[cuts.joins.parts[loose]]

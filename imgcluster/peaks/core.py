@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from imgcluster.indexing import Array
 from imgcluster.peaks.spaces import Space
+from imgcluster.runtime.indexing import Array
 
 OUTLIER_THRESHOLD = 0.95
 # The paper gives no figure for a τ* that is "too small". Real clusters in the plane clear this.
@@ -80,7 +80,7 @@ class Peaks:
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class DensityTree:
     """Densities at one bandwidth, and each point's way uphill. It serves every radius."""
 
     density: Array
@@ -89,7 +89,7 @@ class Landscape:
     bandwidth: float
 
     @classmethod
-    def of(cls, space: Space, density: Array, bandwidth: float) -> "Landscape":
+    def of(cls, space: Space, density: Array, bandwidth: float) -> "DensityTree":
         # Rounding hides the order in which a space summed, so equal densities tie alike in all.
         density = (density / density.max()).astype(np.float32).astype(np.float64)
         rank = np.empty(space.n, np.int64)
@@ -97,7 +97,7 @@ class Landscape:
         return cls(density, *space.nearest_denser(rank), bandwidth)
 
     @classmethod
-    def at_scale(cls, space: Space, distances: Array, neighbor: int) -> "Landscape":
+    def at_scale(cls, space: Space, distances: Array, neighbor: int) -> "DensityTree":
         """With the bandwidth at a typical point's distance to its `neighbor`-th neighbour.
 
         Densities are summed over `distances`, those to each point's nearest others.

@@ -6,27 +6,27 @@ from itertools import pairwise
 import numpy as np
 
 from imgcluster.graph.weights import starts_of
-from imgcluster.peaks.ladder import Ladder
+from imgcluster.peaks.hierarchy import Hierarchy
 
 # One level is offered from each of these ranges, in octaves of k away from the chosen one.
 _OCTAVES = (0.05, 0.5, 1, 1.5, 2, 3, np.inf)
 _LARGEST_STEP = 2.5
 
-# A rung is clear if this share of the weight stays inside its groups, and if rungs that agree with
-# it this well hold for this many octaves of resolution.
+# A partition is clear if this share of the weight stays inside its groups, and if those that agree
+# with it this well hold for this many octaves of resolution.
 _CLEAR_INSIDE = 0.95
 _ALIKE = 0.9
 _CLEAR_OCTAVES = 2
 
 
-def counts_around(ladder: Ladder, n_groups: int) -> set[int]:
-    """This number of groups, and that of the longest-lasting rung in each range around it."""
-    counts, offered = ladder.counts, {n_groups}
+def counts_around(hierarchy: Hierarchy, n_groups: int) -> set[int]:
+    """This number of groups, and that of the most persistent partition in each range around it."""
+    counts, offered = hierarchy.counts, {n_groups}
     octaves = np.log2(counts / n_groups)
     for side in (octaves, -octaves):
         for low, high in pairwise(_OCTAVES):
             if (inside := (side >= low) & (side < high)).any():
-                offered.add(int(counts[inside][ladder.lasting[inside].argmax()]))
+                offered.add(int(counts[inside][hierarchy.persistence[inside].argmax()]))
     return offered
 
 
@@ -42,14 +42,14 @@ def missing_counts(offered: set[int], start: int = 1) -> list[int]:
     return sorted(counts - offered)
 
 
-def other_clear_count(ladder: Ladder, n_groups: int) -> int | None:
-    """That of the most lasting clear rung with at least twice or at most half as many groups."""
-    weights, counts = ladder.edges.weights, ladder.counts
-    lasting = (ladder.agreements > _ALIKE) @ ladder.lasting
-    far = (np.abs(np.log2(counts / n_groups)) >= 1) & (counts > 1) & (lasting >= _CLEAR_OCTAVES)
-    for at in np.argsort(-ladder.lasting, kind="stable"):
+def other_clear_count(hierarchy: Hierarchy, n_groups: int) -> int | None:
+    """That of the most persistent clear partition with at least twice or half as many groups."""
+    weights, counts = hierarchy.edges.weights, hierarchy.counts
+    persistence = (hierarchy.agreements > _ALIKE) @ hierarchy.persistence
+    far = (np.abs(np.log2(counts / n_groups)) >= 1) & (counts > 1) & (persistence >= _CLEAR_OCTAVES)
+    for at in np.argsort(-hierarchy.persistence, kind="stable"):
         if far[at]:
-            labels = ladder.rungs[at].labels
+            labels = hierarchy.partitions[at].labels
             inside = labels[starts_of(weights)] == labels[weights.indices]
             if weights.data[inside].sum() >= _CLEAR_INSIDE * weights.data.sum():
                 return int(counts[at])

@@ -9,8 +9,9 @@ import numpy as np
 
 from imgcluster.errors import InputError, WeakStructureWarning
 from imgcluster.graph.knn import checked_distances
-from imgcluster.peaks.core import Landscape, Peaks, gaussian_sums
+from imgcluster.peaks.core import DensityTree, Peaks, gaussian_sums
 from imgcluster.peaks.spaces import TableSpace
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.progress import track
 
 # The paper splits (0, 0.2] and [0.05, 0.5] into ten steps each.
@@ -55,6 +56,15 @@ def ldps(
     return found
 
 
+def seeds_as_published(
+    found: Peaks, n_clusters: int | None, outlier_threshold: float | None
+) -> tuple[Array, Array]:
+    """The seeds and the outliers of the paper's Algorithms 2 and 3."""
+    seeds = found.peaks if n_clusters is None else found.seeds(n_clusters)
+    flagged = found.outliers(np.inf if outlier_threshold is None else outlier_threshold)
+    return seeds, np.setdiff1d(flagged, seeds)
+
+
 def grid_search(
     space: TableSpace,
     bandwidth: float | None,
@@ -72,9 +82,9 @@ def grid_search(
     bandwidths = BANDWIDTHS if bandwidth is None else [bandwidth]
     for h in track(bandwidths, "Finding peaks", len(bandwidths)):
         sums = [gaussian_sums(space.rows(part), h * diameter) for part in space.parts()]
-        landscape = Landscape.of(space, np.concatenate(sums), h * diameter)
+        density_tree = DensityTree.of(space, np.concatenate(sums), h * diameter)
         for r in RADII if radius is None else [radius]:
-            found = landscape.peaks(r * diameter, fourth_root)
+            found = density_tree.peaks(r * diameter, fourth_root)
             gap = found.gap if n_clusters is None else found.gap_after(n_clusters)
             if gap > widest:
                 best, widest = replace(found, bandwidth=float(h), radius=float(r)), gap

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgcluster.indexing import Array
-from imgcluster.peaks.core import CLEAR_GAP, Landscape, Peaks, list_length
+from imgcluster.peaks.core import CLEAR_GAP, DensityTree, Peaks, list_length
 from imgcluster.peaks.spaces import Space
 from imgcluster.peaks.updates import nearest_seed
+from imgcluster.runtime.indexing import Array
 
 Lists = tuple[Array, Array]  # Each point's nearest others, and the distances to them.
 
@@ -18,7 +18,7 @@ _RADII = (1.5, 3, 6, 12, 24)  # In bandwidths.
 _DENSITY_NEIGHBOR = 20
 _BORDER_NEIGHBORS = 10
 _GAP_WEIGHT = 1 / 3
-_FULL_SPREAD = 0.7  # In two or three dimensions, the first neighbour is 70% nearer than the 20th.
+_FULL_CONTRAST = 0.7  # In two or three dimensions, the first neighbour is 70% nearer than the 20th.
 _EVENNESS_WEIGHT = 4 / 3
 _VALLEY = 0.7  # A border with at most this share of its cluster's density is a real one.
 _NO_VALLEY = 0.95  # With this share, it only cuts up one cloud.
@@ -54,9 +54,9 @@ def propose(space: Space, distances: Array, n_clusters: int | None, most: int) -
     """
     proposals: dict[bytes, Proposal] = {}
     for scale in _scales(space.n):
-        landscape = Landscape.at_scale(space, distances, scale)
+        density_tree = DensityTree.at_scale(space, distances, scale)
         for radius in _RADII:
-            found = landscape.peaks(radius * landscape.bandwidth, fourth_root=True)
+            found = density_tree.peaks(radius * density_tree.bandwidth, fourth_root=True)
             widest = np.argsort(-found.gaps[1:most], kind="stable")[:3] + 2
             parts = min(most, int((found.parents < 0).sum()))
             for k in [n_clusters] if n_clusters else [1, parts, *widest]:
@@ -126,8 +126,8 @@ def _clear_gap(distances: Array) -> float:
     """In many dimensions all distances grow alike, and every gap in γᶜ shrinks with their range."""
     first, last = distances[:, 0], _local_scale(distances)
     usable = np.isfinite(last) & (last > 0)
-    spread = 1 - np.median(first[usable] / last[usable]) if usable.any() else 1
-    return CLEAR_GAP * min(1, float(spread) / _FULL_SPREAD)
+    contrast = 1 - np.median(first[usable] / last[usable]) if usable.any() else 1
+    return CLEAR_GAP * min(1, float(contrast) / _FULL_CONTRAST)
 
 
 def evenness(labels: Array, indices: Array, distances: Array) -> float:
@@ -155,8 +155,8 @@ def outlier_scale(space: Space, n_clusters: int, distances: Array | None = None)
     scale = max(1, min(max(20, space.n // (6 * n_clusters)), _scales(space.n)[-1]))
     if distances is None:
         distances = space.nearest(max(1, min(space.n - 1, list_length(scale))))[1]
-    landscape = Landscape.at_scale(space, distances, scale)
-    return landscape.peaks(_RADII[0] * landscape.bandwidth, fourth_root=False)
+    density_tree = DensityTree.at_scale(space, distances, scale)
+    return density_tree.peaks(_RADII[0] * density_tree.bandwidth, fourth_root=False)
 
 
 def with_followers(found: Peaks, outliers: Array) -> Array:

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from imgcluster.graph import searches
 from imgcluster.graph.knn import row_parts, smallest
-from imgcluster.indexing import Array
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.progress import slices
 
 _SEARCHES_PER_TASK = 4096

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from imgcluster.indexing import Array, members_of
 from imgcluster.peaks.spaces import Space
+from imgcluster.runtime.indexing import Array, members_of
 from imgcluster.runtime.progress import slices, track
 
-_WITNESSES = 24
+_PIVOTS = 24
 _SHORTLIST = 16
 
 
@@ -20,7 +20,7 @@ def nearest_seed(space: Space, seeds: Array) -> Array:
 def medoids_of(space: Space, labels: Array, current: Array) -> Array:
     """In each group, the member with the least total distance to the members it can reach.
 
-    In a large group, a few witnesses draw up a shortlist, and only its totals are exact. The
+    In a large group, a few pivots draw up a shortlist, and only its totals are exact. The
     cost then grows with the group's size and not with its square. The group's `current` medoid
     is always on the list, so the total never rises.
     """
@@ -30,10 +30,10 @@ def medoids_of(space: Space, labels: Array, current: Array) -> Array:
         lengths = space.between(np.array([incumbent]), members)[0]
         members, lengths = members[np.isfinite(lengths)], lengths[np.isfinite(lengths)]
         shortlist = members
-        if len(members) > _WITNESSES + _SHORTLIST:
+        if len(members) > _PIVOTS + _SHORTLIST:
             outwards = members[np.argsort(lengths, kind="stable")]
-            witnesses = outwards[np.linspace(0, len(members) - 1, _WITNESSES).astype(int)]
-            estimates = _distances(space, witnesses, members).sum(0).astype(np.float32)
+            pivots = outwards[np.linspace(0, len(members) - 1, _PIVOTS).astype(int)]
+            estimates = _distances(space, pivots, members).sum(0).astype(np.float32)
             best = members[np.argsort(estimates, kind="stable")[:_SHORTLIST]]
             shortlist = np.union1d(best, incumbent)
         # Rounded, so that the order of summation cannot decide a tie.

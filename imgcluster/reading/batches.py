@@ -10,12 +10,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array
 from imgcluster.reading.decode import Decoded
 from imgcluster.reading.images import is_path, picture, source_of
 from imgcluster.reading.ranges import Range, shared_range
 from imgcluster.reading.thumbnails import PREVIEW_SIDE, jpeg_preview, packed
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.progress import slices
 
 _MOST_PER_TASK = 64
@@ -32,7 +32,7 @@ _TINY_PER_TASK = 64
 _one_tiny_batch = threading.Lock()
 
 
-class Recipe(ABC):
+class Extractor(ABC):
     """What is computed once for each picture. Its repr tells it from all others."""
 
     side: ClassVar[int] = PREVIEW_SIDE
@@ -76,49 +76,51 @@ class Reading(NamedTuple):
 
 
 def read_all(
-    images: Any, recipe: Recipe, n_jobs: int | None, previews: bool = False
+    images: Any, extractor: Extractor, n_jobs: int | None, previews: bool = False
 ) -> Iterator[Reading]:
     """A Reading for each image, in order."""
     if not len(images):
         return
-    shared, most = shared_range(images), _MOST_IF_COSTLY if recipe.costly else _MOST_PER_TASK
+    shared, most = shared_range(images), _MOST_IF_COSTLY if extractor.costly else _MOST_PER_TASK
     size = min(most, max(1, len(images) // _LEAST_TASKS))
     # Pixels already in memory are not worth sending away, unless threads would not help.
-    local = not (is_path(images[0]) or recipe.holds_gil)
-    where: dict[str, Any] = {"local": local, "processes": recipe.holds_gil}
-    many = len(images) >= WORTH_PROCESSES and not recipe.holds_gil
-    if many and _are_tiny(images[:: max(1, len(images) // _TINY_SAMPLE)], recipe):
+    local = not (is_path(images[0]) or extractor.holds_gil)
+    where: dict[str, Any] = {"local": local, "processes": extractor.holds_gil}
+    many = len(images) >= WORTH_PROCESSES and not extractor.holds_gil
+    if many and _are_tiny(images[:: max(1, len(images) // _TINY_SAMPLE)], extractor):
         # The later stages of so large a set need the workers' memory.
         size, where = _TINY_PER_TASK, {"processes": True, "once": True}
-    tasks = [(images[part], recipe, previews, shared) for part in slices(len(images), size)]
+    tasks = [(images[part], extractor, previews, shared) for part in slices(len(images), size)]
     stage = parallel.run(_read_batch, tasks, "Reading", n_jobs, **where)
     for readings in stage:
         yield from readings
 
 
 def read_one(
-    image: Any, recipe: Recipe, preview: bool, shared: Range | None
+    image: Any, extractor: Extractor, preview: bool, shared: Range | None
 ) -> tuple[Reading, Any]:
-    """A Reading that still lacks its records, and what the recipe makes those from."""
+    """A Reading that still lacks its records, and what the extractor makes those from."""
     try:
-        decoded = picture(image, recipe.side, recipe.on_white, shared, True)
+        decoded = picture(image, extractor.side, extractor.on_white, shared, True)
     except InputError as error:
         return Reading(problem=str(error), failure=type(error)), None
-    prepared = recipe.prepare(decoded)
-    jpegs = [jpeg_preview(decoded.picture), *recipe.part_previews(prepared)] if preview else []
+    prepared = extractor.prepare(decoded)
+    jpegs = [jpeg_preview(decoded.picture), *extractor.part_previews(prepared)] if preview else []
     return Reading(preview=packed(jpegs), source=source_of(decoded)), prepared
 
 
-def _read_batch(images: Any, recipe: Recipe, previews: bool, shared: Range | None) -> list[Reading]:
-    with _one_tiny_batch if _are_tiny(images[::_TINY_STEP], recipe) else nullcontext():
-        pairs = [read_one(image, recipe, previews, shared) for image in images]
+def _read_batch(
+    images: Any, extractor: Extractor, previews: bool, shared: Range | None
+) -> list[Reading]:
+    with _one_tiny_batch if _are_tiny(images[::_TINY_STEP], extractor) else nullcontext():
+        pairs = [read_one(image, extractor, previews, shared) for image in images]
     prepared = [parts for reading, parts in pairs if not reading.problem]
-    records = iter(recipe.records(prepared) if prepared else ())
+    records = iter(extractor.records(prepared) if prepared else ())
     return [r if r.problem else r._replace(record=next(records).tobytes()) for r, _ in pairs]
 
 
-def _are_tiny(images: Any, recipe: Recipe) -> bool:
-    return not recipe.costly and all(map(_is_tiny, images))
+def _are_tiny(images: Any, extractor: Extractor) -> bool:
+    return not extractor.costly and all(map(_is_tiny, images))
 
 
 def _is_tiny(image: Any) -> bool:

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array, ByImage
-from imgcluster.reading.batches import Reading, Recipe, read_all
+from imgcluster.reading.batches import Extractor, Reading, read_all
 from imgcluster.reading.embeddings import EmbeddingFile, embed
 from imgcluster.reading.images import SOURCE, is_path
 from imgcluster.reading.scan import Scan
+from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.runtime.progress import slices
 from imgcluster.runtime.rows import Budget, FileRows, Rows
 
-Reader = Callable[[list[str], Recipe, int | None], Iterable[Reading]]
+Reader = Callable[[list[str], Extractor, int | None], Iterable[Reading]]
 _CHUNK = 2048
 _UNLIMITED = Budget(2**62)
 
@@ -31,7 +31,7 @@ class Dataset(NamedTuple):
     inputs: ByImage
     """Its position among the `originals`. A photo is an image once for each face in it."""
     originals: Any
-    recipe: Recipe
+    extractor: Extractor
     others: dict[str, int]
     """How many files of each suffix were not images."""
 
@@ -67,7 +67,7 @@ class Dataset(NamedTuple):
 
 def from_files(
     found: Scan,
-    recipe: Recipe,
+    extractor: Extractor,
     embeddings: Any,
     n_jobs: int | None,
     read: Reader = read_all,
@@ -75,49 +75,53 @@ def from_files(
 ) -> Dataset:
     """Read files, and set aside those that cannot be used."""
     table = EmbeddingFile(os.fsdecode(embeddings), found.files) if is_path(embeddings) else None
-    paths, skipped, gathered = [], {}, _Gathered(recipe, len(found.files), budget)
-    for path, reading in zip(found.files, read(found.files, recipe, n_jobs), strict=True):
+    paths, skipped, readings = [], {}, _Readings(extractor, len(found.files), budget)
+    for path, reading in zip(found.files, read(found.files, extractor, n_jobs), strict=True):
         if not reading.record:
-            skipped[path] = reading.problem or recipe.nothing_found
+            skipped[path] = reading.problem or extractor.nothing_found
         elif table and path not in table.rows:
             skipped[path] = "it has no row in the embeddings file"
         else:
             paths.append(path)
-            gathered.add(reading)
+            readings.add(reading)
     if not paths:
-        if n_read := sum(cause == recipe.nothing_found for cause in skipped.values()):
+        if n_read := sum(cause == extractor.nothing_found for cause in skipped.values()):
             raise InputError(
                 f"No face was found in any of the {n_read:,} images that were read. Leave --faces "
                 "out to group them."
             )
         path, cause = next(iter(skipped.items()))
         raise InputError(f"No images could be read from {len(skipped)} file(s). {path}: {cause}.")
-    data = gathered.dataset(paths, paths, table.vectors(paths) if table else embeddings)
+    data = readings.dataset(paths, paths, table.vectors(paths) if table else embeddings)
     return data._replace(skipped=skipped, others=found.others)
 
 
 def from_images(
-    images: Any, recipe: Recipe, embeddings: Any, n_jobs: int | None, budget: Budget = _UNLIMITED
+    images: Any,
+    extractor: Extractor,
+    embeddings: Any,
+    n_jobs: int | None,
+    budget: Budget = _UNLIMITED,
 ) -> Dataset:
     """Read a caller's images. Results must line up with them, so an unreadable one is an error."""
     if np.ndim(images[:0]) == 1:  # A worker process may be in another folder than this one.
         images = [os.path.abspath(os.fsdecode(x)) if is_path(x) else x for x in images]
     names = [x if isinstance(x, str) else f"image {index}" for index, x in enumerate(images)]
-    gathered = _Gathered(recipe, len(names), budget)
-    for name, reading in zip(names, read_all(images, recipe, n_jobs), strict=True):
+    readings = _Readings(extractor, len(names), budget)
+    for name, reading in zip(names, read_all(images, extractor, n_jobs), strict=True):
         if reading.problem:
             raise InputError(f"Cannot use {name}: {reading.problem}.")
-        gathered.add(reading)
-    return gathered.dataset(names, images, embeddings)
+        readings.add(reading)
+    return readings.dataset(names, images, embeddings)
 
 
-class _Gathered:
+class _Readings:
     """Readings, joined as they arrive so that none is held twice."""
 
-    def __init__(self, recipe: Recipe, n: int, budget: Budget) -> None:
-        self._recipe, self._records, self._sources = recipe, bytearray(), bytearray()
-        fits = n * recipe.dtype.itemsize <= budget.n_bytes
-        self._file = None if fits else FileRows(0, recipe.dtype, budget.folder)
+    def __init__(self, extractor: Extractor, n: int, budget: Budget) -> None:
+        self._extractor, self._records, self._sources = extractor, bytearray(), bytearray()
+        fits = n * extractor.dtype.itemsize <= budget.n_bytes
+        self._file = None if fits else FileRows(0, extractor.dtype, budget.folder)
         self._lengths: list[int] = []
 
     def add(self, reading: Reading) -> None:
@@ -133,17 +137,20 @@ class _Gathered:
             self._records = bytearray()
 
     def dataset(self, names: list[str], originals: Any, embeddings: Any) -> Dataset:
-        recipe, counts = self._recipe, np.array(self._lengths) // self._recipe.dtype.itemsize
+        extractor, counts = (
+            self._extractor,
+            np.array(self._lengths) // self._extractor.dtype.itemsize,
+        )
         inputs = np.repeat(np.arange(len(names)), counts)
         self._move_to_file()
         return Dataset(
             [names[at] for at in inputs.tolist()],
-            {names[at]: recipe.nothing_found for at in np.flatnonzero(counts == 0)},
-            np.frombuffer(self._records, recipe.dtype) if self._file is None else self._file,
+            {names[at]: extractor.nothing_found for at in np.flatnonzero(counts == 0)},
+            np.frombuffer(self._records, extractor.dtype) if self._file is None else self._file,
             embed(embeddings, originals)[inputs],
             np.frombuffer(self._sources, SOURCE)[inputs],
             inputs,
             originals,
-            recipe,
+            extractor,
             {},
         )

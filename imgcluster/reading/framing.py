@@ -5,8 +5,8 @@ import math
 import numpy as np
 from PIL import Image
 
-from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import pixels_of
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled
 
 # A line of a bar has this share of its pixels within this many gray levels of the bar's shade.

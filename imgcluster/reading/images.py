@@ -11,7 +11,6 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array
 from imgcluster.reading.decode import (
     DIGEST_BYTES,
     Decoded,
@@ -23,6 +22,7 @@ from imgcluster.reading.decode import (
 )
 from imgcluster.reading.pixels import MOST_CHANNELS, checked_array, from_array
 from imgcluster.reading.ranges import Range, range_of, unit_values
+from imgcluster.runtime.indexing import Array
 
 # What is known of an image's source. Where it is not known, all is zero.
 SOURCE = np.dtype(

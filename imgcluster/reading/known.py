@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import ByImage
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.decode import DIGEST_BYTES
 from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import look_alikes, read_rows, require_utf8_label
+from imgcluster.runtime.indexing import ByImage
 
 UNNAMED, NOWHERE = -1, -2
 NOWHERE_WORDS = ("-1", "-")
@@ -35,7 +35,7 @@ class Entry(NamedTuple):
 class Known(NamedTuple):
     names: list[str]
     """In sorted order."""
-    codes: ByImage
+    name_ids: ByImage
     """A position in `names`, UNNAMED or NOWHERE."""
     unmatched: list[Entry]
     """The rows whose picture is not among the images."""
@@ -45,13 +45,13 @@ class Known(NamedTuple):
     def of(cls, n: int, names: dict[int, str]) -> Self:
         """From the names of some of n images."""
         distinct = sorted(set(names.values()) - set(NOWHERE_WORDS))
-        places, codes = {name: at for at, name in enumerate(distinct)}, np.full(n, UNNAMED)
-        codes[list(names)] = [places.get(name, NOWHERE) for name in names.values()]
-        return cls(distinct, codes, [])
+        places, name_ids = {name: at for at, name in enumerate(distinct)}, np.full(n, UNNAMED)
+        name_ids[list(names)] = [places.get(name, NOWHERE) for name in names.values()]
+        return cls(distinct, name_ids, [])
 
     def name_of(self, image: int) -> str:
         """As a table would have it: empty for none, and -1 for a rejection."""
-        code = int(self.codes[image])
+        code = int(self.name_ids[image])
         return self.names[code] if code >= 0 else NOWHERE_WORDS[0] * (code == NOWHERE)
 
     def notes(self) -> list[str]:
@@ -93,6 +93,10 @@ def read_entries(file: str, paths: list[str]) -> list[Entry]:
             name = NOWHERE_WORDS[0] if name in NOWHERE_WORDS else name
             entries.append(Entry(row.name, name, row.cells.get("box", ""), digest))
     return list(dict.fromkeys(entries))
+
+
+def box_text(box: list[int]) -> str:
+    return " ".join(map(str, box))
 
 
 def box_of(entry: Entry, file: str) -> list[float]:

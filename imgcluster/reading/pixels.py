@@ -8,8 +8,8 @@ import numpy as np
 from PIL import Image
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array
 from imgcluster.reading.ranges import Range, eight_bits
+from imgcluster.runtime.indexing import Array
 
 DEEP_MODES = ("I", "F", "I;16", "I;16L", "I;16B", "I;16N")
 MOST_CHANNELS = 4

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from PIL import Image
 
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 
 SIDE = 32
 COLOR_SIDE = 4

@@ -9,10 +9,10 @@ from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array
 from imgcluster.reading.limits import PassingError, check_pixels, room_for
 from imgcluster.reading.pixels import from_array
 from imgcluster.reading.ranges import eight_bits
+from imgcluster.runtime.indexing import Array
 
 _GRAY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)

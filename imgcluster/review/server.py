@@ -94,7 +94,7 @@ def _state(view: View) -> dict[str, Any]:
     view.table.refresh()
     known, stale = view.table.known, g.session.is_stale(view)
     facts = ascii((known.names, known.unmatched, view.level, stale, view.table.notice))
-    version = hashlib.sha256(facts.encode() + known.codes.tobytes()).hexdigest()
+    version = hashlib.sha256(facts.encode() + known.name_ids.tobytes()).hexdigest()
     if request.args.get("since") == version:
         return {"version": version}
     return view.state() | {"version": version, "stale": stale, "notice": view.table.notice}
@@ -154,7 +154,7 @@ def names(view: str) -> dict[str, Any]:
             case _:
                 abort(400, "Each change is a name and a list of images.")
     with g.session.lock:
-        rejected = shown.table.known.codes == NOWHERE
+        rejected = shown.table.known.name_ids == NOWHERE
         rejected[list(given)] = [name in NOWHERE_WORDS for name in given.values()]
         if rejected.all():
             abort(400, "At least one image must stay in a group.")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.output.export.manifest import last_options
 from imgcluster.output.export.placing import export
 from imgcluster.reading.names import printable

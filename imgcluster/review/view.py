@@ -13,10 +13,9 @@ from typing import Any
 import numpy as np
 
 from imgcluster import pipeline
-from imgcluster.cues.choosing import recipe_for
+from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError
 from imgcluster.grouping.guessing import Guesser
-from imgcluster.indexing import Array, members_of
 from imgcluster.options import Resources
 from imgcluster.output import report
 from imgcluster.output.originals import is_unchanged, locate
@@ -27,6 +26,7 @@ from imgcluster.reading.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import Scan
 from imgcluster.result import Result
+from imgcluster.runtime.indexing import Array, members_of
 from imgcluster.store.cache import CacheReader
 from imgcluster.store.folder import PRIVATE
 from imgcluster.store.known_table import KnownTable
@@ -44,7 +44,7 @@ class View:
         self.table, self._cache = KnownTable(out, result), CacheReader(out / PRIVATE)
         self._order, self._files = report.display_order(result), locate(result, out)
         self._place, self._guesser = np.argsort(self._order), Guesser(result)
-        self._spread: tuple[Known, Array, Array] | None = None
+        self._propagated: tuple[Known, Array, Array] | None = None
         more = {"assets": f"{self.id}/previews", "live": live | {"view": self.id}}
         self.page = "".join(report.page_of(result, more, []))
         self.previews = lru_cache(64)(self._previews)
@@ -59,24 +59,24 @@ class View:
         known, level = self.table.known, self.result.groupings[self.level]
         if (
             known.names == self.result.known.names
-            and (known.codes == self.result.known.codes).all()
+            and (known.name_ids == self.result.known.name_ids).all()
         ):
-            codes = {name: code for code, name in enumerate(known.names)}
-            of_cluster = np.array([codes.get(name, UNNAMED) for name in (*level.names, "")])
-            guessed = np.where(known.codes == UNNAMED, of_cluster[level.labels], UNNAMED)
+            name_ids = {name: code for code, name in enumerate(known.names)}
+            of_cluster = np.array([name_ids.get(name, UNNAMED) for name in (*level.names, "")])
+            guessed = np.where(known.name_ids == UNNAMED, of_cluster[level.labels], UNNAMED)
             leads = level.confidence
         else:
             names, leads = self._names_and_leads()
-            guessed = self._guesser.guesses(known.codes, names, level.labels)
+            guessed = self._guesser.guesses(known.name_ids, names, level.labels)
 
-        def by_name(codes: Array) -> list[tuple[str, list[int]]]:
-            members = members_of(codes[self._order]) if codes.max() >= 0 else []
+        def by_name(name_ids: Array) -> list[tuple[str, list[int]]]:
+            members = members_of(name_ids[self._order]) if name_ids.max() >= 0 else []
             return [(known.names[code], each.tolist()) for code, each in enumerate(members)]
 
-        rejected = np.flatnonzero(known.codes[self._order] == NOWHERE).tolist()
+        rejected = np.flatnonzero(known.name_ids[self._order] == NOWHERE).tolist()
         return {
             "level": self.level,
-            "given": [*by_name(known.codes), (NOWHERE_WORDS[0], rejected)],
+            "given": [*by_name(known.name_ids), (NOWHERE_WORDS[0], rejected)],
             "guessed": by_name(guessed),
             "leads": thousandths(leads[self._order]).tolist() if guessed.max() >= 0 else [],
             "unmatched": known.unmatched,
@@ -85,23 +85,23 @@ class View:
     def n_clusters(self) -> int:
         """How many groups the page shows."""
         known, labels = self.table.known, self.result.groupings[self.level].labels
-        guessed = self._guesser.guesses(known.codes, self._names_and_leads()[0], labels)
-        unnamed = (known.codes == UNNAMED) & (guessed == UNNAMED) & (labels >= 0)
+        guessed = self._guesser.guesses(known.name_ids, self._names_and_leads()[0], labels)
+        unnamed = (known.name_ids == UNNAMED) & (guessed == UNNAMED) & (labels >= 0)
         return len(known.names) + len(np.unique(labels[unnamed]))
 
     def _names_and_leads(self) -> tuple[Array, Array]:
         known = self.table.known
-        if self._spread is None or self._spread[0] is not known:
-            self._spread = known, *self._guesser.spread(known.codes)
-        return self._spread[1:]
+        if self._propagated is None or self._propagated[0] is not known:
+            self._propagated = known, *self._guesser.propagate(known.name_ids)
+        return self._propagated[1:]
 
     def question(self, skipped: list[int]) -> dict[str, Any]:
         """The image that is most worth naming, if any is left, and its likeliest names."""
-        known, codes = self.table.known, self.table.known.codes.copy()
-        codes[[self.image_of(number) for number in skipped]] = NOWHERE
-        if not len(found := self._guesser.to_name(1, codes, self._names_and_leads()[1])):
+        known, name_ids = self.table.known, self.table.known.name_ids.copy()
+        name_ids[[self.image_of(number) for number in skipped]] = NOWHERE
+        if not len(found := self._guesser.to_name(1, name_ids, self._names_and_leads()[1])):
             return {"image": None}
-        likeliest = self._guesser.likeliest(found[0], known.codes)[:_NAMES_OFFERED]
+        likeliest = self._guesser.likeliest(found[0], known.name_ids)[:_NAMES_OFFERED]
         return {"image": int(self._place[found[0]]), "names": [known.names[x] for x in likeliest]}
 
     def parts(self, numbers: list[int]) -> list[list[int]]:
@@ -111,7 +111,7 @@ class View:
             return []
         settings = replace(self.result.settings, n_clusters=None)
         files = Scan(sorted(number_of), {}, [], [])
-        data = from_files(files, recipe_for(settings, None), None, None, self._cache.read)
+        data = from_files(files, extractor_for(settings, None), None, None, self._cache.read)
         found = pipeline.fit(data, settings, Resources())
         if found.n_clusters == 1:
             found = found.at_level(next((k for k in found.levels if k > 1), 1))

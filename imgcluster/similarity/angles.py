@@ -3,8 +3,8 @@
 import numpy as np
 from PIL import Image
 
-from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, gray_part
+from imgcluster.runtime.indexing import Array
 
 # Most objects have a long axis, which is the second harmonic of their outline. A triangle, a square
 # or a nut has none, and goes by a higher one.

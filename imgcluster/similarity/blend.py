@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgcluster.indexing import Array, ByImage
-from imgcluster.reading.batches import Recipe
+from imgcluster.reading.batches import Extractor
+from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import angles, euclidean
 from imgcluster.similarity.cue import ThumbnailCue, VectorCue
 from imgcluster.similarity.cw_ssim import TwoLevels
+from imgcluster.similarity.extractors import CueExtractor, are_framed
 from imgcluster.similarity.measure import ALL_TURNS, Measure, as_items
-from imgcluster.similarity.recipes import Cues, are_framed
 
 # Vectors cannot tell a burst from a tight group, so alone they must be this much nearer.
 _BURST_WITHOUT_CW_SSIM = 100
@@ -62,9 +62,9 @@ class Blend(Measure):
 
     is_fitted = True
 
-    def recipe(self, network: str | None) -> Recipe:
+    def extractor(self, network: str | None) -> Extractor:
         cues = tuple(term.cue.reopened(network) for term in self.vector_terms)
-        return Cues(cues, self.any_orientation)
+        return CueExtractor(cues, self.any_orientation)
 
     @property
     def shares(self) -> dict[str, float]:

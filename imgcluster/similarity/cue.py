@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from PIL import Image
 
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cw_ssim import TwoLevels
 from imgcluster.similarity.tables import FLAT
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import blurred
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.lanes import LANES
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import pairs

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from imgcluster.indexing import Array
 from imgcluster.runtime import lanes
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.lanes import LANES
 

@@ -9,14 +9,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from imgcluster.indexing import Array, ByImage
-from imgcluster.reading.batches import Recipe
+from imgcluster.reading.batches import Extractor
 from imgcluster.reading.thumbnails import GRAY_BYTES, THUMBNAIL_BYTES, gray_part, turned
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import euclidean
 from imgcluster.similarity.cw_ssim import CwSsim
-from imgcluster.similarity.recipes import Thumbnails
+from imgcluster.similarity.extractors import ThumbnailExtractor
 
 ALL_TURNS = tuple(range(8))
 _STRIP = 128
@@ -63,9 +63,9 @@ class Measure(ABC):
     def words(self) -> dict[str, str]:
         """What the user is told of each cue."""
 
-    def recipe(self, network: str | None) -> Recipe:
+    def extractor(self, network: str | None) -> Extractor:
         """How pictures become the records that `items` takes. `network` is where that now is."""
-        return Thumbnails()
+        return ThumbnailExtractor()
 
     @property
     def treatments(self) -> list[str]:

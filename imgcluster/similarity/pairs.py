@@ -7,8 +7,8 @@ the same in every lane and for either order of a pair, so results never depend o
 
 import numpy as np
 
-from imgcluster.indexing import Array
 from imgcluster.runtime import lanes
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled, inlined
 from imgcluster.runtime.lanes import LANES, Vector
 from imgcluster.similarity.subbands import BAND_LENGTH, CELLS, GRID, HALF_K, N_BANDS, N_VALUES, WIDE

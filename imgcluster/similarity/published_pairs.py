@@ -3,8 +3,8 @@
 Rows and blocks are laid out as in `pairs`.
 """
 
-from imgcluster.indexing import Array
 from imgcluster.runtime import lanes
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled, inlined
 from imgcluster.runtime.lanes import Vector
 

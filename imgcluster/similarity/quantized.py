@@ -8,8 +8,8 @@ Sums of products of bytes are exact in float32, so the order of a pair changes n
 
 import numpy as np
 
-from imgcluster.indexing import Array
 from imgcluster.runtime import lanes
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.lanes import LANES
 from imgcluster.similarity.subbands import CELLS, GRID, HALF_K, N_VALUES, WIDE, store_energies

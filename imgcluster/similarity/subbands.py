@@ -9,9 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from imgcluster.indexing import Array
 from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime import lanes
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.lanes import LANES
 from imgcluster.similarity.wavelets import filters_of

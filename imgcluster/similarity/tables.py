@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 
 FLAT = 1e-6
 
@@ -24,7 +24,7 @@ def off_diagonal(table: Array) -> Array:
     return table.ravel()[1:].reshape(-1, len(table) + 1)[:, :-1].reshape(len(table), len(table) - 1)
 
 
-def spread_of(table: Array) -> float:
+def deviation_of(table: Array) -> float:
     return float(off_diagonal(table).std()) if len(table) > 2 else 0.0
 
 

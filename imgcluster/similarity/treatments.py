@@ -6,13 +6,11 @@ is of another order than chance, so each test below has a wide gap around its ba
 
 from dataclasses import replace
 
-import numpy as np
-
-from imgcluster.indexing import Array
 from imgcluster.runtime import parallel
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity import angles
 from imgcluster.similarity.blend import Blend
-from imgcluster.similarity.recipes import are_framed
+from imgcluster.similarity.extractors import are_framed
 from imgcluster.similarity.tables import agreement_of, coherence_of, neighbors_in
 
 _SAMPLE_SIZE = 384
@@ -30,34 +28,40 @@ _ALIKE = 3
 _CLEAR_GAIN = 1.2
 
 
-def best_treatment(whole: Blend, sample: Array, n_jobs: int | None) -> Blend:
-    """Structure alone, treated as the sample needs."""
-
-    def tables_of(blends: list[Blend]) -> list[Array]:
-        tasks = [(blend, blend.items(sample), 1) for blend in blends]
-        return list(parallel.run(Blend.table, tasks, "Weighing cues", n_jobs, local=True))
-
+def best_treatment(untreated: Blend, sample: Array, n_jobs: int | None) -> Blend:
+    """A blend of CW-SSIM alone, treated as the sample needs."""
     sample = sample[:_SAMPLE_SIZE]
-    objects = are_framed(sample)
-    views = [whole, replace(whole, framed=True)] if objects.mean() > _LEAST_FRAMED else [whole]
-    if objects.mean() > _LEAST_LEVELLED and _lie_at_any_angle(sample[objects], whole, n_jobs):
-        views = [replace(whole, framed=True, levelled=True)]
+    views = _views(untreated, sample, n_jobs)
     blends = [replace(view, relit=relit) for relit in (False, True) for view in views]
-    tables = tables_of(blends)
-    scattered = len(views) > 1 and agreement_of(tables[0], tables[1]) < _SCATTERED
-    merits = [
-        coherence_of(table) / _CLEAR_GAIN ** len(blend.treatments)
-        if blend.framed or not scattered
-        else 0
-        for blend, table in zip(blends, tables, strict=True)
-    ]
-    return blends[int(np.argmax(merits))]
+    tasks = [(blend, blend.items(sample), 1) for blend in blends]
+    tables = list(parallel.run(Blend.table, tasks, "Weighing cues", n_jobs, local=True))
+
+    has_both_views = len(views) == 2
+    are_scattered = has_both_views and agreement_of(tables[0], tables[1]) < _SCATTERED
+    merits = {}
+    for blend, table in zip(blends, tables, strict=True):
+        if blend.framed or not are_scattered:
+            merits[blend] = coherence_of(table)
+            for _ in blend.treatments:  # Each must pay its way.
+                merits[blend] /= _CLEAR_GAIN
+    return max(merits, key=merits.__getitem__)
 
 
-def _lie_at_any_angle(objects: Array, whole: Blend, n_jobs: int | None) -> bool:
+def _views(untreated: Blend, sample: Array, n_jobs: int | None) -> list[Blend]:
+    """The ways to look at the pictures that are worth a trial: whole, framed, or levelled."""
+    objects = sample[are_framed(sample)]
+    share = len(objects) / len(sample)
+    if share > _LEAST_LEVELLED and _lie_at_any_angle(objects, untreated, n_jobs):
+        return [replace(untreated, framed=True, levelled=True)]
+    if share > _LEAST_FRAMED:
+        return [untreated, replace(untreated, framed=True)]
+    return [untreated]
+
+
+def _lie_at_any_angle(objects: Array, untreated: Blend, n_jobs: int | None) -> bool:
     if len(objects) <= _ALIKE:
         return False
     objects = objects[:_MOST_OBJECTS]
-    blend = replace(whole, any_orientation=False, framed=True, levelled=True)
+    blend = replace(untreated, any_orientation=False, framed=True, levelled=True)
     alike = neighbors_in(blend.table(blend.items(objects), n_jobs))[:, :_ALIKE]
     return bool(angles.concord(objects["framed"]["thumbnail"], alike) < _ANY_ANGLE)

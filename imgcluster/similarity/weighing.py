@@ -10,20 +10,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity.blend import Blend, VectorTerm
 from imgcluster.similarity.cue import Cue, ThumbnailCue, VectorCue
 from imgcluster.similarity.cw_ssim import BATCH, sketches_of
+from imgcluster.similarity.examples import shares_from_examples
 from imgcluster.similarity.tables import (
     FLAT,
     agreement_of,
     coherence_of,
+    deviation_of,
     euclidean,
     off_diagonal,
-    spread_of,
 )
-from imgcluster.similarity.teaching import taught_shares
 from imgcluster.similarity.treatments import best_treatment
 
 SAMPLE_SIZE = 768
@@ -31,7 +31,7 @@ SAMPLE_SIZE = 768
 # little to tell.
 _DIFFERENT = 0.4
 _MOST_ODDS = 4
-_ROUNDING = 1e-4  # Distances that spread no more than this are all alike.
+_ROUNDING = 1e-4  # Distances that deviate no more than this are all alike.
 
 Tables = dict[Cue, Array]  # The distances between all items of a sample.
 Shares = dict[Cue, float]
@@ -56,7 +56,7 @@ def fit_blend(
     if examples and len(examples[1]) > 2:
         records, names = examples
         own = _tables_of(records, blend, cues, terms, n_jobs)
-        shares = _taught(shares, tables, own, names)
+        shares = _refitted(shares, tables, own, names)
     return _scaled(blend, sample, terms, tables, shares)
 
 
@@ -82,7 +82,7 @@ def _tables_of(
 
 def _shares(tables: Tables) -> Shares:
     # Flat cards have no structure, and copies of one picture have nothing at all.
-    varied = [cue for cue in tables if spread_of(tables[cue]) > _ROUNDING]
+    varied = [cue for cue in tables if deviation_of(tables[cue]) > _ROUNDING]
     judged = {cue: tables[cue] for cue in varied if cue.trust is not None}
     shares = _by_agreement(judged) if judged else {next(iter(tables)): 1.0}
     for cue in varied:
@@ -109,21 +109,23 @@ def _with_independent(shares: Shares, cue: Cue, tables: Tables) -> Shares:
     """A cue that sees other things than the rest need not agree. The more coherent side leads."""
     rest = _total(_unit_scales(shares, tables), tables)
     odds = (coherence_of(tables[cue]) / coherence_of(rest)) ** 2
-    odds = float(np.clip(odds, 1 / _MOST_ODDS, _MOST_ODDS)) * spread_of(rest)
+    odds = float(np.clip(odds, 1 / _MOST_ODDS, _MOST_ODDS)) * deviation_of(rest)
     return {each: share / (1 + odds) for each, share in (shares | {cue: odds}).items()}
 
 
-def _taught(shares: Shares, tables: Tables, of_examples: Tables, names: Array) -> Shares:
-    spreads = {cue: spread_of(table) for cue, table in tables.items()}
+def _refitted(shares: Shares, tables: Tables, of_examples: Tables, names: Array) -> Shares:
+    deviations = {cue: deviation_of(table) for cue, table in tables.items()}
     scaled = {
-        cue: of_examples[cue] / spread for cue, spread in spreads.items() if spread > _ROUNDING
+        cue: of_examples[cue] / deviation
+        for cue, deviation in deviations.items()
+        if deviation > _ROUNDING
     }
-    return taught_shares(scaled, names, shares)
+    return shares_from_examples(scaled, names, shares)
 
 
 def _unit_scales(shares: Shares, tables: Tables) -> Shares:
-    """The scales at which each cue's distances spread by its share."""
-    return {cue: share / max(spread_of(tables[cue]), FLAT) for cue, share in shares.items()}
+    """The scales at which the deviation of each cue's distances is its share."""
+    return {cue: share / max(deviation_of(tables[cue]), FLAT) for cue, share in shares.items()}
 
 
 def _total(scales: Shares, tables: Tables) -> Array:
@@ -133,10 +135,10 @@ def _total(scales: Shares, tables: Tables) -> Array:
 def _scaled(
     blend: Blend, sample: Array, terms: dict[VectorCue, VectorTerm], tables: Tables, shares: Shares
 ) -> Blend:
-    """The blend in which each cue's distances spread by its share, and typically add up to 1."""
+    """The blend in which each cue's deviation goes by its share, and a typical distance is 1."""
     scales = _unit_scales(shares, tables)
     total = _total(scales, tables)
-    if spread_of(total) > FLAT:
+    if deviation_of(total) > FLAT:
         typical = float(np.mean(off_diagonal(total)))
         scales = {cue: scale / typical for cue, scale in scales.items()}
     else:
@@ -144,8 +146,8 @@ def _scaled(
 
     def sketch_scale(cue: Cue, sketch_table: Array) -> float:
         """Squared distances between sketches should vary as the cue's part of the blend does."""
-        wanted = scales[cue] * spread_of(tables[cue])
-        return (max(wanted, FLAT) / max(spread_of(sketch_table**2), FLAT)) ** 0.5
+        wanted = scales[cue] * deviation_of(tables[cue])
+        return (max(wanted, FLAT) / max(deviation_of(sketch_table**2), FLAT)) ** 0.5
 
     vector_terms = tuple(
         term._replace(

@@ -8,7 +8,7 @@ import numpy as np
 
 from imgcluster.copies.following import Binding, Bindings, Followed, Pictures, follow
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.reading.known import UNNAMED, Entry, Known
 from imgcluster.store import archive, formats
 from imgcluster.store.folder import BINDINGS
@@ -34,7 +34,7 @@ def followed_in(out: Path, table: Path, result: Findings) -> Followed:
 def names_lacking(out: Path, table: Path, result: Findings) -> int:
     """How many of its images the table names otherwise than the result does."""
     known = followed_in(out, table, result).known
-    named = np.flatnonzero(known.codes != UNNAMED).tolist()
+    named = np.flatnonzero(known.name_ids != UNNAMED).tolist()
     return sum(known.name_of(image) != result.known.name_of(image) for image in named)
 
 

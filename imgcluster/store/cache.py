@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array
-from imgcluster.reading.batches import Reading, Recipe, read_all
+from imgcluster.reading.batches import Extractor, Reading, read_all
 from imgcluster.reading.images import SOURCE, has_bytes_of
 from imgcluster.reading.limits import MissingError, PassingError
+from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.progress import slices, track
 from imgcluster.store import keys
 
@@ -25,10 +25,12 @@ _SAVE_SECONDS = 1.0
 _BUSY_SECONDS = 1.0
 _CACHE_KB = 2**15  # Enough for the upper levels of a large index.
 # Each part has its own checksum, and the preview comes last, so neither is read with the other.
-_COLUMNS = "path BLOB, recipe, stamp, source, problem, checksum, record, preview_checksum, preview"
+_COLUMNS = (
+    "path BLOB, extractor, stamp, source, problem, checksum, record, preview_checksum, preview"
+)
 _STORE = "REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _RECORDS = "SELECT rowid, checksum, record, source, problem FROM readings WHERE rowid IN"
-_PREVIEWS = "SELECT path, preview_checksum, preview FROM readings WHERE recipe = ? AND path IN"
+_PREVIEWS = "SELECT path, preview_checksum, preview FROM readings WHERE extractor = ? AND path IN"
 _ROWS_PER_QUERY = 512
 _NO_ROW = -1
 
@@ -51,7 +53,7 @@ class Cache:
     def _connected(self) -> Iterator[sqlite3.Connection]:
         with closing(sqlite3.connect(self._database)) as database:
             database.execute(
-                f"CREATE TABLE IF NOT EXISTS readings ({_COLUMNS}, UNIQUE (path, recipe))"
+                f"CREATE TABLE IF NOT EXISTS readings ({_COLUMNS}, UNIQUE (path, extractor))"
             )
             database.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
             database.execute("BEGIN")  # Or else each query would lock the file anew.
@@ -66,9 +68,9 @@ class Cache:
             self._stamped = files, [keys.file(path) for path in files]
         return self._stamped[1]
 
-    def read(self, files: list[str], recipe: Recipe, n_jobs: int | None) -> Iterator[Reading]:
+    def read(self, files: list[str], extractor: Extractor, n_jobs: int | None) -> Iterator[Reading]:
         """A Reading for each file. Only new and changed ones are decoded."""
-        self._recipe, self._key, self.n_decoded, done = recipe, keys.reading(recipe), 0, 0
+        self._extractor, self._key, self.n_decoded, done = extractor, keys.reading(extractor), 0, 0
         try:
             try:
                 for reading in self._read(files, n_jobs):
@@ -89,7 +91,7 @@ class Cache:
         with self._connected() as database:
             rows, saved = self._still_valid(database, files, stamps), time.monotonic()
             missing = [files[at] for at in np.flatnonzero(rows == _NO_ROW).tolist()]
-            decoded = read_all(missing, self._recipe, n_jobs, previews=True)
+            decoded = read_all(missing, self._extractor, n_jobs, previews=True)
             for part in slices(len(files), _ROWS_PER_QUERY):
                 stored = _stored(database, rows[part].tolist())
                 for at, row in enumerate(rows[part].tolist(), part.start):
@@ -105,7 +107,7 @@ class Cache:
             next(decoded, None)  # Its stage ends.
 
     def _decoded(self, path: str) -> Reading:
-        return next(read_all([path], self._recipe, 1, previews=True))
+        return next(read_all([path], self._extractor, 1, previews=True))
 
     def _store(
         self, database: sqlite3.Connection, path: bytes, seen: str, reading: Reading
@@ -130,7 +132,7 @@ class Cache:
         places = {os.fsencode(path): at for at, path in enumerate(files)}
         rows, stale, touched = np.full(len(files), _NO_ROW), [], []
         for row, path, key, seen in database.execute(
-            "SELECT rowid, path, recipe, stamp FROM readings"
+            "SELECT rowid, path, extractor, stamp FROM readings"
         ):
             if path not in places or not str(key).startswith(keys.software()):
                 stale.append((row,))
@@ -191,7 +193,7 @@ class CacheReader:
         self._address = f"{(folder / _DATABASE).absolute().as_uri()}?mode=ro"
 
     def _rows(self, columns: str, paths: list[str]) -> list[list[Any]]:
-        """For each path, a row for each recipe."""
+        """For each path, a row for each extractor."""
         query = f"SELECT {columns} FROM readings WHERE path = ?"
         with (
             suppress(sqlite3.Error),
@@ -200,9 +202,9 @@ class CacheReader:
             return [database.execute(query, (os.fsencode(path),)).fetchall() for path in paths]
         return [[] for _ in paths]
 
-    def read(self, files: list[str], recipe: Recipe, n_jobs: int | None) -> Iterator[Reading]:
-        key, found = keys.reading(recipe), {}
-        columns = "recipe, stamp, checksum, record, source, problem"
+    def read(self, files: list[str], extractor: Extractor, n_jobs: int | None) -> Iterator[Reading]:
+        key, found = keys.reading(extractor), {}
+        columns = "extractor, stamp, checksum, record, source, problem"
         for path, rows in zip(files, self._rows(columns, files), strict=True):
             for *seen, checksum, record, source, problem in rows:
                 if (
@@ -210,7 +212,7 @@ class CacheReader:
                     and _checksum(record, source, problem) == checksum
                 ):
                     found[path] = Reading(record, b"", source, problem)
-        decoded = read_all([path for path in files if path not in found], recipe, n_jobs)
+        decoded = read_all([path for path in files if path not in found], extractor, n_jobs)
         return (found.get(path) or next(decoded) for path in files)
 
     def previews(self, paths: list[str], sources: list[bytes]) -> Iterator[bytes]:

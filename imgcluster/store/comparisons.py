@@ -7,9 +7,9 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from imgcluster.catalog import Catalog
+from imgcluster.copies.catalog import Catalog
 from imgcluster.copies.duplicates import Verdicts
-from imgcluster.copies.shots import Misfits
+from imgcluster.copies.shots import Residuals
 from imgcluster.errors import InputError
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.neighbors.pair_cache import Page
@@ -22,7 +22,7 @@ _PAGE = re.compile(r"pairs-(\d+)\.npz")
 
 
 def _key(settings: Settings, catalog: Catalog) -> str:
-    return keys.neighbors(settings, catalog.data.recipe, catalog.hashes, catalog.codes)
+    return keys.neighbors(settings, catalog.data.extractor, catalog.hashes, catalog.name_ids)
 
 
 class Comparisons:
@@ -71,13 +71,13 @@ class Comparisons:
         paths = self.folder.iterdir() if self.folder else ()
         return {int(found[1]): path for path in paths if (found := _PAGE.fullmatch(path.name))}
 
-    def load_misfits(self) -> Misfits:
+    def load_residuals(self) -> Residuals:
         """The pairs that were aligned in the search for repeated shots."""
         arrays = self._read(_SHOTS)[1]
-        return Misfits(arrays["keys"], arrays["values"]) if arrays else Misfits()
+        return Residuals(arrays["keys"], arrays["values"]) if arrays else Residuals()
 
-    def save_misfits(self, misfits: Misfits) -> None:
-        self._write(_SHOTS, {}, vars(misfits))
+    def save_residuals(self, residuals: Residuals) -> None:
+        self._write(_SHOTS, {}, vars(residuals))
 
     def load_verdicts(self) -> Verdicts:
         """Which files were found to be the same picture."""

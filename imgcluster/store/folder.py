@@ -14,7 +14,7 @@ from typing import Self
 from filelock import FileLock, Timeout
 
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.reading.decode import digest_of
 from imgcluster.reading.names import as_text
 from imgcluster.reading.scan import MARKER

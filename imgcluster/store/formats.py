@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.findings import Assignment, Centers, Findings, Level, Model
+from imgcluster.grouping.findings import Assignment, Centers, Findings, Level, Model
 from imgcluster.options import Settings
 from imgcluster.reading.known import Entry, Known
 from imgcluster.store import archive, measures, migrations
@@ -55,7 +55,7 @@ def save(findings: Findings, path: Path, views: dict[str, list[str]] | None = No
         "views": views or {},
         "n_levels": len(findings.groupings),
     }
-    arrays = stored(findings, _ARRAYS) | {"known": findings.known.codes}
+    arrays = stored(findings, _ARRAYS) | {"known": findings.known.name_ids}
     arrays |= {"matches": findings.assignment.matches} if findings.assignment else {}
     for number, level in enumerate(findings.groupings):
         arrays |= stored(level, _LEVEL, f"_{number}")
@@ -100,7 +100,7 @@ def load(path: Path) -> Findings:
             model=model,
             known=Known(
                 names=header["known"]["names"],
-                codes=arrays["known"],
+                name_ids=arrays["known"],
                 unmatched=[Entry(*row) for row in header["known"]["unmatched"]],
             ),
             assignment=header["nearest"] and Assignment(arrays["matches"], header["nearest"]),

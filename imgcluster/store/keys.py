@@ -12,11 +12,11 @@ from importlib import metadata
 
 from imgcluster import __version__, options
 from imgcluster.cues.networks.runner import identity_of
-from imgcluster.indexing import ByItem
 from imgcluster.options import Settings
-from imgcluster.reading.batches import Recipe
+from imgcluster.reading.batches import Extractor
 from imgcluster.reading.decode import digest_of
 from imgcluster.reading.scan import Scan
+from imgcluster.runtime.indexing import ByItem
 
 # The decoders, and what computes on their pixels.
 _LIBRARIES = (
@@ -47,15 +47,15 @@ def file(path: str) -> str:
     return ""
 
 
-def reading(recipe: Recipe) -> str:
+def reading(extractor: Extractor) -> str:
     """With that of a file, for its record."""
-    return f"{software()} {_digest(recipe, recipe.dtype.descr)}"
+    return f"{software()} {_digest(extractor, extractor.dtype.descr)}"
 
 
-def neighbors(settings: Settings, recipe: Recipe, hashes: ByItem, names: ByItem) -> str:
+def neighbors(settings: Settings, extractor: Extractor, hashes: ByItem, names: ByItem) -> str:
     """For the measure and the neighbours, of items with these hashes and these known names."""
     items = hashlib.sha256(hashes.tobytes() + names.tobytes()).hexdigest()
-    return _digest(asdict(replace(settings, n_clusters=None)), reading(recipe), items)
+    return _digest(asdict(replace(settings, n_clusters=None)), reading(extractor), items)
 
 
 def job(settings: Settings, files: Scan, stamps: list[str], others: object) -> str:

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from imgcluster.findings import Findings
-from imgcluster.reading.known import NOWHERE_WORDS, Entry, Known, as_cell, hashes_of
+from imgcluster.grouping.findings import Findings
+from imgcluster.reading.known import NOWHERE_WORDS, Entry, Known, as_cell, box_text, hashes_of
 from imgcluster.reading.names import as_text, common_folder
 from imgcluster.store.archive import atomic_file
 from imgcluster.store.bindings import followed_in
@@ -69,7 +69,7 @@ class KnownTable:
         return Entry(
             path=f"./{as_text(self._result.paths[image][len(self._root) :])}",
             name=name,
-            box=" ".join(map(str, self._result.boxes[image].tolist())),
+            box=box_text(self._result.boxes[image].tolist()),
             hash=self._hashes[image],
         )
 

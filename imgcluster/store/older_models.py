@@ -13,15 +13,15 @@ from imgcluster.cues.networks.graphs import session_of
 from imgcluster.cues.networks.preprocessing import Preprocessing, config_beside, scaling_of
 from imgcluster.cues.networks.runner import Runner
 from imgcluster.cues.paper import PaperMeasure
-from imgcluster.indexing import Array
 from imgcluster.reading import framing
-from imgcluster.reading.batches import Recipe
+from imgcluster.reading.batches import Extractor
 from imgcluster.reading.decode import digest_of
 from imgcluster.reading.thumbnails import COLOR_SIDE, color_part, pixels_of, turned
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity import euclidean
 from imgcluster.similarity.blend import Blend
 from imgcluster.similarity.cw_ssim import TwoLevels
-from imgcluster.similarity.recipes import Cues
+from imgcluster.similarity.extractors import CueExtractor
 
 # The distance added for each unit of root-mean-square CIELAB chroma difference.
 _CHROMA_WEIGHT = 0.01
@@ -63,14 +63,14 @@ class Format2Faces(FaceMeasure):
 
 @dataclass(frozen=True, eq=False)
 class Format2Blend(Blend):
-    def recipe(self, network: str | None) -> Recipe:
+    def extractor(self, network: str | None) -> Extractor:
         stored = (term.cue for term in self.vector_terms)
         cues = (Format2Network(**x.state()) if isinstance(x, Network) else x for x in stored)
-        return Format2Cues(tuple(cue.reopened(network) for cue in cues), self.any_orientation)
+        return Format2Extractor(tuple(cue.reopened(network) for cue in cues), self.any_orientation)
 
 
 @dataclass(frozen=True)
-class Format2Cues(Cues):
+class Format2Extractor(CueExtractor):
     """Format 2 cut out plain rectangles too, and framed nothing on an unevenly lit ground."""
 
     def _whole_and_framed(self, picture: Image.Image) -> tuple[Image.Image, Image.Image]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from imgcluster.cues.networks.graphs import Builder
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 
 SIDE = 160
 _MIDDLE_BLOCK = 12  # Better than the last layer on textures, handwriting and cropped faces.

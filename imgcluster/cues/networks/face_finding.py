@@ -12,8 +12,8 @@ from imgcluster.cues.networks import resnet
 from imgcluster.cues.networks.extras import Weights
 from imgcluster.cues.networks.face_quality import is_clear
 from imgcluster.cues.networks.graphs import session_of
-from imgcluster.indexing import Array
 from imgcluster.reading.decode import Decoded
+from imgcluster.runtime.indexing import Array
 
 LENGTH = 128
 LANDMARKS = Weights(
@@ -43,7 +43,7 @@ _SMALL = 100  # A photo under this size can hardly be anything else.
 # searched within a smaller budget. A turn is taken if its surest face scores this much more.
 _SURE = 0.7
 _TURNS = (1, 3, 2)
-_GLANCED_PIXELS = 2_000_000
+_QUICK_PIXELS = 2_000_000
 _BETTER = 0.4
 _FOCUS = 0.25  # The main face is large and central: a deviation, in photo widths.
 
@@ -101,13 +101,13 @@ def _upright_search(photo: Image.Image) -> _Search:
     """The photo as it lies, unless it shows its faces clearly better once it is turned."""
     as_it_lies = best = _searched(photo, 0, _SEARCHED_PIXELS)
     for turns in _TURNS if as_it_lies.best < _SURE else ():
-        other = _searched(photo, turns, _GLANCED_PIXELS)
+        other = _searched(photo, turns, _QUICK_PIXELS)
         if other.best > max(best.best, as_it_lies.best + _BETTER):
             best = other
         if best.best >= 2 * _SURE:
             break
-    glanced = best.turns and _MOST_ZOOM**2 * photo.width * photo.height > _GLANCED_PIXELS
-    return _searched(photo, best.turns, _SEARCHED_PIXELS) if glanced else best
+    was_quick = best.turns and _MOST_ZOOM**2 * photo.width * photo.height > _QUICK_PIXELS
+    return _searched(photo, best.turns, _SEARCHED_PIXELS) if was_quick else best
 
 
 def _searched(photo: Image.Image, turns: int, budget: int) -> _Search:

@@ -5,7 +5,7 @@ Tiny, blurred and covered faces are nearer to each other than to their own peopl
 
 import numpy as np
 
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 
 _LEAST_PIXELS = 32
 _LEAST_SCORE = 0.2  # The detector's. Masks and profiles get less.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from imgcluster.cues.networks.graphs import Builder
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 
 SIDE = 150
 

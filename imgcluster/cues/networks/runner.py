@@ -18,9 +18,9 @@ from imgcluster.cues.networks.preprocessing import (
     preprocessing_of,
 )
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array
 from imgcluster.reading.decode import digest_of
 from imgcluster.reading.thumbnails import turned
+from imgcluster.runtime.indexing import Array
 
 WEIGHTS = Weights(
     "photos",

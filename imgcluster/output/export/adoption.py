@@ -10,7 +10,7 @@ from pathlib import Path
 from imgcluster.output.export.folder_names import NUMBERED
 from imgcluster.output.export.manifest import Manifest, Placed, hash_of
 from imgcluster.output.export.sidecars import Sidecars
-from imgcluster.output.export.wishes import file_name
+from imgcluster.output.export.wanted import file_name
 from imgcluster.reading.scan import made_here
 
 _ATTEMPTS = 3

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.options import ExportOptions
 from imgcluster.output.export import manifest as manifests
 from imgcluster.output.export.plan import Plan, Step, make_plan
@@ -87,8 +87,8 @@ def _mark(folders: set[Path], destination: Path) -> None:
 def _place(step: Step, mode: str, partial: Path) -> None:
     source, target = step.placed.source, step.target
     try:
-        if step.donor:
-            _rename(step.donor, target)
+        if step.moved_from:
+            _rename(step.moved_from, target)
         elif mode == "symlink":
             target.symlink_to(source)
         elif mode == "hardlink":

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.options import ExportOptions
 from imgcluster.output.export import manifest as manifests
 from imgcluster.output.export.adoption import adopted
 from imgcluster.output.export.folder_names import folder_names
 from imgcluster.output.export.manifest import Manifest, Placed, hash_of, size_and_time
 from imgcluster.output.export.sidecars import Sidecars
-from imgcluster.output.export.wishes import Wish, file_name, wishes_of
+from imgcluster.output.export.wanted import Wanted, file_name, wanted_files
 from imgcluster.runtime.progress import track
 
 EDITED = "it has been edited"
@@ -30,7 +30,7 @@ class Step(NamedTuple):
     placed: Placed
     present: bool
     """Whether the file is there already."""
-    donor: Path | None = None
+    moved_from: Path | None = None
     """An earlier copy that is moved here."""
 
 
@@ -56,7 +56,7 @@ class Plan(NamedTuple):
             "exported": len(exported),
             "present": len(images - exported),
             "sidecars": sum(step.placed.is_sidecar for step in new),
-            "moved": sum(step.donor is not None for step in new),
+            "moved": sum(step.moved_from is not None for step in new),
             "removed": len(self.removals),
         }
 
@@ -64,32 +64,32 @@ class Plan(NamedTuple):
 def make_plan(
     result: Findings, sources: list[Path], destination: Path, options: ExportOptions
 ) -> Plan:
-    wishes = wishes_of(result, sources, options)
+    wanted = wanted_files(result, sources, options)
     earlier = manifests.load(destination)
     if earlier is None:
         earlier = adopted(destination, sources, folder_names(result.names))
-    whole, sidecars = [wish for wish in wishes if wish.digest], Sidecars(set(sources))
+    whole, sidecars = [each for each in wanted if each.digest], Sidecars(set(sources))
 
-    def beside(wish: Wish, name: str) -> Iterator[tuple[Path, str]]:
-        for copy in [wish.source, *wish.copies] if options.sidecars else ():
+    def beside(image: Wanted, name: str) -> Iterator[tuple[Path, str]]:
+        for copy in [image.source, *image.copies] if options.sidecars else ():
             yield from sidecars.of(copy, name)
 
-    hashes = {file: hash_of(file) for wish in whole for file, _ in beside(wish, wish.source.name)}
-    safe = {*hashes.values(), *(wish.digest for wish in whole)}
+    hashes = {file: hash_of(file) for each in whole for file, _ in beside(each, each.source.name)}
+    safe = {*hashes.values(), *(each.digest for each in whole)}
     stamps = {file: size_and_time(file) for file in earlier}
     folder = _Folder(destination, earlier, sources, safe, options.update)
-    for wish in track(whole, "Planning", len(whole)):
-        image = Placed(wish.source, wish.digest, is_sidecar=False)
-        target = folder.place(image, wish.folder, wish.source.name, int(wish.shares_name))
-        for file, name in beside(wish, target.name):
-            folder.place(Placed(file, hashes[file], is_sidecar=True), wish.folder, name, 0)
+    for each in track(whole, "Planning", len(whole)):
+        image = Placed(each.source, each.digest, is_sidecar=False)
+        target = folder.place(image, each.folder, each.source.name, int(each.shares_name))
+        for file, name in beside(each, target.name):
+            folder.place(Placed(file, hashes[file], is_sidecar=True), each.folder, name, 0)
     steps, removals = folder.with_moves()
     return Plan(
         steps=steps,
         removals={file: stamps[file] for file in removals},
         spared=folder.spared() if options.update else {},
-        failed=list(dict.fromkeys(wish.source for wish in wishes if not wish.digest)),
-        n_duplicates=len({copy for wish in wishes for copy in wish.copies}),
+        failed=list(dict.fromkeys(each.source for each in wanted if not each.digest)),
+        n_duplicates=len({copy for each in wanted for copy in each.copies}),
         earlier=earlier | {file: [each] for file, each in folder.own.items()},
     )
 
@@ -180,17 +180,17 @@ class _Folder:
             self._refuse_second_places(stale)
             return list(self._steps.values()), []
         stale = list(filter(self._may_go, stale))
-        donors = defaultdict(list)
+        movable = defaultdict(list)
         for file in stale:
             if file not in targets and not file.is_symlink():
-                donors[self.own[file].digest].append(file)
+                movable[self.own[file].digest].append(file)
         steps = [
-            step._replace(donor=donors[step.placed.digest].pop())
-            if not step.present and donors[step.placed.digest]
+            step._replace(moved_from=movable[step.placed.digest].pop())
+            if not step.present and movable[step.placed.digest]
             else step
             for step in self._steps.values()
         ]
-        moved = {step.donor for step in steps}
+        moved = {step.moved_from for step in steps}
         return steps, [file for file in stale if file not in moved]
 
     def _refuse_second_places(self, stale: list[Path]) -> None:

@@ -1,10 +1,10 @@
-"""Names spread from a few points to the rest (Zhou et al., 2004)."""
+"""Label propagation: names flow from a few points to the rest (Zhou et al., 2004)."""
 
 import numpy as np
 from scipy import sparse
 
 from imgcluster.graph.weights import starts_of, with_values
-from imgcluster.indexing import ByPoint
+from imgcluster.runtime.indexing import ByPoint
 from imgcluster.runtime.progress import tracked_slices
 
 _PASSED_ON = 0.95
@@ -19,7 +19,7 @@ def step_of(weights: sparse.csr_array) -> sparse.csr_array:
     return with_values(weights, values.astype(np.float32))
 
 
-def spread(step: sparse.csr_array, sources: ByPoint) -> ByPoint:
+def propagate(step: sparse.csr_array, sources: ByPoint) -> ByPoint:
     """How much of each column of `sources` reaches each point."""
     reached = sources
     for _ in range(_STEPS):
@@ -27,16 +27,16 @@ def spread(step: sparse.csr_array, sources: ByPoint) -> ByPoint:
     return reached
 
 
-def spread_names(weights: sparse.csr_array, codes: ByPoint) -> tuple[ByPoint, ByPoint]:
+def propagate_names(weights: sparse.csr_array, name_ids: ByPoint) -> tuple[ByPoint, ByPoint]:
     """Each point's strongest name, or -1 if none reaches it; and its lead, from 0 to 1."""
-    step, present = step_of(weights), np.unique(codes[codes >= 0])
-    best, top = np.full(len(codes), -1), np.zeros((len(codes), 2))
-    for part in tracked_slices(len(present), _NAMES_AT_ONCE, "Spreading names"):
-        sources = (codes[:, None] == present[part]).astype(np.float32)
-        reached = spread(step, sources).astype(np.float64)
+    step, present = step_of(weights), np.unique(name_ids[name_ids >= 0])
+    best, top = np.full(len(name_ids), -1), np.zeros((len(name_ids), 2))
+    for part in tracked_slices(len(present), _NAMES_AT_ONCE, "Passing names on"):
+        sources = (name_ids[:, None] == present[part]).astype(np.float32)
+        reached = propagate(step, sources).astype(np.float64)
         # A name gains little from having more examples, and nothing from their being well linked.
         reached *= np.sqrt(sources.sum(0)) / reached.sum(0)
         best = np.where(reached.max(1) > top[:, 1], present[part][reached.argmax(1)], best)
         top = np.sort(np.c_[top, reached], axis=1)[:, -2:]
     lead = 1 - top[:, 0] / np.maximum(top[:, 1], 1e-300)
-    return np.where(codes >= 0, codes, best), np.where(codes >= 0, 1, lead * (best >= 0))
+    return np.where(name_ids >= 0, name_ids, best), np.where(name_ids >= 0, 1, lead * (best >= 0))

@@ -6,10 +6,10 @@ import numpy as np
 
 from imgcluster.graph.modularity import parts_of
 from imgcluster.graph.weights import Edges, starts_of
-from imgcluster.indexing import Array, ByPoint
+from imgcluster.runtime.indexing import Array, ByPoint
 
 _VALLEY = 0.75  # The density at a border over that inside.
-_UNLIKE = 0.2  # The support across a border over that inside.
+_UNLIKE = 0.2  # The overlap across a border over that inside.
 
 
 class Joins(NamedTuple):
@@ -36,20 +36,20 @@ class Joins(NamedTuple):
         return self.own * (self.whole - self.own) / self.whole
 
     @property
-    def stake(self) -> Array:
+    def importance(self) -> Array:
         """√(ab): how much the join matters."""
         return np.sqrt(self.own * (self.whole - self.own))
 
 
-class Seams(NamedTuple):
+class Cuts(NamedTuple):
     """The same rows, with what the edges say."""
 
     joins: Joins
     crossing: Array
     """What crosses to the rest of its new group, over the join's size."""
-    supported: Array
-    """The same, with each edge counted by its support."""
-    leak: Array
+    overlapping: Array
+    """The same, with each edge counted by its overlap."""
+    conductance: Array
     """The share of the new group's weight that goes to other groups."""
     n_points: int
 
@@ -63,12 +63,16 @@ class Seams(NamedTuple):
         own, other, shares = own[cut], other[cut], weights.data[cut] / (volumes.sum() or 1)
         joined = joins.groups[own] == joins.groups[other]
         crossing = np.bincount(own, shares * joined, n_parts)
-        supported = np.bincount(own, shares * joined * edges.support[cut], n_parts)
+        overlapping = np.bincount(own, shares * joined * edges.overlap[cut], n_parts)
         leaving = np.bincount(own, shares * ~joined, n_parts)
-        leak = np.bincount(joins.groups, leaving)[joins.groups[joins.parts]] / joins.whole
+        conductance = np.bincount(joins.groups, leaving)[joins.groups[joins.parts]] / joins.whole
         size = joins.size
         return cls(
-            joins, crossing[joins.parts] / size, supported[joins.parts] / size, leak, len(finer)
+            joins,
+            crossing[joins.parts] / size,
+            overlapping[joins.parts] / size,
+            conductance,
+            len(finer),
         )
 
 
@@ -81,7 +85,7 @@ def _majority(finer: ByPoint, coarser: ByPoint) -> Array:
 
 
 def are_borders(edges: Edges, labels: ByPoint, evenness: float) -> bool:
-    """Whether the seams lie in valleys of density, or part points of quite unlike surroundings.
+    """Whether the cuts lie in valleys of density, or part points of quite unlike surroundings.
 
     The rule for k also cuts up one even cloud, where neither is so.
     """
@@ -90,6 +94,6 @@ def are_borders(edges: Edges, labels: ByPoint, evenness: float) -> bool:
     if evenness < _VALLEY or across.all() or not across.any():
         return evenness < _VALLEY
     outside, inside = (
-        np.average(edges.support[m], weights=weights.data[m]) for m in (across, ~across)
+        np.average(edges.overlap[m], weights=weights.data[m]) for m in (across, ~across)
     )
     return bool(outside < _UNLIKE * inside)

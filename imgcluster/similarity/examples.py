@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cue import Cue
 
 # Without examples the shares stay as the set gave them. This is how far, as a natural logarithm,
@@ -12,19 +12,19 @@ _LEAST_START = 0.02
 _LOG_BOUNDS = (-8.0, 4.0)
 
 
-def taught_shares(
-    tables: dict[Cue, Array], codes: Array, start: dict[Cue, float]
+def shares_from_examples(
+    tables: dict[Cue, Array], name_ids: Array, start: dict[Cue, float]
 ) -> dict[Cue, float]:
     """The shares under which each example is likeliest to pick a neighbour of its own name.
 
     This is neighbourhood components analysis (Goldberger et al., 2004) with a weight for each cue.
-    `tables` hold the examples' distances, each in units of its spread.
+    `tables` hold the examples' distances, each in units of its standard deviation.
     """
     from scipy.optimize import minimize
     from scipy.special import logsumexp
 
-    others = ~np.eye(len(codes), dtype=bool)
-    same = (codes[:, None] == codes) & others
+    others = ~np.eye(len(name_ids), dtype=bool)
+    same = (name_ids[:, None] == name_ids) & others
     asked = same.any(1)
     if len(tables) < 2 or not asked.any() or same.sum() == others.sum():
         return start

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.findings import Findings
+from imgcluster.grouping.findings import Findings
 from imgcluster.options import ExportOptions
 from imgcluster.output.export.folder_names import folder_names
 from imgcluster.output.export.manifest import hash_of
@@ -20,7 +20,7 @@ from imgcluster.runtime.progress import track
 _NAME_BYTES = 200  # Leaves room for a suffix under the usual limit of 255.
 
 
-class Wish(NamedTuple):
+class Wanted(NamedTuple):
     """An image, and the folder that it belongs in."""
 
     source: Path
@@ -32,7 +32,7 @@ class Wish(NamedTuple):
     """Its duplicates that are left out."""
 
 
-def wishes_of(result: Findings, sources: list[Path], options: ExportOptions) -> list[Wish]:
+def wanted_files(result: Findings, sources: list[Path], options: ExportOptions) -> list[Wanted]:
     folders, copies = folder_names(result.names), _spare_copies(result, sources, options)
     spare = {path for paths in copies.values() for path in paths}
     # With faces a photo has several rows. One stranger in it does not make it an outlier.
@@ -48,12 +48,12 @@ def wishes_of(result: Findings, sources: list[Path], options: ExportOptions) -> 
         and (label >= 0 or sources[index] not in clustered)
     }
     uses = Counter((folder, source.name.casefold()) for source, folder in places)
-    hashes, wishes = hashes_of(result.sources), []
+    hashes, wanted = hashes_of(result.sources), []
     for (source, folder), index in track(places.items(), "Checking files", len(places)):
         digest = (hashes[index] or hash_of(source)) if is_unchanged(result, index, source) else ""
         shared = uses[folder, source.name.casefold()] > 1
-        wishes.append(Wish(source, digest, folder, shared, copies.get(source, [])))
-    return wishes
+        wanted.append(Wanted(source, digest, folder, shared, copies.get(source, [])))
+    return wanted
 
 
 def _spare_copies(

@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 
-from imgcluster.indexing import Array
-from imgcluster.reading.batches import Recipe
+from imgcluster.reading.batches import Extractor
 from imgcluster.reading.decode import Decoded
 from imgcluster.reading.framing import framed, without_bars
 from imgcluster.reading.thumbnails import THUMBNAIL_BYTES, as_rgb, small_pixels, thumbnails_of
+from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cue import VectorCue
 
 _THUMBNAIL = ("thumbnail", np.uint8, THUMBNAIL_BYTES)
 
 
 @dataclass(frozen=True)
-class Thumbnails(Recipe):
+class ThumbnailExtractor(Extractor):
     """Only a thumbnail of the whole picture."""
 
     on_white = False
@@ -42,7 +42,7 @@ class _View(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cues(Recipe):
+class CueExtractor(Extractor):
     """A thumbnail and these cues, twice: for the picture less any bars, and around its object.
 
     Which of the two serves is decided later, for the set as a whole. Where no object lies on a
@@ -92,5 +92,5 @@ class Cues(Recipe):
 
 
 def are_framed(records: Array) -> Array:
-    """Which records of `Cues` are of an object on a plain ground."""
+    """Which records of `CueExtractor` are of an object on a plain ground."""
     return (records["whole"]["thumbnail"] != records["framed"]["thumbnail"]).any(1)

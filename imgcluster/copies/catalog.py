@@ -1,5 +1,6 @@
 """A set's distinct items and their known names, from which every later stage draws."""
 
+import hashlib
 import os
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,12 +10,12 @@ import numpy as np
 
 from imgcluster.copies.following import Pictures, follow
 from imgcluster.errors import InputError
-from imgcluster.indexing import Array, ByItem, Reduction, sorted_set
-from imgcluster.neighbors.items import distinct
 from imgcluster.options import MOST_NEIGHBORS
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.known import NOWHERE, Known, from_list
+from imgcluster.runtime.indexing import Array, ByItem, Reduction, sorted_set
 from imgcluster.runtime.progress import slices
+from imgcluster.runtime.rows import Rows
 from imgcluster.similarity.measure import Measure
 from imgcluster.similarity.weighing import SAMPLE_SIZE
 
@@ -27,8 +28,8 @@ class Catalog:
     to_items: Reduction
     hashes: ByItem
     known: Known
-    codes: ByItem
-    """Each item's name, as in `known.codes`."""
+    name_ids: ByItem
+    """Each item's name, as in `known.name_ids`."""
 
     @classmethod
     def of(cls, data: Dataset, given: Any, n_clusters: int | None) -> Self:
@@ -36,11 +37,11 @@ class Catalog:
         if not data.paths:
             raise InputError("No face was found in any image. Leave `faces` out to group them.")
         values = data.embeddings if data.embeddings.size else data.records
-        (to_items, hashes), known = distinct(values, n_clusters), _known(given, data)
-        codes = _codes_by_item(known, to_items)
-        if (codes == NOWHERE).all():
+        (to_items, hashes), known = _distinct(values, n_clusters), _known(given, data)
+        name_ids = _codes_by_item(known, to_items)
+        if (name_ids == NOWHERE).all():
             raise InputError("Every image is marked as belonging nowhere. Leave some unmarked.")
-        catalog = cls(data, to_items, hashes, known, codes)
+        catalog = cls(data, to_items, hashes, known, name_ids)
         if (n := int(catalog.grouped.sum())) < (n_clusters or 0):
             raise InputError(
                 f"Without rejected images and poor faces, {n} distinct ones are left. Ask for at "
@@ -51,22 +52,22 @@ class Catalog:
     @cached_property
     def grouped(self) -> ByItem:
         """The items that may form clusters: no rejected ones or poor faces, yet at least one."""
-        kept = self.codes != NOWHERE
+        kept = self.name_ids != NOWHERE
         clear = kept & self.data.clear[self.to_items.up]
         return clear if clear.any() else np.arange(len(kept)) == kept.argmax()
 
     @property
     def counts(self) -> ByItem:
         """How many images each item stands for, in the grouping."""
-        kept = self.to_items.down[self.known.codes != NOWHERE]
-        return np.bincount(kept, minlength=len(self.codes)) * self.grouped
+        kept = self.to_items.down[self.known.name_ids != NOWHERE]
+        return np.bincount(kept, minlength=len(self.name_ids)) * self.grouped
 
     def sample(self, leaders: ByItem) -> Array:
         """The records of some of these leaders at random; or of any items, if leaders are few.
 
         A handful of pictures can show nothing but what parts them from each other's shots.
         """
-        kept = np.flatnonzero(self.codes != NOWHERE)
+        kept = np.flatnonzero(self.name_ids != NOWHERE)
         chosen = sorted_set(leaders[kept])
         chosen = chosen if len(chosen) > MOST_NEIGHBORS else kept
         return self.data.records[self.to_items.up[chosen[:SAMPLE_SIZE]]]
@@ -74,8 +75,8 @@ class Catalog:
     @property
     def examples(self) -> tuple[Array, Array]:
         """The records and the names of some named items."""
-        named = np.flatnonzero(self.codes >= 0)[:SAMPLE_SIZE]
-        return self.data.records[self.to_items.up[named]], self.codes[named]
+        named = np.flatnonzero(self.name_ids >= 0)[:SAMPLE_SIZE]
+        return self.data.records[self.to_items.up[named]], self.name_ids[named]
 
     def items(self, measure: Measure) -> ByItem:
         """What the measure compares. Made in the items' own order, which fixes all rounding."""
@@ -84,6 +85,26 @@ class Catalog:
         for part in slices(len(firsts), _CHUNK):
             items[part] = measure.items(records[firsts[part]], embeddings[firsts[part]])
         return items
+
+
+def _distinct(values: Rows, n_clusters: int | None) -> tuple[Reduction, ByItem]:
+    """The map from images to the distinct ones, in the order of their hashes; and those hashes.
+
+    Every later step sees this order, so neither names nor the input's order can change a result,
+    and the first items are a random sample.
+    """
+    hashes = np.empty(len(values), "S16")
+    for part in slices(len(values), _CHUNK):
+        rows = values[part].view(np.uint8).reshape(part.stop - part.start, -1)
+        hashes[part] = [hashlib.sha256(row.data).digest() for row in rows]
+    to_items = Reduction.by_key(hashes)
+    n = len(to_items.up)
+    if (n_clusters or 0) > n:
+        raise InputError(
+            f"Cannot make {n_clusters} clusters from {n} distinct image{'s' * (n > 1)}. "
+            f"Ask for at most {n}, or leave the number out."
+        )
+    return to_items, hashes[to_items.up]
 
 
 def _known(given: Any, data: Dataset) -> Known:
@@ -96,6 +117,6 @@ def _known(given: Any, data: Dataset) -> Known:
 
 def _codes_by_item(known: Known, to_items: Reduction) -> ByItem:
     """Identical images may be named apart. Their item is rejected only if all of them are."""
-    codes = np.full(len(to_items.up), NOWHERE)
-    np.maximum.at(codes, to_items.down, known.codes)
-    return codes
+    name_ids = np.full(len(to_items.up), NOWHERE)
+    np.maximum.at(name_ids, to_items.down, known.name_ids)
+    return name_ids

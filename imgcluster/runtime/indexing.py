@@ -50,7 +50,7 @@ class Reduction(NamedTuple):
     def counts(self) -> Array:
         return np.bincount(self.down[self.down >= 0], minlength=len(self.up))
 
-    def spread(self, values: Array, missing: Any = -1) -> Array:
+    def expand(self, values: Array, missing: Any = -1) -> Array:
         """Values with a row for each index of the smaller space, repeated for the larger."""
         return look_up(values, self.down, missing)
 

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageChops, ImageFilter
 
 from imgcluster.copies.sameness import DETAIL_SIDE, box_blurred, fitted_line, local_range
-from imgcluster.indexing import Array
+from imgcluster.runtime.indexing import Array
 
 _TILE = 16
 _WINDOW = 3

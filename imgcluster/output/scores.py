@@ -18,7 +18,7 @@ class Scores(NamedTuple):
     r_f: float
 
 
-def _codes(truth: Any, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+def _name_ids(truth: Any, labels: Any) -> tuple[np.ndarray, np.ndarray]:
     truth, labels = np.asarray(truth), np.asarray(labels)
     if truth.ndim != 1 or truth.shape != labels.shape or not len(truth):
         raise InputError(
@@ -32,7 +32,7 @@ def _codes(truth: Any, labels: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _contingency(truth: Any, labels: Any) -> sparse.csr_array:
-    classes, clusters = _codes(truth, labels)
+    classes, clusters = _name_ids(truth, labels)
     return sparse.csr_array((np.ones(len(classes), np.int64), (classes, clusters)))
 
 
