@@ -14,14 +14,15 @@ from sklearn.metrics import adjusted_rand_score
 
 from imgcluster.copies.catalog import Catalog
 from imgcluster.copies.shots import Residuals, find_series
+from imgcluster.cues.choosing import extractor_for, measure_for
+from imgcluster.cues.color import Color
+from imgcluster.cues.texture import Texture
 from imgcluster.grouping.groups import ClusteredGraph
 from imgcluster.neighbors.neighborhood import find_neighborhood
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
 from imgcluster.peaks import rule as rules
 from imgcluster.reading.dataset import from_images
-from imgcluster.similarity import weighing
-from imgcluster.similarity.extractors import extractor_for
 
 # Each constant is tried at its value in use, and at these multiples of it.
 FACTORS = (0.5, 0.8, 1.25, 2)
@@ -48,7 +49,7 @@ def hierarchy_of(data, truth):
     catalog = Catalog.of(data, None, None)
     first = catalog.to_items.up
     series = find_series(data.records, first, catalog.hashes, False, Residuals(), None)[0]
-    measure = weighing.fit_measure(catalog.sample(series.alike), EXTRACTOR, 0, Settings(), None)
+    measure = measure_for(Settings(), EXTRACTOR, 0, catalog.sample(series.alike), None, None)
     search = Search(measure, measure.items(data.records[first]), "auto", Resources())
     near = find_neighborhood(search, series.leaders, np.ones(len(first), bool))
     hierarchy = ClusteredGraph.of(near).hierarchy
@@ -117,14 +118,14 @@ def blend(args):
         images, truth = panels.load(args.data, name)
         data = read(images)
         for column, (texture, color) in enumerate(TRUSTS):
-            with patch.dict(weighing.TRUST, texture=texture, color=color):
+            with patch.object(Texture, "trust", texture), patch.object(Color, "trust", color):
                 scores[at, column] = hierarchy_of(data, truth)[1].max()
     table("Trust", "chosen on", "texture", "colour", "ARI there", "on the other half", "its best")
     for start in (0, 1):
         own, other = scores[start::2].mean(0), scores[1 - start :: 2].mean(0)
         best, sets = own.argmax(), ", ".join(panels.FOLDERS[start::2])
         row(sets, *TRUSTS[best], *map(float, (own[best], other[best], other.max())))
-    print(f"\nIn use: {weighing.TRUST}")
+    print(f"\nIn use: {Texture.trust} for texture, {Color.trust} for colour")
 
 
 if __name__ == "__main__":

@@ -27,14 +27,16 @@ from sklearn.cluster import KMeans
 from threadpoolctl import threadpool_limits
 
 import imgcluster as ic
+from imgcluster.cues.choosing import extractor_for
+from imgcluster.cues.structure import Structure
 from imgcluster.neighbors.search import Search
-from imgcluster.options import Resources
+from imgcluster.options import Resources, Settings
 from imgcluster.output.scores import score
 from imgcluster.reading.dataset import from_images
 from imgcluster.reading.thumbnails import PREVIEW_SIDE
 from imgcluster.runtime import progress
-from imgcluster.similarity import pairs, wavelets
-from imgcluster.similarity.blend import Blend
+from imgcluster.similarity import pairs, subbands, wavelets
+from imgcluster.similarity.blend import Blend, ThumbnailTerm
 from imgcluster.similarity.extractors import CueExtractor
 
 COMMAND = str(Path(sys.executable).with_name("imgcluster"))
@@ -105,7 +107,9 @@ def kernels(args):
     images = load_images(args.data, "coil20")[0]
     n = len(images)
     bank = wavelets.filter_bank("steerable", (32, 32), (2,), 8, (16, 16))
-    bands = wavelets.subbands(images[:100] / np.float32(255), bank, (16, 16))
+    bands = wavelets.sampled_bands(
+        wavelets.spectra_of(images[:100] / np.float32(255)), bank, (16, 16)
+    )
     bands = np.ascontiguousarray(bands.transpose(3, 0, 1, 2), np.complex128)
     bell = np.exp(-((np.arange(10) - 4.5) ** 2) / 32)
     weights, upper = np.outer(bell, bell) / bell.sum() ** 2, np.triu_indices(100, 1)
@@ -121,18 +125,18 @@ def kernels(args):
     error = np.abs(ic.cw_ssim_matrix(images)[upper] - loop(plain_means)).max()
     row("largest difference from the plain loop", f"{error:.1e}", "", "")
 
-    measure = Blend("steerable", any_orientation=False)
-    items = measure.items(from_images(images, CueExtractor(False), None, None).records)
-    rows, chosen = measure.rows(items), np.arange(256)
+    measure = Blend("steerable", False, ThumbnailTerm(Structure()))
+    items = measure.items(from_images(images, CueExtractor(()), None, None).records)
+    rows, chosen = measure.cw_ssim.rows(measure.grays(items)), np.arange(256)
     block, square = pairs.make_block(rows[:16]), np.ones((2048, 2048), np.float32)
     with threadpool_limits(1):
         product, calls = by_turns(
             lambda: square @ square,
-            lambda: [measure.distances(rows, chosen, block) for _ in range(50)],
+            lambda: [pairs.mean_scores(rows, chosen, block) for _ in range(50)],
             repeats=20,
         )
     matmul = 2 * 2048**3 / product / 1e9
-    ours = 8 * 16 * pairs.GRID**2 * len(chosen) * 16 * 50 / calls / 1e9
+    ours = 8 * 16 * subbands.GRID**2 * len(chosen) * 16 * 50 / calls / 1e9
     row("default kernel against float32 matmul, GFLOP/s on one core", ours, matmul, ours / matmul)
 
     def stage(n_jobs):
@@ -182,18 +186,21 @@ def decoding(args):
 
 
 def rerun(args):
-    columns = ("rerun, s", "fresh run, s", "ratio", "same clusters.csv")
-    table("1% more files in a folder of 30,000", "files", *columns)
-    for title, write in {
+    columns = ("fresh run, s", "1% more, s", "ratio", "no change, s", "ratio", "same clusters.csv")
+    table("Reruns on a folder of 30,000", "files", *columns)
+    writers = {
         "32×32 PNG": lambda to: panels.write_files(panels.varied_views(args.data, 30_300)[0], to),
         "640×480 JPEG": lambda to: write_photos(args.data, to, 30_300, (640, 480)),
-    }.items():
+    }
+    for title, write in writers.items():
         with tempfile.TemporaryDirectory() as scratch:
             folder, kept, new = write(Path(scratch, "in")), Path(scratch, "a"), Path(scratch, "b")
             process(COMMAND, "cluster", folder, "-o", kept, "--exclude", "030*")
-            again, fresh = (process(COMMAND, "cluster", folder, "-o", o)[0] for o in (kept, new))
+            more, none, fresh = (
+                process(COMMAND, "cluster", folder, "-o", out)[0] for out in (kept, kept, new)
+            )
             same = filecmp.cmp(kept / "clusters.csv", new / "clusters.csv", shallow=False)
-        row(title, again, fresh, again / fresh, "yes" if same else "no")
+        row(title, fresh, more, more / fresh, none, none / fresh, "yes" if same else "no")
 
 
 def clustimage(args):
@@ -258,7 +265,7 @@ def arrays(args):
 
 
 def stages(args):
-    spent = Counter()
+    spent, n = Counter(), args.sizes[-1]
 
     def timed(steps, stage, total):
         start = time.perf_counter()
@@ -266,11 +273,11 @@ def stages(args):
         spent[stage.rstrip("0123456789%+ ")] += time.perf_counter() - start
 
     with tempfile.TemporaryDirectory() as scratch:
-        folder = panels.write_files(panels.varied_views(args.data, 100_000)[0], Path(scratch, "in"))
+        folder = panels.write_files(panels.varied_views(args.data, n)[0], Path(scratch, "in"))
         token = progress.display.set(timed)
         total = seconds(lambda: ic.cluster_folder(folder, out=Path(scratch, "out")), 1)
         progress.display.reset(token)
-    table("Stages at 100,000 images", "stage", "seconds")
+    table(f"Stages at {n:,} images", "stage", "seconds")
     for stage, elapsed in (*spent.items(), ("The rest", total - spent.total())):
         row(stage, f"{elapsed:.1f}")
 
@@ -299,14 +306,15 @@ def points(args):
 def networks(args):
     """Each stage from files to records, against a loop that only decodes and calls the library."""
     import dlib
-    from imgcluster.similarity.networks import efficientnet, faces, graphs, network
+
+    from imgcluster.cues.networks import efficientnet, face_finding, graphs, runner
 
     table("Networks", "stage", "one core, s", "bare loop, s", "share", "two cores, s", "speed-up")
     session = graphs.session_of(
-        efficientnet.build(efficientnet.read_tensors(network.WEIGHTS.read()))
+        efficientnet.build(efficientnet.read_tensors(runner.WEIGHTS.read()))
     )
-    detector, landmarks = dlib.get_frontal_face_detector(), faces.models()[0]
-    descriptor = dlib.face_recognition_model_v1(str(faces.DESCRIPTOR.path))
+    detector, landmarks = dlib.get_frontal_face_detector(), face_finding.models()[0]
+    descriptor = dlib.face_recognition_model_v1(str(face_finding.DESCRIPTOR.path))
 
     def bare_photo(file):
         resized = Image.open(file).convert("RGB").resize((efficientnet.SIDE,) * 2)
@@ -319,8 +327,8 @@ def networks(args):
             descriptor.compute_face_descriptor(pixels, landmarks(pixels, box))
 
     for title, extractor, bare, name, count in (
-        ("--photos", CueExtractor(False, network.Network.at(None)), bare_photo, "flowers17", 300),
-        ("--faces", faces.FaceExtractor(), bare_faces, "lfw", 40),
+        ("--photos", extractor_for(Settings(photos=True), None), bare_photo, "flowers17", 300),
+        ("--faces", extractor_for(Settings(faces=True), None), bare_faces, "lfw", 40),
     ):
         files = panels.load_folder(args.data, name)[0][:count].tolist()
         stages = [partial(from_images, files, extractor, None, n_jobs) for n_jobs in (1, 2)]
@@ -376,14 +384,55 @@ def startup(args):
     row("imgcluster --help against python -c pass", ours, bare, ours / bare)
     with tempfile.TemporaryDirectory() as scratch:
         folder = panels.write_files(load_images(args.data, "coil20")[0], Path(scratch, "images"))
-        cold, warm = (whole_command(folder, NUMBA_CACHE_DIR=scratch)[0] for _ in range(2))
-    row("coil20: the first run, which compiles, against the second", cold, warm, cold / warm)
+
+        def first_run(command):
+            with tempfile.TemporaryDirectory() as empty:
+                line = command, "cluster", folder, "-o", Path(empty, "out")
+                return process(*line, NUMBA_CACHE_DIR=empty)[0]
+
+        commands = COMMAND, args.other or COMMAND
+        ours, theirs = np.min([list(map(first_run, commands)) for _ in range(2)], 0).tolist()
+        row("coil20, the first run after installing, against --other", ours, theirs, ours / theirs)
+        out, sorted_ = Path(scratch, "out"), Path(scratch, "sorted")
+        process(COMMAND, "cluster", folder, "-o", out)
+        for words in (
+            ("export", out, sorted_, "--dry-run"),
+            ("evaluate", out, "--truth", "folders"),
+            ("assign", out, folder / "000000.png", "-o", Path(scratch, "new")),
+        ):
+            least = min(process(COMMAND, *words)[0] for _ in range(3))
+            row(f"{words[0]} on coil20's result", least, "", "")
+
+
+def dask(args):
+    """Each worker is a process with one thread. Only its first round loads the network."""
+    from distributed import Client, LocalCluster
+    from joblib import parallel_config
+
+    table("Reading on Dask", "flag", "one worker, s", "two workers, s", "speed-up")
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        LocalCluster(n_workers=1, **options) as small,
+        LocalCluster(n_workers=2, **options) as large,
+        Client(small, set_as_default=False) as one,
+        Client(large, set_as_default=False) as two,
+    ):
+        for flag, name, count in (("photos", "flowers17", 600), ("faces", "lfw", 120)):
+            files = panels.load_folder(args.data, name)[0][:count].tolist()
+            extractor = extractor_for(Settings(**{flag: True}), None)
+
+            def read(client, files=files, extractor=extractor):
+                with parallel_config(backend="dask", client=client):
+                    from_images(files, extractor, None, None)
+
+            times = by_turns(partial(read, one), partial(read, two), repeats=4)
+            row(f"--{flag}", *times, times[0] / times[1])
 
 
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(startup, kernels, decoding, networks, embeddings),
+        *(startup, kernels, decoding, networks, dask, embeddings),
         *(faces_against, review, approximate, points, rerun, scale, arrays, stages, clustimage),
     )
 }

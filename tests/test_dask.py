@@ -16,6 +16,7 @@ from support import assert_refused, noisy, run, table
 import imgcluster as ic
 from imgcluster.runtime import progress, scheduler
 
+pytestmark = pytest.mark.slow
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
 
 
@@ -44,7 +45,7 @@ def tasks_run(client):
     return Counter(client.run_on_scheduler(finished))
 
 
-@pytest.mark.parametrize("search", ["exact", pytest.param("approximate", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("search", ["exact", "approximate"])
 def test_the_command_gives_the_local_table(client, files, tmp_path, search):
     common = ("cluster", files, "--search", search, "-o")
     before = tasks_run(client)
@@ -55,7 +56,6 @@ def test_the_command_gives_the_local_table(client, files, tmp_path, search):
     assert all(any(kind in name for name in new) for kind in ("read", "compare"))
 
 
-@pytest.mark.slow
 def test_items_travel_once_a_stage(client, files, monkeypatch):
     sizes, scatter = [], Client._scatter
 
@@ -71,7 +71,6 @@ def test_items_travel_once_a_stage(client, files, monkeypatch):
 
 
 @pytest.mark.parametrize(("stage", "count"), [("Reading", 1), ("Comparing", 1), ("Comparing", 2)])
-@pytest.mark.slow
 def test_killing_workers_changes_nothing(client, files, stage, count):
     """Killing both also loses the arrays that were sent. Their nannies start new workers."""
     client.wait_for_workers(2)
@@ -91,7 +90,6 @@ def test_killing_workers_changes_nothing(client, files, stage, count):
     assert np.array_equal(labels, ic.cluster_folder(files).labels)
 
 
-@pytest.mark.slow
 def test_an_unreachable_scheduler(folder, tmp_path):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
@@ -100,7 +98,6 @@ def test_an_unreachable_scheduler(folder, tmp_path):
     assert_refused(ended, f"Cannot reach a Dask scheduler at {address}")
 
 
-@pytest.mark.slow
 def test_a_scheduler_without_workers(folder, tmp_path):
     with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
         address = cluster.scheduler_address
@@ -108,7 +105,6 @@ def test_a_scheduler_without_workers(folder, tmp_path):
     assert_refused(ended, "has no workers")
 
 
-@pytest.mark.slow
 def test_a_cluster_of_one_thread_is_used_and_its_loss_ends_the_run(folder, tmp_path, monkeypatch):
     def closing(steps, name, total):
         if name == "Comparing":

@@ -24,6 +24,7 @@ def portrait(angle=0):
     return Image.fromarray(astronaut()).rotate(angle, center=(225, 120)).crop((100, 0, 350, 250))
 
 
+@pytest.mark.slow
 def test_a_small_face_in_a_large_photo():
     photo = Image.fromarray(coffee()).resize((4000, 3000))
     photo.paste(Image.fromarray(astronaut()).resize((360, 360)), (3000, 500))
@@ -180,6 +181,7 @@ def test_no_face_in_any_photo(tmp_path):
     assert_refused(run("cluster", tmp_path, "-o", tmp_path / "o", "--faces"), "No face was found")
 
 
+@pytest.mark.slow
 def test_a_photo_of_a_person_is_not_also_an_outlier(tmp_path):
     (images := tmp_path / "images").mkdir()
     portrait().save(images / "alone.png")

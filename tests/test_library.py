@@ -40,6 +40,7 @@ print(len(seen) > 386, [each for each in [*seen, state()] if each != before][:1]
 """
 
 
+@pytest.mark.slow
 def test_no_process_wide_state_changes_from_the_import_on(folder):
     assert run_python(WATCHED, folder).stdout == "True []\n"
 

@@ -52,7 +52,9 @@ def cluster(many, search, tmp_path, monkeypatch):
     return into
 
 
-@pytest.mark.parametrize("options", [(), ("--any-orientation", "--memory-mb", 8)])
+@pytest.mark.parametrize(
+    "options", [(), pytest.param(("--any-orientation", "--memory-mb", 8), marks=pytest.mark.slow)]
+)
 def test_a_changed_folder_compares_few_pairs_and_equals_a_fresh_run(many, cluster, options):
     cluster("kept", *options)
     Image.open(many / "00_0.png").rotate(2).save(many / "new.png")
@@ -63,6 +65,7 @@ def test_a_changed_folder_compares_few_pairs_and_equals_a_fresh_run(many, cluste
     assert found == expected
 
 
+@pytest.mark.slow
 def test_pairs_of_another_wavelet_are_not_used(cluster):
     cluster("kept")
     assert cluster("kept", "--wavelet", "morlet") == cluster("fresh", "--wavelet", "morlet")

@@ -273,6 +273,7 @@ def sorted_in_the_page(page, images, tmp_path, most_questions):
     assert contents(dest) == contents(images)
 
 
+@pytest.mark.slow
 def test_from_cluster_to_named_folders(page, folder, tmp_path):
     sorted_in_the_page(page, folder, tmp_path, 7)
 

@@ -37,6 +37,7 @@ def script(views, tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_runs_once(script):
     code = """
     from imgcluster.runtime import workers

@@ -31,6 +31,9 @@ _GROUND_TOLERANCE = 8
 _CLOSE_RESIDUAL = 0.012
 _LEAST_MOTION = 0.25
 _COMMON_SHARE = 0.4
+# In any other set, a series must also stand apart. Few other images may nearly align with it.
+_NEAR_MISS = 3 * _MOST_RESIDUAL
+_MOST_NEAR_MISSES = 0.15  # As a share of its own shots.
 _CANDIDATES, _MORE_CANDIDATES = 4, 12
 _PROBES = 8
 _MOST_ROUNDS = 12
@@ -81,7 +84,9 @@ def find_series(
     moved = _motion(leaders, records, rows) >= _LEAST_MOTION * (sizes - 1)
     close = np.bincount(leaders, search.close, n) > sizes / 2
     if (moved | close)[sizes > 1].sum() < _COMMON_SHARE * (sizes > 0).sum():
-        sure = moved & close
+        own, others = search.near_misses.ravel(), search.near_misses[:, ::-1].ravel()
+        apart = np.bincount(own, sizes[others], n) < _MOST_NEAR_MISSES * sizes
+        sure = moved & close & apart
         return Series(np.where(sure[leaders], leaders, np.arange(n)), leaders), search.aligned
     # Shots are common in this set, so it is worth looking further for those that were missed.
     search.grow(_MORE_CANDIDATES)
@@ -89,7 +94,11 @@ def find_series(
 
 
 class _SeriesSearch:
-    """Series as they grow. `close` marks the items that aligned closely with another."""
+    """Series as they grow.
+
+    `close` marks the items that aligned closely with another, and `near_misses` has the pairs of
+    leaders that nearly aligned.
+    """
 
     def __init__(
         self,
@@ -103,7 +112,7 @@ class _SeriesSearch:
         self._views, self._gray, self._n_jobs = _Views(records, rows, n_jobs), gray, n_jobs
         self._keys, self._earlier = np.ascontiguousarray(hashes).view(np.uint64)[::2], earlier
         self.leaders, self.close = np.arange(len(rows)), np.zeros(len(rows), bool)
-        self.aligned = Residuals()
+        self.aligned, self.near_misses = Residuals(), np.empty((0, 2), np.intp)
 
     def grow(self, n_candidates: int) -> None:
         """In each round, align every leader with the few others that look most like it."""
@@ -116,6 +125,7 @@ class _SeriesSearch:
                 pairs = pairs[tints.max(1) <= _MOST_TINT]
             pair_keys = self._keys[pairs[:, 0]] * _MIXER + self._keys[pairs[:, 1]]
             residuals = self._residuals(views.grays, pairs, pair_keys)
+            self.near_misses = pairs[residuals <= _NEAR_MISS]
             if not (same := residuals <= _MOST_RESIDUAL).any():
                 break
             self.close[pairs[residuals <= _CLOSE_RESIDUAL]] = True

@@ -1,6 +1,8 @@
 """Sets of unrelated pictures, each taken many times. There, each picture's shots are a cluster."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from imgcluster.grouping.choice import Counts
 from imgcluster.grouping.groups import ClusteredGraph, Grouping, Groups, by_count
@@ -12,6 +14,9 @@ from imgcluster.runtime.indexing import ByItem, Reduction, places_of
 # Among a few pictures, one close pair decides the contrast. So among n, the bar for being unrelated
 # is lower by a factor of n / (n + this).
 _FEW = 5
+# An item is a shot of its nearest neighbour's picture if that is at most this many times as far as
+# this share of the known shots are from theirs.
+_TOUCHING, _USUAL_SHARE = 1.25, 0.9
 _NO_SINGLETONS = np.empty(0, np.intp)
 
 
@@ -30,20 +35,32 @@ def are_the_groups(near: Neighborhood, shots: ByItem) -> bool:
 
 
 def labels_of(near: Neighborhood, counts: ByItem) -> ByItem:
-    """A number for each picture, or -1 for one that was taken once."""
-    is_repeated = np.bincount(near.leaders, counts, len(counts)) > 1
-    return np.where(counts > 0, places_of(is_repeated)[near.leaders], -1)
+    """A number for each picture, or -1 for one that was taken once.
+
+    Series that touch get one number, since alignment misses a few shots.
+    """
+    n, leaders, firsts = len(near.leaders), near.leaders, near.nearest_distances[:, 0]
+    shots = np.flatnonzero(leaders != np.arange(n))
+    limit = _TOUCHING * np.quantile(firsts[shots], _USUAL_SHARE) if len(shots) else 0
+    close = np.flatnonzero(firsts <= limit)
+    ends = np.r_[shots, close], np.r_[leaders[shots], near.nearest[close, 0]]
+    links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (n, n))
+    components = connected_components(links, directed=False)[1]
+    is_repeated = np.bincount(components, counts) > 1
+    return np.where(counts > 0, places_of(is_repeated)[components], -1)
 
 
 def levels_of(near: Neighborhood, labels: ByItem, n_clusters: int | None) -> Grouping:
     """A cluster for each picture, and coarser levels from the graph of their leaders."""
     n_pictures = int(labels.max()) + 1
     shots = ClusteredGraph.of(near.of_items(labels >= 0))
-    is_repeated = labels[near.points] >= 0
+    stands_for_picture = np.zeros(len(near.points), bool)
+    stands_for_picture[Reduction.by_key(labels[near.points]).up] = True
+    stands_for_picture &= labels[near.points] >= 0
     leaders = None
     on_offer = {n_pictures, n_clusters or n_pictures}
-    if is_repeated.any():
-        leaders = ClusteredGraph.of(near.keeping(is_repeated, near.links >= 0))
+    if stands_for_picture.any():
+        leaders = ClusteredGraph.of(near.keeping(stands_for_picture, near.links >= 0))
         on_offer |= levels.counts_around(leaders.hierarchy, leaders.n_found)
     on_offer |= set(levels.missing_counts(on_offer))
 
