@@ -1,12 +1,18 @@
 """Helpers that several test files use."""
 
 import csv
+import http.client
 import io
+import json
+import re
+import signal
 import subprocess
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
+from urllib.parse import urlsplit
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -91,3 +97,48 @@ def form(number, size=28):
     for line, words in enumerate(("Invoice", "Due in May", f"No. {number}")):
         draw.text((80, 200 + 120 * line), words, 40, font)
     return page
+
+
+@contextmanager
+def reviewing(out, *flags):
+    """The command in a process of its own, and its address."""
+    process = subprocess.Popen(
+        [*COMMAND, "review", out, "--no-browser", *flags],
+        stdout=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    with process:
+        try:
+            yield process, process.stdout.readline().strip()
+        finally:
+            process.kill()
+
+
+class Tab:
+    """What a page asks of the server."""
+
+    def __init__(self, address):
+        self.address, self.root = address, urlsplit(address).path
+        text = self.ask(self.root)[1].decode()
+        self.data = json.loads(re.search(r'id="data">(.*?)</script>', text)[1])
+        self.view = self.root + self.data["live"]["view"]
+
+    def ask(self, path, body=None, **headers):
+        connection = http.client.HTTPConnection(urlsplit(self.address).netloc, timeout=60)
+        headers = {"Content-Type": "application/json", **headers}
+        connection.request(
+            "GET" if body is None else "POST", path, body and json.dumps(body), headers
+        )
+        response = connection.getresponse()
+        answer = response.status, response.read()
+        connection.close()
+        return answer
+
+    def number(self, stem):
+        return [Path(name).stem for name in self.data["names"]].index(stem)
+
+    def name(self, name, *stems):
+        changes = [[name, [*map(self.number, stems)]]]
+        status, body = self.ask(f"{self.view}/names", {"changes": changes})
+        return status, json.loads(body)

@@ -1,14 +1,11 @@
 """`imgcluster review`: its server on loopback, and its page in headless Chromium."""
 
 import errno
-import http.client
 import io
 import json
 import re
 import shutil
 import signal
-import subprocess
-from contextlib import contextmanager
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import urlsplit
@@ -18,7 +15,7 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from PIL import Image
 from playwright.sync_api import expect
-from support import COMMAND, assert_refused, contents, groups, run, table
+from support import Tab, assert_refused, contents, groups, reviewing, run, table
 
 import imgcluster as ic
 from imgcluster.grouping.guessing import Guesser
@@ -26,51 +23,6 @@ from imgcluster.reading.known import UNNAMED
 from imgcluster.review import server
 from imgcluster.review.session import Session
 from imgcluster.store import known_table
-
-
-@contextmanager
-def reviewing(out, *flags):
-    """The command in a process of its own, and its address."""
-    process = subprocess.Popen(
-        [*COMMAND, "review", out, "--no-browser", *flags],
-        stdout=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
-    with process:
-        try:
-            yield process, process.stdout.readline().strip()
-        finally:
-            process.kill()
-
-
-class Tab:
-    """What a page asks of the server."""
-
-    def __init__(self, address):
-        self.address, self.root = address, urlsplit(address).path
-        text = self.ask(self.root)[1].decode()
-        self.data = json.loads(re.search(r'id="data">(.*?)</script>', text)[1])
-        self.view = self.root + self.data["live"]["view"]
-
-    def ask(self, path, body=None, **headers):
-        connection = http.client.HTTPConnection(urlsplit(self.address).netloc, timeout=60)
-        headers = {"Content-Type": "application/json", **headers}
-        connection.request(
-            "GET" if body is None else "POST", path, body and json.dumps(body), headers
-        )
-        response = connection.getresponse()
-        answer = response.status, response.read()
-        connection.close()
-        return answer
-
-    def number(self, stem):
-        return [Path(name).stem for name in self.data["names"]].index(stem)
-
-    def name(self, name, *stems):
-        changes = [[name, [*map(self.number, stems)]]]
-        status, body = self.ask(f"{self.view}/names", {"changes": changes})
-        return status, json.loads(body)
 
 
 def served(out):
