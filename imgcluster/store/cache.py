@@ -25,12 +25,11 @@ _SAVE_SECONDS = 1.0
 _BUSY_SECONDS = 1.0
 _CACHE_KB = 2**15  # Enough for the upper levels of a large index.
 # Each part has its own checksum, and the preview comes last, so neither is read with the other.
-_COLUMNS = (
-    "path BLOB, extractor, stamp, source, problem, checksum, record, preview_checksum, preview"
-)
+# `recipe` is the key of the extractor that made the record.
+_COLUMNS = "path BLOB, recipe, stamp, source, problem, checksum, record, preview_checksum, preview"
 _STORE = "REPLACE INTO readings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _RECORDS = "SELECT rowid, checksum, record, source, problem FROM readings WHERE rowid IN"
-_PREVIEWS = "SELECT path, preview_checksum, preview FROM readings WHERE extractor = ? AND path IN"
+_PREVIEWS = "SELECT path, preview_checksum, preview FROM readings WHERE recipe = ? AND path IN"
 _ROWS_PER_QUERY = 512
 _NO_ROW = -1
 
@@ -53,7 +52,7 @@ class Cache:
     def _connected(self) -> Iterator[sqlite3.Connection]:
         with closing(sqlite3.connect(self._database)) as database:
             database.execute(
-                f"CREATE TABLE IF NOT EXISTS readings ({_COLUMNS}, UNIQUE (path, extractor))"
+                f"CREATE TABLE IF NOT EXISTS readings ({_COLUMNS}, UNIQUE (path, recipe))"
             )
             database.execute(f"PRAGMA cache_size = -{_CACHE_KB}")
             database.execute("BEGIN")  # Or else each query would lock the file anew.
@@ -132,7 +131,7 @@ class Cache:
         places = {os.fsencode(path): at for at, path in enumerate(files)}
         rows, stale, touched = np.full(len(files), _NO_ROW), [], []
         for row, path, key, seen in database.execute(
-            "SELECT rowid, path, extractor, stamp FROM readings"
+            "SELECT rowid, path, recipe, stamp FROM readings"
         ):
             if path not in places or not str(key).startswith(keys.software()):
                 stale.append((row,))
@@ -204,7 +203,7 @@ class CacheReader:
 
     def read(self, files: list[str], extractor: Extractor, n_jobs: int | None) -> Iterator[Reading]:
         key, found = keys.reading(extractor), {}
-        columns = "extractor, stamp, checksum, record, source, problem"
+        columns = "recipe, stamp, checksum, record, source, problem"
         for path, rows in zip(files, self._rows(columns, files), strict=True):
             for *seen, checksum, record, source, problem in rows:
                 if (
