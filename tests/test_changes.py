@@ -98,6 +98,19 @@ def test_shots_of_unrelated_pictures_are_the_groups(times):
     assert result.levels[:2] == [1, 2]
 
 
+def test_shots_of_an_object_that_was_moved_far_are_one_series():
+    rng, pages = np.random.default_rng(0), []
+    dome = np.sqrt(np.outer(np.hanning(60), np.hanning(60)))
+    for field in gaussian_filter(rng.normal(size=(20, 60, 60)), (0, 6, 6)):
+        thing = dome * (130 + 1200 * field).clip(30, 200)
+        for top, left in ((4, 4), (6, 5), (32, 30), (30, 32)):
+            page = rng.normal(30, 3, (96, 96))
+            page[top : top + 60, left : left + 60] += thing
+            pages.append(page.astype("u1"))
+    leaders = fitted(pages).model.leaders.reshape(20, 4)
+    assert (np.ptp(leaders, axis=1) == 0).mean() >= 0.9
+
+
 def test_a_rejected_shot_leaves_the_rest_of_its_series(views, subjects):
     leader = int(fitted(views).model.leaders[0])
     known = [-1 if at == leader else None for at in range(84)]

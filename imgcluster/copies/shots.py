@@ -24,6 +24,7 @@ _MOST_RESIDUAL = 0.025
 _MOST_TINT = 0.04
 _DARK = 30.0  # Added to that sum, so that noise in the dark is no colour.
 _SMALL_OBJECT = 0.15  # One that covers less of the picture is aligned within its own frame.
+_ANY_OBJECT = 1.0
 _GROUND_TOLERANCE = 8
 # Neighbouring views of a smooth object on a turntable align too, but less closely than this, or
 # they hardly move: they differ by less than this as they lie. A series with either fault counts
@@ -78,7 +79,7 @@ def find_series(
     `rows` says which of the records is each item's.
     """
     search = _SeriesSearch(records, rows, hashes, gray, earlier, n_jobs)
-    search.grow(_CANDIDATES)
+    search.grow(_SMALL_OBJECT, _CANDIDATES)
     n, leaders = len(rows), search.leaders
     sizes = np.bincount(leaders, minlength=n)
     moved = _motion(leaders, records, rows) >= _LEAST_MOTION * (sizes - 1)
@@ -89,7 +90,9 @@ def find_series(
         sure = moved & close & apart
         return Series(np.where(sure[leaders], leaders, np.arange(n)), leaders), search.aligned
     # Shots are common in this set, so it is worth looking further for those that were missed.
-    search.grow(_MORE_CANDIDATES)
+    # Views of one object that lie far apart in their pictures meet only once they are framed.
+    search.grow(_ANY_OBJECT, _CANDIDATES)
+    search.grow(_SMALL_OBJECT, _MORE_CANDIDATES)
     return Series(search.leaders, search.leaders), search.aligned
 
 
@@ -114,16 +117,19 @@ class _SeriesSearch:
         self.leaders, self.close = np.arange(len(rows)), np.zeros(len(rows), bool)
         self.aligned, self.near_misses = Residuals(), np.empty((0, 2), np.intp)
 
-    def grow(self, n_candidates: int) -> None:
+    def grow(self, framed_below: float, n_candidates: int) -> None:
         """In each round, align every leader with the few others that look most like it."""
         views = self._views
+        views.frame(framed_below)
+        # A pair that is aligned in its frames is another pair than the same as they lie.
+        keys = self._keys + views.framed
         candidates = _Candidates(views.sketches, n_candidates, self._n_jobs)
         for _ in range(_MOST_ROUNDS):
             pairs = candidates.pairs_among(sorted_set(self.leaders))
             if not self._gray:
                 tints = np.abs(views.tints[pairs[:, 0]] - views.tints[pairs[:, 1]])
                 pairs = pairs[tints.max(1) <= _MOST_TINT]
-            pair_keys = self._keys[pairs[:, 0]] * _MIXER + self._keys[pairs[:, 1]]
+            pair_keys = keys[pairs[:, 0]] * _MIXER + keys[pairs[:, 1]]
             residuals = self._residuals(views.grays, pairs, pair_keys)
             self.near_misses = pairs[residuals <= _NEAR_MISS]
             if not (same := residuals <= _MOST_RESIDUAL).any():
@@ -159,22 +165,30 @@ def _motion(leaders: ByItem, records: Rows, rows: ByItem) -> ByItem:
 
 
 class _Views:
-    """What is compared of each item: its whole picture, or a small object within its frame."""
+    """What is compared of each item: its whole picture, or its object within a frame."""
 
     def __init__(self, records: Rows, rows: ByItem, n_jobs: int | None) -> None:
-        n, self._records, self._rows = len(rows), records, rows
+        n, self._records, self._rows, self._n_jobs = len(rows), records, rows, n_jobs
         self.grays = np.empty((n, SIDE, SIDE), np.uint8)
+        self.framed = np.zeros(n, bool)
         self.tints = np.empty((n, 3), np.float32)
         self.sketches = np.empty((n, alignment.SKETCH_LENGTH), np.float32)
-        tasks = [(part,) for part in slices(n, _CHUNK)]
-        list(parallel.run(self._fill, tasks, "Seeking repeated shots", n_jobs, local=True))
+        self._covered = np.full(n, np.nan)  # It is inf where there is no object on a ground.
 
-    def _fill(self, items: slice) -> None:
+    def frame(self, below: float) -> None:
+        """Take each object that covers less than this share of its picture within its frame."""
+        unseen = np.isnan(self._covered)
+        changed = np.flatnonzero(unseen | ((self._covered < below) != self.framed))
+        tasks = [(changed[part], below) for part in slices(len(changed), _CHUNK)]
+        list(parallel.run(self._fill, tasks, "Seeking repeated shots", self._n_jobs, local=True))
+
+    def _fill(self, items: Array, below: float) -> None:
         records = self._records[self._rows[items]]
         whole, framed = records["whole"]["thumbnail"], records["framed"]["thumbnail"]
-        small = (whole != framed).any(1)
-        small[small] = _covered(whole[small, :GRAY_BYTES]) < _SMALL_OBJECT
-        thumbnails = np.where(small[:, None], framed, whole)
+        objects, covered = (whole != framed).any(1), np.full(len(items), np.inf)
+        covered[objects] = _covered(whole[objects, :GRAY_BYTES])
+        self._covered[items], self.framed[items] = covered, covered < below
+        thumbnails = np.where(self.framed[items, None], framed, whole)
         colors = color_part(thumbnails)[:, 1:-1, 1:-1].mean((1, 2)) + _DARK / 3
         self.tints[items] = colors / colors.sum(1, keepdims=True)
         self.grays[items] = gray_part(thumbnails)
