@@ -185,21 +185,30 @@ def decoding(args):
     row(*min(ours), min(bare), min(ours)[0] / min(bare))
 
 
+def rerun_times(folder):
+    """Seconds for a fresh run, 1% more and no change; and whether all give one clusters.csv."""
+    with tempfile.TemporaryDirectory() as scratch:
+        kept, new = Path(scratch, "kept"), Path(scratch, "new")
+        process(COMMAND, "cluster", folder, "-o", kept, "--exclude", "030*")
+        more, none, fresh = (
+            process(COMMAND, "cluster", folder, "-o", out)[0] for out in (kept, kept, new)
+        )
+        same = filecmp.cmp(kept / "clusters.csv", new / "clusters.csv", shallow=False)
+    return fresh, more, none, same
+
+
 def rerun(args):
     columns = ("fresh run, s", "1% more, s", "ratio", "no change, s", "ratio", "same clusters.csv")
     table("Reruns on a folder of 30,000", "files", *columns)
-    writers = {
-        "32×32 PNG": lambda to: panels.write_files(panels.varied_views(args.data, 30_300)[0], to),
-        "640×480 JPEG": lambda to: write_photos(args.data, to, 30_300, (640, 480)),
-    }
-    for title, write in writers.items():
+    views = panels.varied_views(args.data, 30_300)[0]
+    for title, write, repeats in (
+        ("32×32 PNG", lambda to: panels.write_files(views, to), 3),
+        ("640×480 JPEG", lambda to: write_photos(args.data, to, 30_300, (640, 480)), 1),
+    ):
         with tempfile.TemporaryDirectory() as scratch:
-            folder, kept, new = write(Path(scratch, "in")), Path(scratch, "a"), Path(scratch, "b")
-            process(COMMAND, "cluster", folder, "-o", kept, "--exclude", "030*")
-            more, none, fresh = (
-                process(COMMAND, "cluster", folder, "-o", out)[0] for out in (kept, kept, new)
-            )
-            same = filecmp.cmp(kept / "clusters.csv", new / "clusters.csv", shallow=False)
+            folder = write(Path(scratch, "in"))
+            trials = [rerun_times(folder) for _ in range(repeats)]
+        fresh, more, none, same = np.min(trials, 0).tolist()
         row(title, fresh, more, more / fresh, none, none / fresh, "yes" if same else "no")
 
 

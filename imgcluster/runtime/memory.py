@@ -9,7 +9,7 @@ import psutil
 
 from imgcluster.errors import InputError
 
-_BYTES_PER_IMAGE = 9_000  # What the peak of a whole run grows by; see docs/scaling.md.
+_BYTES_PER_IMAGE = 7_000  # What the peak of a whole run grows by; see docs/scaling.md.
 
 
 CGROUPS = Path("/sys/fs/cgroup")
