@@ -44,6 +44,7 @@ def digits():
     return handwriting([0, 3, 4, 6, 7], 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", falls.CHANGES[:-1])
 def test_a_change_leaves_the_groups(digits, change):
     images, truth = digits
@@ -73,6 +74,7 @@ def test_doubled_outliers_take_no_cluster_of_a_given_k(digits, pictures):
     assert score(truth, fitted(images + 2 * strays, 5).labels[:150]).ari > 0.8
 
 
+@pytest.mark.slow
 def test_shots_stay_together_at_every_level_and_in_any_order(digits):
     images = falls.three_shots(digits[0], np.random.default_rng(1))
     result = fitted(images)
@@ -82,12 +84,14 @@ def test_shots_stay_together_at_every_level_and_in_any_order(digits):
     assert np.array_equal(fitted(images[::-1]).labels[::-1], result.labels)
 
 
+@pytest.mark.slow
 def test_new_pictures_join_a_model_of_repeated_shots(digits):
     model = ic.ImageClusterer().fit(falls.three_shots(digits[0], np.random.default_rng(0)))
     new, truth = handwriting([0, 3, 4, 6, 7], 20, seed=1)
     assert score(truth, model.predict(new)).ari > 0.75
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("times", [2, 40])
 def test_shots_of_unrelated_pictures_are_the_groups(times):
     rng = np.random.default_rng(0)
@@ -145,6 +149,7 @@ def test_alignment_undoes_a_warp_that_scipy_made():
     assert np.mean([is_told_from_another_once_warped(seed) for seed in range(200)]) >= 0.98
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("classes", "size"), [(range(6), 10), (range(10), 4)])
 def test_a_small_folder_is_near_its_best_level(classes, size, seed):
@@ -245,6 +250,7 @@ def test_agreements_equal_scikit_learns_for_nested_partitions():
     assert hierarchy.agreements == pytest.approx(np.array(theirs))
 
 
+@pytest.mark.slow
 def test_objects_anywhere_on_a_ground_that_is_lit_from_one_side(digits):
     rng, (images, truth) = np.random.default_rng(0), digits
     pages = falls.scattered([ImageOps.invert(image) for image in images], rng)

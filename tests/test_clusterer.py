@@ -42,6 +42,7 @@ def test_the_wavelet_has_two_names(name):
     assert repr(model) == "ImageClusterer()"
 
 
+@pytest.mark.slow
 @quiet
 def test_order_jobs_and_memory_change_nothing(views):
     views = np.vstack([np.roll(views, (y, x), (1, 2)) for y in (0, 3, 6) for x in (0, 3, 6)])
@@ -83,6 +84,7 @@ def test_copies_leave_the_rest_as_it_was(views, subjects, sigma):
     assert [0, *range(84, 168)] in [group.tolist() for group in result.duplicates]
 
 
+@pytest.mark.slow
 def test_bursts_count_as_one_image_each(views, subjects):
     result = ic.ImageClusterer().fit(noisy(views, 6, sigma=0.7)).result_
     assert groups(result.labels) == groups(np.repeat(subjects, 6))

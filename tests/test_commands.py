@@ -122,6 +122,7 @@ def test_weak_groups_are_announced(tmp_path):
         assert "no clear structure" in (tmp_path / "out" / name).read_text()
 
 
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal():
     code = (
         "import time; from imgcluster.cli import terminal\n"

@@ -46,6 +46,7 @@ def test_formats_are_read_by_content(photo, tmp_path, kind):
     assert difference(tmp_path / "a.jpg", photo) < 3
 
 
+@pytest.mark.slow
 def test_heic_without_its_extra(photo, tmp_path):
     (tmp_path / "a.heic").write_bytes(encoded(photo, "HEIF"))
     photo.save(tmp_path / "b.png")
@@ -232,6 +233,7 @@ def test_tiff_as_instruments_write_it(photo, tmp_path, name):
     assert difference(tmp_path / "a.tif", photo) < 1
 
 
+@pytest.mark.slow
 def test_tiff_without_imagecodecs(photo, tmp_path):
     gray = np.asarray(photo.convert("L"))
     for name, values in (("a", gray), ("b", gray * np.uint16(257)), ("c", gray / 255)):

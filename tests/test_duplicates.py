@@ -97,6 +97,7 @@ def saved(folder, images, suffix, **options):
     return files
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [12, 20, 40])
 @pytest.mark.parametrize("scanned", [False, True])
 def test_forms_that_differ_in_one_digit(tmp_path, size, scanned):
@@ -148,6 +149,7 @@ WORSE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edit", WORSE)
 def test_a_copy_never_beats_its_source(photos, tmp_path, edit):
     change, suffix, quality = WORSE[edit]

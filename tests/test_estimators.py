@@ -129,6 +129,7 @@ def test_fewer_clusters_than_components_joins_the_nearest():
     assert groups(model.labels_) == groups(truth == 2)
 
 
+@pytest.mark.slow
 def test_a_float32_matrix_with_inf_is_not_copied():
     points, truth = blobs(3, 2000)
     distances = cdist(points, points).astype(np.float32)

@@ -161,6 +161,7 @@ def test_an_exported_file_that_became_an_original_stays(out, folder, tmp_path):
     assert {Path(x).parent.name for x in contents(dest).keys() - before} == {"money", "space"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [1, 2, 9, 40, 70])
 def test_a_killed_update_is_mended(out, folder, tmp_path, monkeypatch, stop):
     run("export", out, dest := tmp_path / "sorted")

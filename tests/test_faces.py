@@ -143,6 +143,7 @@ SPOILED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spoil", SPOILED)
 def test_poor_faces_start_no_cluster(spoil):
     poor = [SPOILED[spoil](portrait(angle)) for angle in (0, 2)]

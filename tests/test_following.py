@@ -211,6 +211,7 @@ def test_the_paper_preset_takes_names(folder, tmp_path):
     assert {"a", "b"} <= set(ic.cluster_folder(folder, known=table, preset="paper").names)
 
 
+@pytest.mark.slow
 def test_a_week_of_nightly_runs(album, tmp_path):
     (tmp_path / "jobs.toml").write_text(
         '[[job]]\npaths = "images"\nout = "out"\nexport = "sorted"\nsidecars = true\n'

@@ -47,6 +47,7 @@ def test_one_moved_image_does_not_take_its_cluster_along(views):
     assert [name == "a" for name in found] == [True] * 15 + [False] * 69
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.integers(0, 99), min_size=2, max_size=50, unique=True),
     st.dictionaries(st.integers(1, 49), st.sampled_from(["a", "b", "c", -1]), max_size=12),

@@ -61,6 +61,7 @@ def test_a_damaged_numba_cache_is_rebuilt(tmp_path, suffix):
     assert file.stat().st_size
 
 
+@pytest.mark.slow
 def test_other_joblib_backends(folder):
     with joblib.parallel_config(backend="loky", n_jobs=2):
         labels = ic.cluster_folder(folder).labels

@@ -52,6 +52,7 @@ def test_approximate_cw_ssim_neighbours(data, name):
     assert approximate == pytest.approx(exact, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -52,6 +52,7 @@ def cluster(many, search, tmp_path, monkeypatch):
     return into
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [(), pytest.param(("--any-orientation", "--memory-mb", 8), marks=pytest.mark.slow)]
 )
@@ -71,6 +72,7 @@ def test_pairs_of_another_wavelet_are_not_used(cluster):
     assert cluster("kept", "--wavelet", "morlet") == cluster("fresh", "--wavelet", "morlet")
 
 
+@pytest.mark.slow
 def test_damaged_pairs_are_compared_again_and_old_ones_go(cluster, tmp_path):
     expected, private = cluster("kept"), tmp_path / "kept" / ".imgcluster"
     (private / "neighbors.npz").unlink()

@@ -58,6 +58,7 @@ def test_stands_alone_and_shows_the_whole_result(page, folder, tmp_path):
     assert page.locator("canvas").evaluate(colors) > 50
 
 
+@pytest.mark.slow
 def test_works_by_keyboard(page, out):
     show(page, out / "report.html")
     page.keyboard.press("/")
@@ -76,6 +77,7 @@ def test_works_by_keyboard(page, out):
     expect(page.locator("#viewer")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_levels_on_a_narrow_screen(page, folder, tmp_path):
     ic.cluster_folder(folder, 3, out=tmp_path / "out")
     page.set_viewport_size({"width": 340, "height": 640})
@@ -97,6 +99,7 @@ def test_names_stay_text(page, folder, tmp_path):
     expect(page.locator("#viewer-name")).to_have_text(f"images/{name}")
 
 
+@pytest.mark.slow
 def test_a_large_report_keeps_one_folder_of_assets(page, folder, tmp_path, monkeypatch):
     monkeypatch.setattr(report, "INLINE_BYTES", 1000)
     for k in (6, 3):
@@ -106,6 +109,7 @@ def test_a_large_report_keeps_one_folder_of_assets(page, folder, tmp_path, monke
     expect(page.locator("#clusters .card")).to_have_count(3)
 
 
+@pytest.mark.slow
 def test_the_report_of_assigned_images(page, out, folder, tmp_path):
     run("assign", out, folder / "coins", "-o", tmp_path / "placed")
     show(page, tmp_path / "placed" / "report.html")
@@ -160,6 +164,7 @@ def test_the_whole_loop_by_mouse(page, folder, tmp_path):
     assert again == names | {name: "cups" for name in names if name.startswith("coffee")}
 
 
+@pytest.mark.slow
 def test_editing_by_keyboard(page, folder, tmp_path):
     ic.cluster_folder(folder, 5, out=(out := tmp_path / "out"))
     show(page, out / "report.html")
@@ -188,6 +193,7 @@ def test_editing_by_keyboard(page, folder, tmp_path):
     expect(page.locator("#overview .named")).to_have_count(2)
 
 
+@pytest.mark.slow
 def test_likely_merges_doubts_and_the_furthest(page, folder, tmp_path):
     ic.cluster_folder(folder, 7, out=tmp_path / "out")
     show(page, tmp_path / "out" / "report.html")
@@ -243,6 +249,7 @@ def test_any_edits_are_accepted_and_done_as_shown(page, folder, tmp_path, seed):
         }
 
 
+@pytest.mark.slow
 def test_select_all_clear_and_a_new_group(page, folder, out):
     (out / "known.csv").write_text("coins_00.png,money\n")
     (folder / "page" / "page_00.png").unlink()
@@ -267,6 +274,7 @@ def test_select_all_clear_and_a_new_group(page, folder, out):
     expect(page.locator("#copy")).to_have_text("Copied")
 
 
+@pytest.mark.slow
 def test_the_command_on_windows(page, out):
     show(page, out / "report.html")
     word = "([path, page]) => quoted(placeOnDisk(path, page, true), true)"

@@ -52,6 +52,7 @@ def counts(out):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["add", "edit", "remove"])
 def test_only_the_changed_file_is_decoded(out, folder, tmp_path, decoded, change):
     file = folder / "coins" / "coins_00.png"
@@ -75,6 +76,7 @@ def test_another_k_computes_no_similarity(out, folder, decoded, monkeypatch):
     assert run("cluster", folder, "-o", out, "--gray").status == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["images.sqlite", "neighbors.npz", "duplicates.npz"])
 @pytest.mark.parametrize("start", [0, 0.1, 0.5])
 def test_a_damaged_cache_is_rebuilt(out, folder, name, start):

@@ -16,6 +16,7 @@ def model(pictures):
     return ic.ImageClusterer().fit(pictures.values())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 def test_a_level_equals_a_fit_with_that_k():
     rng = np.random.default_rng(0)

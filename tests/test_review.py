@@ -253,6 +253,7 @@ def test_a_chosen_level_is_kept_and_an_edit_waits_for_a_full_disk(page, out):
     assert len(groups([row["cluster"] for row in table(out) if row["status"] == "ok"])) == 3
 
 
+@pytest.mark.slow
 def test_the_viewer_zooms_a_wide_photo_in_its_true_shape(page, folder, tmp_path, photo):
     photo.resize((2400, 600)).save(folder / "wide.png")
     run("cluster", folder, "-o", tmp_path / "out")

@@ -32,6 +32,7 @@ def imported(*arguments):
     return set(ended.stdout.split("Imported")[1].split())
 
 
+@pytest.mark.slow
 def test_a_command_imports_only_what_it_uses(out, folder, tmp_path):
     everything = imported("cluster", folder, "-o", tmp_path / "new")
     assert (everything & UNUSED, everything >= ONLY_FOR_PICTURES) == (set(), True)
@@ -75,6 +76,7 @@ def test_no_work_is_done_for_an_unused_cue_or_preview(views, monkeypatch, option
     assert ic.ImageClusterer(**options).fit(views).predict(views[:1]) >= 0
 
 
+@pytest.mark.slow
 def test_records_in_a_file_give_the_same_outputs(folder, tmp_path, monkeypatch):
     made = []
     monkeypatch.setattr(dataset, "FileRows", lambda *a: made.append(a) or FileRows(*a))

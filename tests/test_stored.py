@@ -79,6 +79,7 @@ def test_output_folders_open_and_export(tmp_path, version, name):
     }
 
 
+@pytest.mark.slow
 def test_faces_are_assigned_as_they_were(tmp_path):
     release = unpacked(tmp_path, 2)
     ended = run("assign", release / "faces", release / "new_portraits", "-o", release / "again")
