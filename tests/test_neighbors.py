@@ -53,14 +53,7 @@ def test_approximate_cw_ssim_neighbours(data, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        pytest.param({"any_orientation": True}, marks=pytest.mark.slow),
-        {"cues": "texture,color"},
-    ],
-)
+@pytest.mark.parametrize("options", [{}, {"any_orientation": True}, {"cues": "texture,color"}])
 @pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 def test_eight_bit_codes_give_the_exact_neighbours(pictures, options):
     images = [p.rotate(angle) for p in pictures.values() for angle in (0, 4, 8, 12)]

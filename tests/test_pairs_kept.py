@@ -53,9 +53,7 @@ def cluster(many, search, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "options", [(), pytest.param(("--any-orientation", "--memory-mb", 8), marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("options", [(), ("--any-orientation", "--memory-mb", 8)])
 def test_a_changed_folder_compares_few_pairs_and_equals_a_fresh_run(many, cluster, options):
     cluster("kept", *options)
     Image.open(many / "00_0.png").rotate(2).save(many / "new.png")
