@@ -48,9 +48,10 @@ def test_it_answers_only_its_own_page(out):
     edit, port = {"changes": [["a", [0]]]}, urlsplit(tab.address).port
     assert urlsplit(tab.address).hostname == "127.0.0.1"
     assert tab.ask(tab.root, Host=f"localhost:{port}")[0] == 200
+    other_letter = "y" if tab.view[1] == "x" else "x"
     for status in (
         tab.ask("/")[0],
-        tab.ask(f"/x{tab.view[2:]}/images/0")[0],
+        tab.ask(f"/{other_letter}{tab.view[2:]}/images/0")[0],
         tab.ask(tab.root, Host=f"photos.example:{port}")[0],
         tab.ask(f"{tab.view}/names", edit, Origin="http://photos.example")[0],
         tab.ask(f"{tab.view}/names", edit, Origin="null")[0],
