@@ -4,6 +4,7 @@ tests/test_stored.py opens these files with every later version. Run this once f
 with the release that introduces it. It uses only the public interface.
 """
 
+import hashlib
 import json
 import shutil
 import subprocess
@@ -12,8 +13,8 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageOps
-from skimage.data import astronaut
+from PIL import Image, ImageEnhance, ImageOps
+from skimage.data import astronaut, chelsea, coffee
 
 import imgcluster as ic
 
@@ -27,6 +28,8 @@ OPTIONS = {
 }
 SINCE_FORMAT_2 = {"photos": {"photos": True}, "cues": {"cues": ["structure", "texture"]}}
 KNOWN = "path,name\n./00.png,people\n./06.png,people\n./12.png,cat\n./35.png,-1\n./gone.png,cat\n"
+FOLDERS_SINCE_FORMAT_2 = ["out", "assigned", "named", "faces", "assigned_faces"]
+FOLDERS_SINCE_FORMAT_3 = ["with_photos", "hashed", "named_faces", "labelled", "with_copies"]
 SIDE = 40
 FITTED_VIEWS = 6
 
@@ -64,6 +67,41 @@ def portraits():
     views = [photo.rotate(a, center=(225, 120)).crop((145, 40, 305, 200)) for a in range(-9, 12, 3)]
     both = Image.fromarray(np.hstack([views[0], ImageOps.mirror(views[1])]))
     return [*views[:5], both], [*views[5:], photo.crop((0, 300, 160, 460))]
+
+
+def write_copies(folder):
+    """A photo with a smaller copy and a brighter edit, and one whose smaller copy has a caption."""
+    folder.mkdir()
+    cat, cup = (Image.fromarray(photo()).resize((180, 120)) for photo in (chelsea, coffee))
+    caption = Image.Exif()
+    caption[270] = "Breakfast"
+    cat.save(folder / "cat.jpg", quality=92)
+    cat.resize((120, 80)).save(folder / "cat_small.jpg", quality=92)
+    ImageEnhance.Brightness(cat).enhance(1.15).save(folder / "cat_bright.jpg", quality=92)
+    cup.save(folder / "cup.jpg", quality=92)
+    cup.resize((120, 80)).save(folder / "cup_caption.jpg", quality=92, exif=caption)
+
+
+def freeze_names(root):
+    """Tables as the pages save them, one that lies outside its folder, and an export of names."""
+
+    def saved(out, header, rows):
+        lines = [f"./{file.name},{cells},{hash_of(file)}" for file, cells in rows]
+        (root / out).mkdir()
+        (root / out / "known.csv").write_text("\r\n".join([header, *lines, ""]), "utf-8-sig")
+
+    def hash_of(file):
+        return hashlib.sha256(file.read_bytes()).hexdigest()[:32]
+
+    names = {"01": "people", "07": "people", "13": "cat", "34": "-1"}
+    saved("hashed", "path,name,hash", [(root / f"images/{x}.png", names[x]) for x in names])
+    command("cluster", root / "images", "-o", root / "hashed")
+    command("export", root / "hashed", root / "sorted_by_name", "--sidecars", "--named-only")
+    box = " ".join(map(str, ic.Result.load(root / "faces").boxes[0]))
+    saved("named_faces", "path,name,box,hash", [(root / "portraits/00.jpg", f"Eileen,{box}")])
+    command("cluster", root / "portraits", "-o", root / "named_faces", "--faces")
+    (root / "labels.csv").write_text(KNOWN, "utf-8")
+    command("cluster", root / "images", "-o", root / "labelled", "--known", root / "labels.csv")
 
 
 def vectors(images):
@@ -122,8 +160,15 @@ def freeze(root, scratch):
     command("export", root / "named", root / "export", "--sidecars")
     command("cluster", root / "portraits", "-o", root / "faces", "--faces")
     command("assign", root / "faces", root / "new_portraits", "-o", root / "assigned_faces")
-    for name in ("out", "assigned", "named", "faces", "assigned_faces"):
+    command("cluster", root / "images", "-o", root / "with_photos", "--photos")
+    write_copies(root / "copies")
+    command("cluster", root / "copies", "-o", root / "with_copies")
+    freeze_names(root)
+    for name in FOLDERS_SINCE_FORMAT_2 + FOLDERS_SINCE_FORMAT_3:
         expected[name] = described_since_format_2(ic.Result.load(root / name))
+    for cache in root.glob("*/.imgcluster/*.*"):  # No later version reads one, and they are large.
+        if cache.parts[-3] != "out":
+            cache.unlink()
     (root / "expected.json").write_text(json.dumps(expected))
 
 

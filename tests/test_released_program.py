@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from sklearn.base import clone
-from support import blobs, groups, run, table
+from support import Tab, blobs, contents, groups, reviewing, run, table
 
 import imgcluster as ic
 
@@ -54,9 +54,13 @@ SIGNATURES_0_2 = {
     "ImageClusterer.predict": "self, X=None, *, embeddings=None, images=None",
     "LDPSMedoids": "n_clusters=None, *, judge='auto'",
 }
+SIGNATURES_0_4 = {"Result.to_name": "self, n"}
 
 
-@pytest.mark.parametrize(("name", "parameters"), [*SIGNATURES.items(), *SIGNATURES_0_2.items()])
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [*SIGNATURES.items(), *SIGNATURES_0_2.items(), *SIGNATURES_0_4.items()],
+)
 def test_parameters_keep_their_names_places_and_defaults(name, parameters):
     then = inspect.signature(eval(f"lambda {parameters}: 0")).parameters
     now = inspect.signature(eval(f"ic.{name}")).parameters
@@ -138,9 +142,12 @@ FLAGS_0_2 = {
     "evaluate": "--misplaced",
     "compare": "--wavelet",
 }
+FLAGS_0_4 = {"review": "--port --no-browser --export", "export": "--named-only --update"}
 
 
-@pytest.mark.parametrize(("command", "flags"), [*FLAGS.items(), *FLAGS_0_2.items()])
+@pytest.mark.parametrize(
+    ("command", "flags"), [*FLAGS.items(), *FLAGS_0_2.items(), *FLAGS_0_4.items()]
+)
 def test_flags(command, flags):
     shown = run(command, "--help").stdout.replace(",", " ").split()
     assert set(flags.split()) <= set(shown)
@@ -225,3 +232,49 @@ def test_columns_and_keys_of_0_2(folder, tmp_path):
     assert run("assign", out, folder / "camera", "-o", tmp_path / "new").status == 0
     assert {row["name"] for row in table(tmp_path / "new")} == {"man"}
     assert all("camera" in row["nearest"] for row in table(tmp_path / "new"))
+
+
+def test_columns_and_keys_of_0_4(folder, tmp_path):
+    (out := tmp_path / "out").mkdir()
+    (out / "known.csv").write_text(f"path,name,hash\ncoins_00.png,money,\ngone.png,x,{'ab' * 16}\n")
+    (tmp_path / "jobs.toml").write_text(
+        '[[job]]\npaths = "images"\nout = "out"\nexport = "sorted"\nmode = "copy"\n'
+        "skip_duplicates = true\nsidecars = true\nnamed_only = true\nupdate = false\n"
+    )
+    assert run("batch", tmp_path / "jobs.toml").status == 0
+    (job,) = json.loads((tmp_path / "jobs.summary.json").read_text())["jobs"]
+    assert set(job["export"]) >= set("path spared exported present sidecars moved removed".split())
+    assert "money/coins_00.png" in contents(tmp_path / "sorted")
+    summary = json.loads((out / "summary.json").read_text())
+    assert set(summary) >= set("clear_levels alternatives n_repeats treatments".split())
+    assert summary["unmatched_names"] == [
+        {"path": "gone.png", "name": "x", "box": "", "hash": "ab" * 16}
+    ]
+    result = ic.Result.load(out)
+    assert not any("coins_00" in result.paths[at] for at in result.to_name(n=3))
+    assert run("assign", out, folder / "coins", "-o", tmp_path / "new").status == 0
+    columns = list(table(tmp_path / "new")[0])
+    assert columns[7 + len(summary["levels"]) :][:3] == ["name", "confidence", "nearest"]
+
+
+@pytest.mark.slow
+def test_the_routes_of_0_4(out, tmp_path):
+    with reviewing(out, "--export", tmp_path / "sorted") as (process, address):
+        tab = Tab(address)
+
+        def answer(route, **body):
+            status, data = tab.ask(f"{tab.view}/{route}", body or None)
+            assert status == 200
+            return data if "/" in route else json.loads(data)
+
+        state = answer("names", changes=[["money", [tab.number("coins_00")]]])
+        assert set(state) >= set("level given guessed leads unmatched version stale notice".split())
+        assert answer(f"state?since={state['version']}") == {"version": state["version"]}
+        assert answer("level", level=state["level"])["given"] == state["given"]
+        assert set(answer("question", skipped=[])) >= {"image", "names"}
+        assert type(answer("parts", images=[*range(28)])["parts"]) is list
+        assert answer("images/0").startswith(b"\x89PNG")
+        assert answer("previews/0.js").startswith(b"receivePreviews(0,")
+        exported = answer("export", now=True)
+        assert set(exported) >= set("exported present sidecars moved removed left".split())
+        assert (answer("finish", now=True), process.wait(60)) == ({}, 0)

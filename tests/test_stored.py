@@ -6,16 +6,30 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from freeze_release import OPTIONS, SINCE_FORMAT_2, described, described_since_format_2, on_pages
+from freeze_release import (
+    FOLDERS_SINCE_FORMAT_2,
+    FOLDERS_SINCE_FORMAT_3,
+    OPTIONS,
+    SINCE_FORMAT_2,
+    described,
+    described_since_format_2,
+    on_pages,
+)
+from PIL import Image
 from support import contents, groups, noisy, run, table
 
 import imgcluster as ic
 from imgcluster.reading.decode import digest_of
 
 RELEASED = Path(__file__).with_name("released")
-MODELS = {1: OPTIONS, 2: OPTIONS | SINCE_FORMAT_2 | {"framed": {}}}
-FOLDERS = {1: ["out", "assigned"], 2: ["out", "assigned", "named", "faces", "assigned_faces"]}
-DESCRIBED = {1: described, 2: described_since_format_2}
+MODELS = {1: OPTIONS} | dict.fromkeys([2, 3], OPTIONS | SINCE_FORMAT_2 | {"framed": {}})
+FOLDERS = {
+    1: ["out", "assigned"],
+    2: FOLDERS_SINCE_FORMAT_2,
+    3: FOLDERS_SINCE_FORMAT_2 + FOLDERS_SINCE_FORMAT_3,
+}
+DESCRIBED = {1: described, 2: described_since_format_2, 3: described_since_format_2}
+since_format_2 = pytest.mark.parametrize("version", [2, 3])
 
 
 def unpacked(tmp_path, version):
@@ -31,10 +45,16 @@ def unpacked(tmp_path, version):
             file.write_bytes(file.read_bytes().replace(made_in, bytes(root)))
             header = header.replace(before, digest_of(str(file)).hex().encode())
         np.savez(root / folder / "result.npz", header=np.frombuffer(header, np.uint8), **arrays)
+    for file in root.glob("*/.imgcluster-export.json"):
+        file.write_bytes(file.read_bytes().replace(made_in, bytes(root)))
+    for file in root.glob("*/.imgcluster-names.npz"):
+        arrays = dict(np.load(file))
+        header = arrays.pop("header").tobytes().replace(made_in, bytes(root))
+        np.savez(file, header=np.frombuffer(header, np.uint8), **arrays)
     return root
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[1, 2, 3])
 def release(request, tmp_path):
     return unpacked(tmp_path, request.param)
 
@@ -80,15 +100,17 @@ def test_output_folders_open_and_export(tmp_path, version, name):
 
 
 @pytest.mark.slow
-def test_faces_are_assigned_as_they_were(tmp_path):
-    release = unpacked(tmp_path, 2)
+@since_format_2
+def test_faces_are_assigned_as_they_were(tmp_path, version):
+    release = unpacked(tmp_path, version)
     ended = run("assign", release / "faces", release / "new_portraits", "-o", release / "again")
     assert ended.status == 0
     assert_same_assignment(release / "again", release / "assigned_faces")
 
 
-def test_known_csv_still_names_its_images(tmp_path):
-    release = unpacked(tmp_path, 2)
+@since_format_2
+def test_known_csv_still_names_its_images(tmp_path, version):
+    release = unpacked(tmp_path, version)
     ended = run("cluster", release / "images", "-o", release / "named")
     assert (ended.status, "gone.png" in ended.stdout) == (0, True)
     rows = {Path(row["path"]).stem: row for row in table(release / "named")}
@@ -96,8 +118,9 @@ def test_known_csv_still_names_its_images(tmp_path):
     assert rows["35"]["cluster"] == "-1"
 
 
-def test_an_export_is_found_complete(tmp_path):
-    release = unpacked(tmp_path, 2)
+@since_format_2
+def test_an_export_is_found_complete(tmp_path, version):
+    release = unpacked(tmp_path, version)
     before = contents(release / "export")
     ended = run("export", release / "named", release / "export", "--sidecars")
     assert (ended.status, "39 were already there" in ended.stdout) == (0, True)
@@ -137,8 +160,9 @@ def test_a_changed_original_is_noticed(release):
     assert (ended.status, "00.png: changed" in ended.stderr) == (2, True)
 
 
-def test_an_export_of_format_2_can_be_updated(tmp_path):
-    release = unpacked(tmp_path, 2)
+@since_format_2
+def test_an_export_can_be_updated(tmp_path, version):
+    release = unpacked(tmp_path, version)
     (mine := release / "export" / "favourites").mkdir()
     shutil.copy2(release / "images" / "00.png", mine)
     known = release / "named" / "known.csv"
@@ -161,3 +185,57 @@ def test_names_of_format_2_follow_files_that_moved_before_the_upgrade(tmp_path):
     result = ic.Result.load(release / "named")
     people = [Path(result.paths[at]).stem for at in np.flatnonzero(result.known.name_ids == 1)]
     assert people == ["06", "first"]
+
+
+def given_names(out):
+    result = ic.Result.load(out)
+    names = {Path(path).stem: result.known.name_of(at) for at, path in enumerate(result.paths)}
+    return {stem: name for stem, name in names.items() if name}
+
+
+def test_hashes_of_format_3_find_their_pictures_in_a_new_folder(tmp_path):
+    release = unpacked(tmp_path, 3)
+    (release / "images" / "13.png").rename(release / "images" / "moved.png")
+    run(
+        "cluster",
+        release / "images",
+        "-o",
+        tmp_path / "new",
+        "--known",
+        release / "hashed/known.csv",
+    )
+    names = {"01": "people", "07": "people", "moved": "cat", "34": "-1"}
+    assert given_names(tmp_path / "new") == names
+
+
+@pytest.mark.parametrize("out", ["named", "labelled"])
+def test_the_record_of_format_3_follows_a_file_without_the_result(tmp_path, out):
+    release = unpacked(tmp_path, 3)
+    (release / out / "result.npz").unlink()
+    (release / "images" / "06.png").rename(release / "images" / "moved.png")
+    (release / "images" / "20.png").rename(release / "images" / "06.png")
+    Image.open(file := release / "images" / "12.png").resize((60, 60)).save(file)
+    flags = ["--known", release / "labels.csv"] * (out == "labelled")
+    assert run("cluster", release / "images", "-o", release / out, *flags).status == 0
+    names = {"00": "people", "moved": "people", "12": "cat", "35": "-1"}
+    assert given_names(release / out) == names
+
+
+@pytest.mark.slow
+def test_a_face_that_format_3_named_is_found_in_a_larger_photo(tmp_path):
+    release = unpacked(tmp_path, 3)
+    Image.open(file := release / "portraits" / "00.jpg").resize((320, 320)).save(file)
+    run("cluster", release / "portraits", "-o", release / "named_faces", "--faces")
+    assert given_names(release / "named_faces") == {"00": "Eileen"}
+
+
+def test_the_export_record_of_format_3_says_which_files_may_move(tmp_path):
+    release = unpacked(tmp_path, 3)
+    dest, known = release / "sorted_by_name", release / "hashed" / "known.csv"
+    (dest / ".imgcluster-ignore").unlink()  # So only the record can tell.
+    known.write_bytes(known.read_bytes().replace(b"people", b"persons"))
+    run("cluster", release / "images", "-o", release / "hashed")
+    for folder in (dest, release / "fresh"):
+        run("export", release / "hashed", folder, "--sidecars", "--named-only", "--update")
+    assert contents(dest) == contents(release / "fresh")
+    assert "persons/01.xmp" in contents(dest)
