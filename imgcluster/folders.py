@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from imgcluster import pipeline
-from imgcluster.copies.following import Pictures
 from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
+from imgcluster.names.bindings import known_in
+from imgcluster.names.following import Pictures
 from imgcluster.options import WAVELETS, Options
 from imgcluster.output import report, table
 from imgcluster.output.rerun import rerun_command
@@ -22,7 +23,6 @@ from imgcluster.result import Result
 from imgcluster.runtime import parallel
 from imgcluster.runtime.rows import Budget
 from imgcluster.store import formats
-from imgcluster.store.bindings import known_in
 from imgcluster.store.comparisons import Comparisons
 from imgcluster.store.folder import KNOWN, SUMMARY, TABLE, OutputFolder
 

@@ -15,10 +15,12 @@ from imgcluster.copies.duplicates import find_best_copies
 from imgcluster.copies.shots import Series, find_series
 from imgcluster.cues.choosing import measure_for
 from imgcluster.errors import InputError, WeakStructureWarning
-from imgcluster.grouping import advice, assembly, levels, naming, people
+from imgcluster.grouping import advice, assembly, levels, people
 from imgcluster.grouping.findings import Findings
 from imgcluster.grouping.groups import Grouping
 from imgcluster.grouping.paper import group_as_published
+from imgcluster.names import naming
+from imgcluster.names.given import known_of
 from imgcluster.neighbors.neighborhood import Neighborhood, find_neighborhood
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
@@ -43,7 +45,8 @@ def fit(
 
     `saved` keeps the costly half between runs.
     """
-    saved, catalog = saved or Comparisons(None), Catalog.of(data, given, settings.n_clusters)
+    saved = saved or Comparisons(None)
+    catalog = Catalog.of(data, known_of(given, data), settings.n_clusters)
     best_copies = _duplicates(data, settings, resources, saved)
     measure, near = saved.load(settings, catalog)
 

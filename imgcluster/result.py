@@ -36,7 +36,7 @@ class Result(Findings):
 
     def to_name(self, n: int) -> np.ndarray:
         """Positions in `paths` of the n unnamed images that are most worth naming next."""
-        from imgcluster.grouping.guessing import Guesser
+        from imgcluster.names.guessing import Guesser
 
         check_count("n", n)
         guesser, name_ids = Guesser(self), self.known.name_ids

@@ -18,6 +18,7 @@ from imgcluster.cues.choosing import extractor_for, measure_for
 from imgcluster.cues.color import Color
 from imgcluster.cues.texture import Texture
 from imgcluster.grouping.groups import ClusteredGraph
+from imgcluster.names.given import known_of
 from imgcluster.neighbors.neighborhood import find_neighborhood
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
@@ -46,7 +47,7 @@ def read(images):
 
 def hierarchy_of(data, truth):
     """What the rule is shown, and the ARI of each partition over the graph's points."""
-    catalog = Catalog.of(data, None, None)
+    catalog = Catalog.of(data, known_of(None, data), None)
     first = catalog.to_items.up
     series = find_series(data.records, first, catalog.hashes, False, Residuals(), None)[0]
     measure = measure_for(Settings(), EXTRACTOR, 0, catalog.sample(series.alike), None, None)

@@ -12,8 +12,8 @@ from scipy import sparse
 from support import assert_refused, contents, groups, noisy, run, table
 
 import imgcluster as ic
+from imgcluster.export.folder_names import folder_names
 from imgcluster.graph.propagation import propagate_names
-from imgcluster.output.export.folder_names import folder_names
 from imgcluster.reading import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")

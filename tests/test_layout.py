@@ -11,7 +11,7 @@ ROOT = Path(imgcluster.__file__).parent
 
 # A module or a room may import only those before it.
 ORDER = """errors options runtime reading similarity cues neighbors copies graph peaks estimators
-grouping store output result pipeline folders clusterer review cli __main__""".split()
+grouping store names output export result pipeline folders clusterer review cli __main__""".split()
 ROOMS = set(ORDER) - {*"errors options result pipeline folders clusterer __main__".split()}
 IMAGES = {"reading", "similarity", "cues", "neighbors", "copies"}
 GROUPING = {"graph", "peaks", "estimators", "grouping"}
@@ -24,8 +24,10 @@ KNOWS_NOTHING_OF = {
     "grouping": {"cues", "estimators"},
     "store": GROUPING,
     "output": GROUPING | {"neighbors"},
+    "export": GROUPING | {"neighbors"},
 }
 PLAIN_DATA = "grouping.findings"  # Every later room may read a result.
+NAMES = "names.known"  # The names that were given are input, so copies and grouping read them.
 
 
 def imports():
@@ -49,6 +51,7 @@ def test_no_stage_imports_a_later_one():
     assert len(edges) > 100
     for name, other in edges:
         room, other_room = name.split(".")[0], other.split(".")[0]
+        other_room = "reading" if other == NAMES and room != "names" else other_room
         assert ORDER.index(other_room) <= ORDER.index(room), f"{name} imports {other}"
         if other != PLAIN_DATA:
             assert other_room not in KNOWS_NOTHING_OF.get(room, ()), f"{name} imports {other}"

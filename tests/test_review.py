@@ -18,11 +18,11 @@ from playwright.sync_api import expect
 from support import Tab, assert_refused, contents, groups, reviewing, run, table
 
 import imgcluster as ic
-from imgcluster.grouping.guessing import Guesser
-from imgcluster.reading.known import UNNAMED
+from imgcluster.names import known_table
+from imgcluster.names.guessing import Guesser
+from imgcluster.names.known import UNNAMED
 from imgcluster.review import server
 from imgcluster.review.session import Session
-from imgcluster.store import known_table
 
 
 def served(out):

@@ -11,9 +11,9 @@ from typing import Any
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import explain, require_complete
 from imgcluster.errors import InputError, check_choice
+from imgcluster.export.placing import export
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import FILE, MODES, PATTERNS, WORDS, CommandOptions, ExportOptions, specs
-from imgcluster.output.export.placing import export
 from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import decode_text
 

@@ -22,8 +22,9 @@ from imgcluster.cli.terminal import (
     summarise_export,
 )
 from imgcluster.errors import InputError
+from imgcluster.export import placing
+from imgcluster.names.bindings import names_lacking
 from imgcluster.options import CommandOptions, ExportOptions
-from imgcluster.output.export import placing
 from imgcluster.output.rerun import quoted, rerun_words
 from imgcluster.output.table import SUMMARY_VERSION
 from imgcluster.reading.dataset import from_files
@@ -33,7 +34,6 @@ from imgcluster.reading.scan import scan
 from imgcluster.result import Result
 from imgcluster.runtime.scheduler import connected
 from imgcluster.store.archive import atomic_file
-from imgcluster.store.bindings import names_lacking
 from imgcluster.store.folder import KNOWN, OutputFolder, require_unedited, stale_views
 from imgcluster.store.formats import FILE_NAME
 

@@ -10,8 +10,8 @@ from typing import Any
 import click
 
 from imgcluster.errors import InputError
+from imgcluster.export.plan import Plan
 from imgcluster.grouping.findings import Findings
-from imgcluster.output.export.plan import Plan
 from imgcluster.output.table import alternatives, basis, clusters_used
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import described

@@ -1,18 +1,16 @@
 """A set's distinct items and their known names, from which every later stage draws."""
 
 import hashlib
-import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from imgcluster.copies.following import Pictures, follow
 from imgcluster.errors import InputError
+from imgcluster.names.known import NOWHERE, Known
 from imgcluster.options import MOST_NEIGHBORS
 from imgcluster.reading.dataset import Dataset
-from imgcluster.reading.known import NOWHERE, Known, from_list
 from imgcluster.runtime.indexing import Array, ByItem, Reduction, sorted_set
 from imgcluster.runtime.progress import slices
 from imgcluster.runtime.rows import Rows
@@ -32,12 +30,11 @@ class Catalog:
     """Each item's name, as in `known.name_ids`."""
 
     @classmethod
-    def of(cls, data: Dataset, given: Any, n_clusters: int | None) -> Self:
-        """`given` is what the caller passed as known names."""
+    def of(cls, data: Dataset, known: Known, n_clusters: int | None) -> Self:
         if not data.paths:
             raise InputError("No face was found in any image. Leave `faces` out to group them.")
         values = data.embeddings if data.embeddings.size else data.records
-        (to_items, hashes), known = _distinct(values, n_clusters), _known(given, data)
+        to_items, hashes = _distinct(values, n_clusters)
         name_ids = _codes_by_item(known, to_items)
         if (name_ids == NOWHERE).all():
             raise InputError("Every image is marked as belonging nowhere. Leave some unmarked.")
@@ -105,14 +102,6 @@ def _distinct(values: Rows, n_clusters: int | None) -> tuple[Reduction, ByItem]:
             f"Ask for at most {n}, or leave the number out."
         )
     return to_items, hashes[to_items.up]
-
-
-def _known(given: Any, data: Dataset) -> Known:
-    if given is None or isinstance(given, Known):
-        return given or Known.of(len(data.paths), {})
-    if isinstance(given, str | os.PathLike):
-        return follow(os.fspath(given), Pictures.of(data)).known
-    return from_list(given, data)
 
 
 def _codes_by_item(known: Known, to_items: Reduction) -> ByItem:

@@ -10,10 +10,10 @@ from imgcluster.grouping.findings import Assignment, Findings, Level, Model
 from imgcluster.grouping.groups import Grouping, Groups
 from imgcluster.grouping.images import Images
 from imgcluster.grouping.people import CLEAR_MATCH, Corrections, cannot_link_among
+from imgcluster.names.known import Known
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.reading.dataset import Dataset
-from imgcluster.reading.known import Known
 from imgcluster.runtime.indexing import (
     ByImage,
     ByItem,

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from imgcluster.errors import InputError
+from imgcluster.names.known import Known
 from imgcluster.options import Settings
-from imgcluster.reading.known import Known
 from imgcluster.runtime.indexing import Array, ByImage, look_up, members_of
 from imgcluster.similarity.measure import Measure
 

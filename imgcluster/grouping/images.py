@@ -8,7 +8,7 @@ import numpy as np
 from imgcluster.grouping.findings import Centers, Level
 from imgcluster.grouping.groups import Groups
 from imgcluster.grouping.people import Corrections
-from imgcluster.reading.known import NOWHERE, UNNAMED, Known
+from imgcluster.names.known import NOWHERE, UNNAMED, Known
 from imgcluster.runtime.indexing import Array, ByImage, Reduction, look_up
 
 _POOR_CONFIDENCE = 0.25

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from imgcluster.grouping.findings import Findings
+from imgcluster.names.known import NOWHERE, UNNAMED, hashes_of
 from imgcluster.output.table import box_texts, copies_of
 from imgcluster.reading.decode import DIGEST_BYTES
-from imgcluster.reading.known import NOWHERE, UNNAMED, hashes_of
 from imgcluster.reading.names import as_text, common_folder, printable
 from imgcluster.runtime.indexing import Array, look_up, members_of, places_of
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from imgcluster import __version__
 from imgcluster.grouping.findings import Findings
-from imgcluster.reading.known import as_cell, box_text
+from imgcluster.names.known import as_cell, box_text
 from imgcluster.reading.names import as_text
 from imgcluster.runtime.indexing import Array
 from imgcluster.store import formats

@@ -16,7 +16,7 @@ from waitress import create_server
 from werkzeug.exceptions import HTTPException
 
 from imgcluster.errors import InputError
-from imgcluster.reading.known import NOWHERE, NOWHERE_WORDS
+from imgcluster.names.known import NOWHERE, NOWHERE_WORDS
 from imgcluster.reading.names import printable
 from imgcluster.review.session import Session
 from imgcluster.review.view import View

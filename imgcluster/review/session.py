@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from imgcluster.errors import InputError
+from imgcluster.export.manifest import last_options
+from imgcluster.export.placing import export
 from imgcluster.grouping.findings import Findings
-from imgcluster.output.export.manifest import last_options
-from imgcluster.output.export.placing import export
 from imgcluster.reading.names import printable
 from imgcluster.result import Result
 from imgcluster.review.view import View

@@ -15,21 +15,21 @@ import numpy as np
 from imgcluster import pipeline
 from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError
-from imgcluster.grouping.guessing import Guesser
+from imgcluster.names.guessing import Guesser
+from imgcluster.names.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
+from imgcluster.names.known_table import KnownTable
 from imgcluster.options import Resources
 from imgcluster.output import report
 from imgcluster.output.originals import is_unchanged, locate
 from imgcluster.output.page_data import thousandths
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.decode import decode
-from imgcluster.reading.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import Scan
 from imgcluster.result import Result
 from imgcluster.runtime.indexing import Array, members_of
 from imgcluster.store.cache import CacheReader
 from imgcluster.store.folder import PRIVATE
-from imgcluster.store.known_table import KnownTable
 
 _NAMES_OFFERED = 9
 _LOSSLESS_PIXELS = 4_000_000  # A larger picture is sent as a JPEG, which is far quicker to make.

@@ -8,8 +8,8 @@ import numpy as np
 
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Assignment, Centers, Findings, Level, Model
+from imgcluster.names.known import Entry, Known
 from imgcluster.options import Settings
-from imgcluster.reading.known import Entry, Known
 from imgcluster.store import archive, measures, migrations
 
 FILE_NAME = "result.npz"

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from imgcluster.errors import InputError
+from imgcluster.export.folder_names import folder_names
+from imgcluster.export.manifest import hash_of
 from imgcluster.grouping.findings import Findings
+from imgcluster.names.known import hashes_of
 from imgcluster.options import ExportOptions
-from imgcluster.output.export.folder_names import folder_names
-from imgcluster.output.export.manifest import hash_of
 from imgcluster.output.originals import is_unchanged
-from imgcluster.reading.known import hashes_of
 from imgcluster.runtime.progress import track
 
 _NAME_BYTES = 200  # Leaves room for a suffix under the usual limit of 255.

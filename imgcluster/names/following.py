@@ -15,8 +15,7 @@ import numpy as np
 
 from imgcluster.copies.sameness import is_saved_again
 from imgcluster.errors import InputError
-from imgcluster.reading.dataset import Dataset
-from imgcluster.reading.known import (
+from imgcluster.names.known import (
     NOWHERE_WORDS,
     Entry,
     Known,
@@ -25,6 +24,7 @@ from imgcluster.reading.known import (
     hashes_of,
     read_entries,
 )
+from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.names import PathMatcher
 from imgcluster.reading.tables import require_utf8
 from imgcluster.runtime.indexing import Array, ByImage

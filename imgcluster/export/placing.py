@@ -10,10 +10,10 @@ from pathlib import Path
 from filelock import FileLock
 
 from imgcluster.errors import InputError
+from imgcluster.export import manifest as manifests
+from imgcluster.export.plan import Plan, Step, make_plan
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import ExportOptions
-from imgcluster.output.export import manifest as manifests
-from imgcluster.output.export.plan import Plan, Step, make_plan
 from imgcluster.output.originals import locate
 from imgcluster.reading.scan import MARKER, made_here
 from imgcluster.runtime.progress import track

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from imgcluster.errors import InputError
+from imgcluster.export import manifest as manifests
+from imgcluster.export.adoption import adopted
+from imgcluster.export.folder_names import folder_names
+from imgcluster.export.manifest import Manifest, Placed, hash_of, size_and_time
+from imgcluster.export.sidecars import Sidecars
+from imgcluster.export.wanted import Wanted, file_name, wanted_files
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import ExportOptions
-from imgcluster.output.export import manifest as manifests
-from imgcluster.output.export.adoption import adopted
-from imgcluster.output.export.folder_names import folder_names
-from imgcluster.output.export.manifest import Manifest, Placed, hash_of, size_and_time
-from imgcluster.output.export.sidecars import Sidecars
-from imgcluster.output.export.wanted import Wanted, file_name, wanted_files
 from imgcluster.runtime.progress import track
 
 EDITED = "it has been edited"

@@ -11,8 +11,8 @@ from scipy import sparse
 from imgcluster.graph.propagation import propagate, propagate_names, step_of
 from imgcluster.graph.weights import weights_of
 from imgcluster.grouping.findings import Findings
-from imgcluster.grouping.naming import by_leader, unclaimed
-from imgcluster.reading.known import UNNAMED
+from imgcluster.names.known import UNNAMED
+from imgcluster.names.naming import by_leader, unclaimed
 from imgcluster.runtime.indexing import Array, ByImage
 
 # An image with a clear lead for one name is worth this share of one whose best two are level.

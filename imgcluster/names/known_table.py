@@ -9,10 +9,10 @@ from pathlib import Path
 from filelock import FileLock
 
 from imgcluster.grouping.findings import Findings
-from imgcluster.reading.known import NOWHERE_WORDS, Entry, Known, as_cell, box_text, hashes_of
+from imgcluster.names.bindings import followed_in
+from imgcluster.names.known import NOWHERE_WORDS, Entry, Known, as_cell, box_text, hashes_of
 from imgcluster.reading.names import as_text, common_folder
 from imgcluster.store.archive import atomic_file
-from imgcluster.store.bindings import followed_in
 from imgcluster.store.folder import KNOWN, PRIVATE
 
 _BACKUPS = "known-backup-*.csv"

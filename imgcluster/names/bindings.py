@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster.copies.following import Binding, Bindings, Followed, Pictures, follow
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
-from imgcluster.reading.known import UNNAMED, Entry, Known
+from imgcluster.names.following import Binding, Bindings, Followed, Pictures, follow
+from imgcluster.names.known import UNNAMED, Entry, Known
 from imgcluster.store import archive, formats
 from imgcluster.store.folder import BINDINGS
 

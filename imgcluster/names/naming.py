@@ -15,10 +15,10 @@ from imgcluster.grouping.groups import (
     bridged_graph,
     by_count,
 )
+from imgcluster.names.known import NOWHERE, UNNAMED
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.spaces import GraphSpace
 from imgcluster.peaks.updates import nearest_seed
-from imgcluster.reading.known import NOWHERE, UNNAMED
 from imgcluster.runtime.indexing import Array, ByItem, ByPoint, Reduction
 
 # A name claims a cluster where its examples are at least this share as dense as they usually are.

@@ -7,10 +7,10 @@ them, and their sidecars; but only in the folders that export made.
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from imgcluster.output.export.folder_names import NUMBERED
-from imgcluster.output.export.manifest import Manifest, Placed, hash_of
-from imgcluster.output.export.sidecars import Sidecars
-from imgcluster.output.export.wanted import file_name
+from imgcluster.export.folder_names import NUMBERED
+from imgcluster.export.manifest import Manifest, Placed, hash_of
+from imgcluster.export.sidecars import Sidecars
+from imgcluster.export.wanted import file_name
 from imgcluster.reading.scan import made_here
 
 _ATTEMPTS = 3
