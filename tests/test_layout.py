@@ -6,6 +6,7 @@ from pathlib import Path
 
 import imgcluster
 from imgcluster.options import CUES
+from imgcluster.runtime.sources import files_behind
 
 ROOT = Path(imgcluster.__file__).parent
 
@@ -76,3 +77,9 @@ def test_no_cue_knows_of_another_and_no_code_tests_a_cues_name():
 def test_there_is_no_import_circle():
     graph = imports()
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
+
+
+def test_the_key_of_compiled_code_sees_every_import():
+    for name, others in imports().items():
+        files = {ROOT / f"{other.replace('.', '/')}.py" for other in (name, *others)}
+        assert files <= files_behind(f"imgcluster.{name}")

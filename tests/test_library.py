@@ -1,7 +1,9 @@
 """imgcluster as a guest in someone else's process."""
 
 import os
+import shutil
 import threading
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -59,6 +61,21 @@ def test_a_damaged_numba_cache_is_rebuilt(tmp_path, suffix):
     file.write_bytes(b"")
     assert run_python(code, env=environment) == (0, "32.0\n", "")
     assert file.stat().st_size
+
+
+@pytest.mark.slow
+def test_a_kernel_is_compiled_again_when_a_constant_in_another_file_changes(tmp_path):
+    package = Path(shutil.copytree(Path(ic.__file__).parent, tmp_path / "imgcluster"))
+    (package / "kernel.py").write_text(
+        "from imgcluster.between import STEP\nfrom imgcluster.runtime.jit import compiled\n"
+        "stepped = compiled(lambda x: x + STEP)\n"
+    )
+    (package / "between.py").write_text("from imgcluster import (\n far,\n)\nSTEP = far.STEP\n")
+    for step in ("1", "20"):
+        (package / "far.py").write_text(f"STEP = {step}\n")
+        code = "from imgcluster.kernel import stepped; print(stepped(0), end='')"
+        assert run_python(code, cwd=tmp_path) == (0, step, "")
+        assert len(list(package.glob("__pycache__/kernel.*.nbc"))) == 1
 
 
 @pytest.mark.slow

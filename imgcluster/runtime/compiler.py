@@ -1,16 +1,29 @@
 """Numba's settings, and its cache on disk."""
 
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, cast
 
+import llvmlite
 import numba
-from numba.core.caching import FunctionCache
+import numpy as np
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 # Numba sees only the intrinsics that were defined before it starts to compile.
 from imgcluster.runtime import intrinsics  # noqa: F401
+from imgcluster.runtime.sources import digest_of_sources
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+@cache
+def _key_of(module: str) -> str:
+    """Numba goes by a kernel's own file, but compiles in constants and kernels from others."""
+    parts = digest_of_sources(module, __name__), np.__version__, llvmlite.__version__
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 class _Cache(FunctionCache):
@@ -18,7 +31,13 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any], on_miss: list[Callable[[], None]]) -> None:
         super().__init__(function)
-        self._on_miss = on_miss
+        self._on_miss, self._key = on_miss, _key_of(function.__module__)
+        # The key is in the files' names, since Numba renews an index before the code that it names.
+        name, stamp = (
+            f"{self._impl.filename_base}.{self._key}",
+            self._impl.locator.get_source_stamp(),
+        )
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """Numba's own method first sets up all that compiling needs, for a third of a second."""
@@ -35,6 +54,9 @@ class _Cache(FunctionCache):
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):
             super().save_overload(*arguments)
+            for file in Path(self.cache_path).glob(f"{self._impl.filename_base}.*nb[ic]"):
+                if self._key not in file.name:
+                    file.unlink()
 
 
 def dispatcher_of(function: Callable[..., Any], on_miss: list[Callable[[], None]] | None) -> Any:
