@@ -101,6 +101,7 @@ def _read(files: Scan, options: Options, read: Reader, scratch: Path | None) -> 
 
 def publish(findings: Findings, folder: OutputFolder, fitted: Findings | None = None) -> Findings:
     """Write the four outputs. `fitted` is what assigned images were assigned to."""
+    findings = replace(findings, home=formats.home_of(folder.path / formats.FILE_NAME))
     if kept := folder.keep_edited_table():
         note = (
             f"{TABLE} had been edited by hand, and is kept as {kept}. To use those edits, "

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from imgcluster.copies.catalog import Catalog
-from imgcluster.copies.duplicates import find_best_copies
+from imgcluster.copies.duplicates import Copies, find_copies
 from imgcluster.copies.shots import Series, find_series
 from imgcluster.cues.choosing import measure_for
 from imgcluster.errors import InputError, WeakStructureWarning
@@ -27,7 +27,7 @@ from imgcluster.options import Resources, Settings
 from imgcluster.reading.batches import Extractor
 from imgcluster.reading.dataset import Dataset
 from imgcluster.runtime import parallel
-from imgcluster.runtime.indexing import ByImage, ByItem
+from imgcluster.runtime.indexing import ByItem
 from imgcluster.runtime.memory import require_dense, require_images
 from imgcluster.similarity.extractors import CueExtractor
 from imgcluster.similarity.measure import Measure, as_items
@@ -47,7 +47,7 @@ def fit(
     """
     saved = saved or Comparisons(None)
     catalog = Catalog.of(data, known_of(given, data), settings.n_clusters)
-    best_copies = _duplicates(data, settings, resources, saved)
+    copies = _duplicates(data, settings, resources, saved)
     measure, near = saved.load(settings, catalog)
 
     if measure is None or near is None:
@@ -74,7 +74,7 @@ def fit(
         groups = _groups(catalog, near, measure, items, corrections, settings)
 
     findings = assembly.findings_of(
-        catalog, settings, measure, items, near, groups, best_copies, corrections
+        catalog, settings, measure, items, near, groups, copies, corrections
     )
     return replace(findings, warning=advice.warning_for(findings, near, groups))
 
@@ -95,11 +95,11 @@ def _series(
 
 def _duplicates(
     data: Dataset, settings: Settings, resources: Resources, saved: Comparisons
-) -> ByImage:
+) -> Copies:
     verdicts = saved.load_verdicts()
-    best_copies = find_best_copies(data, settings.any_orientation, verdicts, resources.n_jobs)
+    copies = find_copies(data, settings.any_orientation, verdicts, resources.n_jobs)
     saved.save_verdicts(verdicts)
-    return best_copies
+    return copies
 
 
 def _corrections(catalog: Catalog, near: Neighborhood) -> people.Corrections:

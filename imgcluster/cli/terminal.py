@@ -47,12 +47,14 @@ def _bar(steps: Iterable[Any], stage: str, total: int) -> Iterator[Any]:
 
 def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     outliers, duplicates = int((result.labels < 0).sum()), len(result.duplicates)
-    what = counted(len(result.main_rows), "image")
+    versions, what = len(result.version_groups), counted(len(result.main_rows), "image")
     what = f"{counted(len(result.paths), 'face')} from {what}" if result.settings.faces else what
     line = f"{what} in {counted(clusters_used(result), 'cluster')}"
     line += ", " if result.model else f" of the {result.n_clusters:,}, "
     line += counted(outliers, "outlier")
-    say(line + (f", {counted(duplicates, 'duplicate group')}." if duplicates else "."))
+    line += f", {counted(duplicates, 'duplicate group')}" if duplicates else ""
+    line += f", {counted(versions, 'picture')} in several versions" if versions else ""
+    say(f"{line}.")
     if others := [str(k) for k in result.levels if k != result.n_clusters]:
         say(f"Other levels: {', '.join(others)} clusters.")
     if text := alternatives(result):

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,13 +26,19 @@ _CHUNK = 1024
 _PAIRS_AT_ONCE = 64  # Their pixels fit in the processor's cache.
 
 
-def find_best_copies(
-    data: Dataset, any_orientation: bool, verdicts: Verdicts, n_jobs: int | None
-) -> ByImage:
-    """For each image, the best copy of its picture, which may be itself.
+class Copies(NamedTuple):
+    """For each image, two others. Either may be the image itself."""
 
-    `verdicts` holds those of an earlier run, and is left with those of this one.
-    """
+    kept: ByImage
+    """The best copy among those that hold all that this one has."""
+    pictures: ByImage
+    """The one that stands for all copies and edits of its picture."""
+
+
+def find_copies(
+    data: Dataset, any_orientation: bool, verdicts: Verdicts, n_jobs: int | None
+) -> Copies:
+    """`verdicts` holds those of an earlier run, and is left with those of this one."""
     files, turns = Reduction.by_key(data.sources["digest"]), range(8 if any_orientation else 1)
     links = _candidates(data.column("whole"), files.up, turns, n_jobs)
     components = connected_components(links, directed=False)[1]
@@ -56,7 +62,8 @@ def find_best_copies(
     verdicts |= {key: each.best_copies if each.final else None for key, each in fresh.items()}
     # Of a photo with several faces, the main one alone is listed as a duplicate.
     main = np.r_[True, np.diff(data.inputs) > 0]
-    return np.where(main, files.expand(files.up[best_copies]), np.arange(len(data.inputs)))
+    kept = np.where(main, files.expand(files.up[best_copies]), np.arange(len(data.inputs)))
+    return Copies(kept=kept, pictures=kept)
 
 
 def _links_within(links: sparse.csr_array, component: Array) -> list[list[int]]:

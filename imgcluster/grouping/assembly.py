@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from imgcluster.copies.catalog import Catalog
+from imgcluster.copies.duplicates import Copies
 from imgcluster.graph.knn import trimmed
 from imgcluster.grouping.findings import Assignment, Findings, Level, Model
 from imgcluster.grouping.groups import Grouping, Groups
@@ -36,7 +37,7 @@ def findings_of(
     items: ByItem,
     near: Neighborhood,
     grouping: Grouping,
-    best_copies: ByImage,
+    copies: Copies,
     corrections: Corrections | None,
 ) -> Findings:
     data, to_items, known = catalog.data, catalog.to_items, catalog.known
@@ -62,8 +63,10 @@ def findings_of(
     model = Model(
         measure=measure,
         vectors=items["vector"][to_items.down],
-        duplicates=places_of(np.bincount(best_copies) > 1)[best_copies],
-        spare=best_copies != np.arange(len(best_copies)),
+        duplicates=_numbered(copies.kept),
+        spare=copies.kept != np.arange(len(copies.kept)),
+        spares_proven=True,
+        versions=_numbered(copies.pictures),
         neighbors=neighbors,
         neighbor_distances=neighbor_distances,
         links=links,
@@ -84,6 +87,11 @@ def findings_of(
         data, thumbnails, settings, list(levels), counts.index(chosen.n_clusters), model
     )
     return replace(findings, known=known, notes=known.notes())
+
+
+def _numbered(leaders: ByImage) -> ByImage:
+    """A number for each leader that has company, and -1 for an image that is alone."""
+    return places_of(np.bincount(leaders) > 1)[leaders]
 
 
 def _findings(

@@ -55,7 +55,11 @@ class Model:
     duplicates: ByImage
     """The number of the image's duplicate group, or -1."""
     spare: ByImage
-    """Whether the image is a duplicate other than the best of its group."""
+    """Whether the image is a duplicate other than the best of its group, which holds all of it."""
+    spares_proven: bool
+    """False up to format 3, whose duplicates may be edits or have metadata of their own."""
+    versions: ByImage
+    """One number for all copies and edits of a picture, or -1."""
     neighbors: ByImage
     neighbor_distances: ByImage
     links: ByImage
@@ -105,6 +109,8 @@ class Findings:
     """The images that the last run into this folder to add any has added."""
     command: list[Any] = field(default_factory=list)
     """The words of the command that makes this result again, where it was made in a folder."""
+    home: str = ""
+    """Where its output folder was first made, by which export knows that folder after a move."""
 
     @property
     def level(self) -> Level:
@@ -162,6 +168,13 @@ class Findings:
     def duplicates(self) -> list[Array]:
         """Groups of images that are the same picture, as positions in `paths`."""
         return members_of(self.model.duplicates) if self.model else []
+
+    @property
+    def version_groups(self) -> list[Array]:
+        """The images of each picture that has several versions, of which none holds the others."""
+        if (model := self.model) is None:
+            return []
+        return [each for each in members_of(model.versions) if (~model.spare[each]).sum() > 1]
 
     @property
     def levels(self) -> list[int]:

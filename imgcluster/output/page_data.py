@@ -10,7 +10,7 @@ import numpy as np
 
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.known import NOWHERE, UNNAMED, hashes_of
-from imgcluster.output.table import box_texts, copies_of
+from imgcluster.output.table import Copy, box_texts, copies_of, versions_of
 from imgcluster.reading.decode import DIGEST_BYTES
 from imgcluster.reading.names import as_text, common_folder, printable
 from imgcluster.runtime.indexing import Array, look_up, members_of, places_of
@@ -25,6 +25,10 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
     files = [as_text(result.paths[index][len(root) :]) for index in order]
     sources = result.sources[order]
     names = dict(enumerate(result.known.names)) | {NOWHERE: "-1"}
+
+    def on_page(groups: list[list[Copy]]) -> list[list[list[Any]]]:
+        return [[[int(place[copy.image]), *copy[1:]] for copy in copies] for copies in groups]
+
     data: dict[str, Any] = {
         "folder": printable(os.path.basename(root.rstrip(os.sep))),
         "names": [printable(file) for file in files],
@@ -48,9 +52,8 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
             }
             for level in result.groupings
         ],
-        "duplicates": [
-            [[int(place[copy.image]), *copy[1:]] for copy in copies] for copies in copies_of(result)
-        ],
+        "duplicates": on_page(copies_of(result)),
+        "versions": on_page(versions_of(result)),
     }
     # A browser keeps edits under this, so that they never land on another result's images.
     identity = json.dumps(

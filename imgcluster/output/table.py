@@ -31,14 +31,14 @@ _TREATMENT_WORDS = {
 def write_clusters(result: Findings, path: Path) -> None:
     """A row for every file, or face. Paths are absolute and quoted, so none can start a formula."""
     n, labels = len(result.paths), result.labels.tolist()
-    duplicates = result.model.duplicates.tolist() if result.model else [-1] * n
+    model, alone = result.model, np.full(n, -1)
     columns: dict[str, list[Any]] = {
         "path": [as_text(path) for path in result.paths],
         "cluster": labels,
         "is_medoid": np.isin(np.arange(n), result.medoid_indices).tolist(),
         "status": ["ok" if label >= 0 else "outlier" for label in labels],
         "distance": _rounded(result.level.distances, 4),
-        "duplicate_group": [group if group >= 0 else "" for group in duplicates],
+        "duplicate_group": _group_numbers(model.duplicates if model else alone),
         "reason": [""] * n,
     }
     for k, level in zip(result.levels, result.groupings, strict=True):
@@ -50,6 +50,7 @@ def write_clusters(result: Findings, path: Path) -> None:
         columns["box"] = box_texts(result.boxes)
     if result.assignment:
         columns["nearest"] = [as_text(path) for path in result.assignment.paths]
+    columns["version_group"] = _group_numbers(model.versions if model else alone)
     rows = list(zip(*columns.values(), strict=True))
     for name, cause in result.skipped.items():
         cells = {
@@ -67,6 +68,10 @@ def write_clusters(result: Findings, path: Path) -> None:
         file.write(text.getvalue().encode())
 
 
+def _group_numbers(groups: Array) -> list[Any]:
+    return [group if group >= 0 else "" for group in groups.tolist()]
+
+
 def box_texts(boxes: Array) -> list[str]:
     return [box_text(box) for box in boxes.tolist()]
 
@@ -80,14 +85,14 @@ def cluster_sizes(result: Findings) -> list[int]:
 
 
 class Copy(NamedTuple):
-    """One image of a duplicate group. A result of format 1 has zeros for the sizes."""
+    """One image of a duplicate or version group. A result of format 1 has zeros for the sizes."""
 
     image: int
     width: int
     height: int
     n_bytes: int
     kind: str
-    """The word best; identical, to the best and byte for byte; or near."""
+    """The word best; identical, to the best and byte for byte; near; or version."""
 
 
 def copies_of(result: Findings) -> list[list[Copy]]:
@@ -102,6 +107,26 @@ def copies_of(result: Findings) -> list[list[Copy]]:
         rows = zip(members.tolist(), sources, kinds, strict=True)
         groups.append([Copy(image, w, h, n, kind) for image, (w, h, n, _), kind in rows])
     return groups
+
+
+def versions_of(result: Findings) -> list[list[Copy]]:
+    """For each picture that has several versions, the best copy of each."""
+    groups = []
+    for members in result.version_groups:
+        members = members[~result.require_model().spare[members]]
+        rows = zip(members.tolist(), result.sources[members].tolist(), strict=True)
+        groups.append([Copy(image, w, h, n, "version") for image, (w, h, n, _) in rows])
+    return groups
+
+
+def _described(result: Findings, groups: list[list[Copy]]) -> list[list[dict[str, Any]]]:
+    return [
+        [
+            {"path": as_text(result.paths[at]), "width": w, "height": h, "bytes": n, "kind": kind}
+            for at, w, h, n, kind in copies
+        ]
+        for copies in groups
+    ]
 
 
 def clusters_used(result: Findings) -> int:
@@ -162,6 +187,7 @@ def summary(result: Findings) -> dict[str, Any]:
         "n_outliers": int((result.labels < 0).sum()),
         "n_skipped": len(result.skipped),
         "n_duplicate_groups": len(result.duplicates),
+        "n_version_groups": len(result.version_groups),
         "n_repeats": n_repeats(result),
         "levels": result.levels,
         "clear_levels": result.clear_levels,
@@ -188,19 +214,8 @@ def summary(result: Findings) -> dict[str, Any]:
             for number, (size, medoid, apart, mixed) in enumerate(clusters)
             if size
         ],
-        "duplicates": [
-            [
-                {
-                    "path": as_text(result.paths[image]),
-                    "width": w,
-                    "height": h,
-                    "bytes": n,
-                    "kind": kind,
-                }
-                for image, w, h, n, kind in copies
-            ]
-            for copies in copies_of(result)
-        ],
+        "duplicates": _described(result, copies_of(result)),
+        "versions": _described(result, versions_of(result)),
         "other_files": {as_text(suffix): count for suffix, count in result.others.items()},
         "skipped": [
             {"path": as_text(path), "reason": as_text(cause)}

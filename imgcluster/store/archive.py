@@ -13,7 +13,7 @@ import numpy as np
 
 from imgcluster.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PARTIAL_PATTERN = ".imgcluster-*.partial"
 
 

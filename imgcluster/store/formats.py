@@ -1,5 +1,6 @@
 """The layout of result.npz. Stored names stand here alone, so the code can rename its own."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -25,11 +26,11 @@ def _names(same: str, **different: str) -> Names:
 SETTINGS = _names(
     "n_clusters preset gray any_orientation search cues photos network faces", transform="wavelet"
 )
-_HEADER = _names("paths skipped warning notes others n_inputs chosen new command")
+_HEADER = _names("paths skipped warning notes others n_inputs chosen new command home")
 _ARRAYS = _names("thumbnails sources inputs boxes")
 _MODEL = _names(
     "duplicates spare neighbors neighbor_distances density distinctiveness reach leaders series "
-    "links link_distances",
+    "links link_distances versions",
     embeddings="vectors",
 )
 _LEVEL = _names("labels distances confidence separation mixed names clear")
@@ -52,6 +53,7 @@ def save(findings: Findings, path: Path, views: dict[str, list[str]] | None = No
         "known": stored(findings.known, _KNOWN),
         "nearest": findings.assignment and findings.assignment.paths,
         "measure": None,
+        "spares_proven": findings.model and findings.model.spares_proven,
         "views": views or {},
         "n_levels": len(findings.groupings),
     }
@@ -74,6 +76,14 @@ def view_hashes(path: Path) -> dict[str, list[str]]:
     return {}
 
 
+def home_of(path: Path) -> str:
+    """The `home` of the result at `path`, or else the folder that this is in."""
+    home = ""
+    with suppress(InputError), archive.reading(path, "result") as (header, _):
+        home = header.get("home", "")
+    return home or os.path.abspath(path.parent)
+
+
 def new_images(findings: Findings, path: Path) -> list[int]:
     """Those that the result at `path` lacks; or, if it lacks none, those that were new in it."""
     with suppress(InputError), archive.reading(path, "result") as (header, arrays):
@@ -92,6 +102,7 @@ def load(path: Path) -> Findings:
         model = header["measure"] and Model(
             measure=measures.restored(header["measure"], arrays),
             centers=[Centers(**_restored(arrays, _CENTERS, suffix)) for suffix in suffixes],
+            spares_proven=header["spares_proven"],
             **_restored(arrays, _MODEL),
         )
         findings = Findings(

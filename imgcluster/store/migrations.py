@@ -16,7 +16,16 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
         _from_format_1(header, arrays)
     if header["format_version"] <= 2:
         _from_format_2(header, arrays)
+    if header["format_version"] <= 3:
+        _from_format_3(header, arrays)
     return header, arrays
+
+
+def _from_format_3(header: Header, arrays: Arrays) -> None:
+    """Format 3 took an edit of a picture for a duplicate, and did not compare metadata."""
+    header["spares_proven"], header["home"] = False, ""
+    if header["measure"]:
+        arrays["versions"] = arrays["duplicates"]
 
 
 def _from_format_2(header: Header, arrays: Arrays) -> None:

@@ -109,14 +109,14 @@ function mergeCard({ a, b, n }) {
   return make("article", { className: "card pair" }, side(a), action, side(b));
 }
 
-function duplicateCard([number, copies]) {
-  const kinds = { best: "Best to keep", identical: "Identical file", near: "Near-copy" };
+function duplicateCard([title, copies]) {
+  const kinds = { best: "Best to keep", identical: "Identical file", near: "Near-copy", version: "Version" };
   const [members, list] = [copies.map(([index]) => index), make("div")];
   const more = paged(list, copies, 6, 100, "images", ([index, width, height, bytes, kind]) =>
     make("div", { className: `copy ${kind}` }, tile(index, members), make("div", {},
       make("b", {}, kinds[kind]), make("div", {}, data.names[index]),
       make("small", {}, bytes ? `${width}×${height} pixels · ${count(bytes)} bytes` : ""))));
-  return card([make("h3", {}, `Group ${number}`), sizeOf(copies.length, copies.length)], [list, more]);
+  return card([make("h3", {}, title), sizeOf(copies.length, copies.length)], [list, more]);
 }
 
 function fill(section, items, first, noun, render) {
@@ -160,8 +160,10 @@ function render() {
     const doubts = [...data.names.keys()].filter((index) => open(index) && matches(index));
     doubts.sort((a, b) => sureness(a) - sureness(b));
     fill("#doubts", doubts.length ? [doubts] : [], 1, "", (shown) => make("article", { className: "card" }, ...tiles(shown, 2, false)));
-    const copies = [...data.duplicates.entries()].filter(([, each]) => each.some(([index]) => matches(index)));
-    fill("#duplicates", copies, 12, "groups", duplicateCard);
+    for (const kind of ["duplicates", "versions"]) {
+      const titled = data[kind].map((copies, at) => [kind === "versions" ? "One picture" : `Group ${at}`, copies]);
+      fill(`#${kind}`, titled.filter(([, each]) => each.some(([index]) => matches(index))), 12, "groups", duplicateCard);
+    }
   }
   const skipped = data.skipped.filter(([name]) => name.toLowerCase().includes(query));
   const fileCard = ([name, fact]) => make("div", { className: "card file", tabIndex: -1 }, make("span", {}, name), make("span", {}, fact));
