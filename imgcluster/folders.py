@@ -11,8 +11,8 @@ from imgcluster import pipeline
 from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
-from imgcluster.names.bindings import known_in
-from imgcluster.names.following import Pictures
+from imgcluster.names.in_folder import known_for_run
+from imgcluster.names.pictures import Pictures
 from imgcluster.options import WAVELETS, Options
 from imgcluster.output import report, table
 from imgcluster.output.rerun import rerun_command
@@ -24,7 +24,7 @@ from imgcluster.runtime import parallel
 from imgcluster.runtime.rows import Budget
 from imgcluster.store import formats
 from imgcluster.store.comparisons import Comparisons
-from imgcluster.store.folder import KNOWN, SUMMARY, TABLE, OutputFolder
+from imgcluster.store.folder import CHOSEN_LEVEL, SUMMARY, TABLE, OutputFolder
 
 PathLike = str | os.PathLike[str]
 
@@ -42,7 +42,7 @@ def cluster_folder(
 
     A file that cannot be read is named in the result's `skipped`. With `out`, the table, summary
     and report are written to that folder, and the next run on it reuses this one's work.
-    `known` is a table of names for some files; by default, any known.csv in `out`.
+    `known` is a table of names for some files, which holds beside any known.csv in `out`.
     `exclude` passes over files and folders that match a shell pattern, or any of several.
     `embeddings` may also be the path of an .npz file that holds `paths` and `embeddings`. The
     other parameters are those of `ImageClusterer`.
@@ -79,17 +79,24 @@ def fit_into(
     folder: OutputFolder, files: Scan, options: Options, known: PathLike | None, saved: Comparisons
 ) -> Findings:
     """Cluster files with the help of the folder's cache and names, and publish the result there."""
-    if known is None and (folder.path / KNOWN).exists():
-        known = folder.path / KNOWN
     data = _read(files, options, folder.cache.read, folder.private)
-    names = known_in(folder.path, Path(known), Pictures.of(data)) if known else None
+    names = known_for_run(folder.path, known, Pictures.of(data))
     findings = pipeline.fit(data, options.settings, options.resources, names, saved)
     del data  # Its records are the largest thing in memory.
-    notes = [*findings.notes, *folder.stray_tables(known)]
+    notes = [*findings.notes, *_dropped_level(folder, options.settings.n_clusters)]
     new = formats.new_images(findings, folder.path / formats.FILE_NAME)
-    command = rerun_command(files.given, folder.path, options, files.exclude)
+    command = rerun_command(files.given, folder.path, options, files.exclude, known)
     with parallel.limited_to(options.resources.n_jobs):
         return publish(replace(findings, notes=notes, command=command, new=new), folder)
+
+
+def _dropped_level(folder: OutputFolder, n_clusters: int | None) -> list[str]:
+    """A level belongs to one set of images, so no later run keeps it unasked."""
+    file = folder.private / CHOSEN_LEVEL
+    if not file.exists() or (chosen := file.read_text()) == str(n_clusters):
+        return []
+    file.unlink()
+    return [f"The level that you chose in review is not used. For that, add -k {chosen}."]
 
 
 def _read(files: Scan, options: Options, read: Reader, scratch: Path | None) -> Dataset:
@@ -105,7 +112,7 @@ def publish(findings: Findings, folder: OutputFolder, fitted: Findings | None = 
     if kept := folder.keep_edited_table():
         note = (
             f"{TABLE} had been edited by hand, and is kept as {kept}. To use those edits, "
-            f"rename it to {KNOWN} and run this again."
+            f"run this again with that file as --known."
         )
         findings = replace(findings, notes=[*findings.notes, note])
 

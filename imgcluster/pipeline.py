@@ -46,7 +46,7 @@ def fit(
     `saved` keeps the costly half between runs.
     """
     saved = saved or Comparisons(None)
-    catalog = Catalog.of(data, known_of(given, data), settings.n_clusters)
+    catalog = Catalog.of(data, known_of(given, data, settings.n_clusters), settings.n_clusters)
     copies = _duplicates(data, settings, resources, saved)
     measure, near = saved.load(settings, catalog)
 
@@ -76,7 +76,8 @@ def fit(
     findings = assembly.findings_of(
         catalog, settings, measure, items, near, groups, copies, corrections
     )
-    return replace(findings, warning=advice.warning_for(findings, near, groups))
+    notes = findings.notes + naming.notes_on_k(findings)
+    return replace(findings, notes=notes, warning=advice.warning_for(findings, near, groups))
 
 
 def _series(
@@ -120,7 +121,8 @@ def _groups(
     settings: Settings,
 ) -> Grouping:
     """LDPS-medoids on the t-nn graph, and then whatever else is known about the groups."""
-    k, n_names = settings.n_clusters, len(catalog.known.names)
+    k = settings.n_clusters and min(settings.n_clusters, int(catalog.grouped.sum()))
+    n_names = len(catalog.known.names)
     if settings.preset == "paper":
         groups = group_as_published(near, k, with_outliers=not n_names)
     else:

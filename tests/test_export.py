@@ -50,7 +50,7 @@ def test_an_interrupted_export_is_finished_by_a_rerun(out, folder, tmp_path, mon
             raise OSError(28, "No space left on device", str(source))
 
     with monkeypatch.context() as patched:
-        patched.setattr(shutil, "copy2", failing)
+        patched.setattr(shutil, "copyfile", failing)
         ended = run("export", out, tmp_path / "sorted")
     assert (ended.status, f"device: {tmp_path / 'sorted'}" in ended.stderr) == (1, True)
     assert "56 were already there" in run("export", out, tmp_path / "sorted").stdout
@@ -191,7 +191,7 @@ def test_named_only_needs_names(out, tmp_path):
 def test_a_manifest_that_leads_outside_is_refused(out, tmp_path):
     run("export", out, dest := tmp_path / "sorted")
     manifest = dest / ".imgcluster-export.json"
-    manifest.write_text(manifest.read_text().replace('"outliers"', '"../images/page"'))
+    manifest.write_text(manifest.read_text().replace('"outliers/', '"../images/page/'))
     assert_refused(run("export", out, dest, "--update"), "is damaged")
 
 
@@ -207,4 +207,5 @@ def test_the_sidecars_of_every_copy_and_of_takeout(folder, tmp_path):
     run("cluster", folder, "-o", tmp_path / "out")
     found = fresh(tmp_path / "out", "--sidecars", "--skip-duplicates")
     assert sorted(x.decode() for k, x in found.items() if ".png" not in k[-4:]) == sorted(names)
-    assert any(name.endswith("coins_00.mov") for name in found)
+    beside = {Path(name).name for name in found if Path(name).stem == "z"}
+    assert beside == {"z.png", "z.xmp", "z.mov"}  # Its tags would need the name of the other's.

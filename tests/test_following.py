@@ -172,6 +172,8 @@ def test_a_stray_table_and_names_that_export_lacks(album, tmp_path):
     (album.out / "known (1).csv").write_text("path,name\n./1.png,b\n")
     album.cluster()
     assert "known (1).csv" in album.ended.stdout
+    assert "known (1).csv" in run("export", album.out, tmp_path / "a").stdout
+    (album.out / "known (1).csv").unlink()
     assert "Warning" not in run("export", album.out, tmp_path / "a").stdout
     album.name({"0.png": "a", "1.png": "b"})
     said = run("export", album.out, tmp_path / "b").stdout
@@ -236,7 +238,7 @@ def test_a_week_of_nightly_runs(album, tmp_path):
         moved, edited, removed = rng.permutation(sorted(album.picture_at.keys() - {"7.png"}))[
             :3
         ].tolist()
-        lost += [(album.images / name).read_bytes() for name in (edited, removed)]
+        lost += [(album.images / name).read_bytes() for name in (edited, removed, "7.xmp")]
         album.move(moved, f"filed/{night}.png"), album.add(moved, 100 + night)
         scene(album.picture_at[edited]).resize((80 - night,) * 2).save(album.images / edited)
         album.remove(removed), album.add(f"new {night}.png", 200 + night)

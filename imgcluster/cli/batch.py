@@ -135,4 +135,5 @@ def _exported(result: Findings, out: str, dest: str, options: ExportOptions) -> 
     plan = export(result, Path(out), Path(dest), options)
     require_complete(plan)
     spared = [{"path": as_text(str(file)), "reason": why} for file, why in plan.spared.items()]
-    return {"path": as_text(dest), **plan.counts, "spared": spared}
+    notes = list(map(as_text, plan.notes))
+    return {"path": as_text(dest), **plan.counts, "spared": spared, "notes": notes}

@@ -20,12 +20,12 @@ from imgcluster.cli.terminal import (
     show_progress,
     summarise,
     summarise_export,
+    warn_of_names,
 )
 from imgcluster.errors import InputError
 from imgcluster.export import placing
-from imgcluster.names.bindings import names_lacking
 from imgcluster.options import CommandOptions, ExportOptions
-from imgcluster.output.rerun import quoted, rerun_words
+from imgcluster.output.rerun import quoted
 from imgcluster.output.table import SUMMARY_VERSION
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.images import full_size_gray
@@ -34,7 +34,7 @@ from imgcluster.reading.scan import scan
 from imgcluster.result import Result
 from imgcluster.runtime.scheduler import connected
 from imgcluster.store.archive import atomic_file
-from imgcluster.store.folder import KNOWN, OutputFolder, require_unedited, stale_views
+from imgcluster.store.folder import TABLE, OutputFolder, require_unedited, stale_views, was_edited
 from imgcluster.store.formats import FILE_NAME
 
 
@@ -72,6 +72,8 @@ def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
     extractor = pipeline.extractor_of(known, options.settings)
     if _same_folder(fitted, out):
         raise InputError(f"{out} holds the clusters themselves. Give another folder with -o.")
+    if os.path.isdir(fitted) and was_edited(Path(fitted)):
+        say(f"Warning: {Path(fitted, TABLE)} was edited by hand, and those edits are not used.")
     files = scan(paths, options.exclude)
     with OutputFolder(Path(out)) as folder, connected(options.scheduler), compiling_ahead(1):
         data = from_files(
@@ -80,6 +82,8 @@ def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
         result = pipeline.assign(known, data, options.resources)
         result = folders.publish(result, folder, fitted=known)
     summarise(result, Path(out))
+    warn_of_names(fitted, known)
+    warn_of_names(out, result)
 
 
 def _same_folder(fitted: str, out: str) -> bool:
@@ -102,26 +106,17 @@ def export(out: str, dest: str, level: int | None, dry_run: bool, **given: Any) 
     show_progress()
     result, options = _load(out, level), ExportOptions(**given)
     require_unedited(Path(out))
-    if problem := _unused_names(result, Path(out, KNOWN)):
-        command = quoted(rerun_words(result, Path(out)))
-        say(f"Warning: {problem} To use them, first run: {command}")
+    warn_of_names(out, result)
     plan = placing.export(result, Path(out), Path(dest), options, dry_run)
     summarise_export(plan, f"by {options.mode}", dest, dry_run)
     require_complete(plan)
 
 
-def _unused_names(result: Result, table: Path) -> str:
-    try:
-        n = names_lacking(table.parent, table, result) if table.exists() and result.model else 0
-    except InputError as error:
-        return f"The names in {table} are not in this result. {error}"
-    return f"{table} holds names for {counted(n, 'image')} that this result lacks." if n else ""
-
-
 def evaluate(out: str, truth: str, level: int | None, misplaced: bool, as_json: bool) -> None:
     from imgcluster.cli.evaluation import report_scores
 
-    report_scores(_load(out, level), truth, misplaced, as_json)
+    warn_of_names(out, result := _load(out, level), err=True)
+    report_scores(result, truth, misplaced, as_json)
 
 
 def graph(out: str, file: str) -> None:
@@ -129,6 +124,7 @@ def graph(out: str, file: str) -> None:
     result.require_model()
     if not file.lower().endswith((".graphml", ".xml")):
         raise InputError(f"Give the file a name that ends in .graphml, not {file}.")
+    warn_of_names(out, result, err=True)
     result.write_graphml(file)
     say(f"Wrote the neighbour graph of {counted(len(result.paths), 'image')} to {file}.")
 
@@ -163,6 +159,8 @@ def batch(file: str, summary: str | None, force: bool) -> None:
     for record in records:
         for text in filter(None, [record.get("warning"), *record.get("notes", ())]):
             say(f"Warning for {record['name']}: {text}")
+        for text in record.get("export", {}).get("notes", ()):
+            say(f"Export of {record['name']}: {text}")
         for each in record.get("export", {}).get("spared", ()):
             say(f"Left alone for {record['name']}: {each['path']}: {each['reason']}")
     failed = sum(record["status"] == "failed" for record in records)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 from imgcluster.cli.first_run import compiling_ahead
 from imgcluster.grouping.findings import Findings
+from imgcluster.names.in_folder import files_that_count
 from imgcluster.options import CommandOptions, ExportOptions
 from imgcluster.output.rerun import rerun_command
 from imgcluster.reading.scan import Scan, scan
 from imgcluster.runtime.memory import require_images
 from imgcluster.runtime.scheduler import connected
 from imgcluster.store import formats, keys
-from imgcluster.store.folder import KNOWN, OutputFolder, was_edited
+from imgcluster.store.folder import OutputFolder, was_edited
 
 
 class Outcome(NamedTuple):
@@ -40,12 +41,12 @@ class Job(NamedTuple):
             return self._cluster(files, folder, key)
 
     def _key(self, files: Scan, folder: OutputFolder) -> str:
-        tables = self.options.known or folder.path / KNOWN, self.options.embeddings
+        known, embeddings = self.options.known, self.options.embeddings
+        tables = [*files_that_count(folder.path, known), embeddings]
         read = [(str(path), keys.file(str(path))) for path in tables if path]
-        strays = sorted(path.name for path in folder.path.glob("known*"))
-        command = rerun_command(files.given, folder.path, self.options, files.exclude)
+        command = rerun_command(files.given, folder.path, self.options, files.exclude, known)
         stamps = folder.cache.stamps_of(files.files)
-        return keys.job(self.options.settings, files, stamps, (read, strays, command))
+        return keys.job(self.options.settings, files, stamps, (read, command))
 
     def _cluster(self, files: Scan, folder: OutputFolder, key: str) -> Outcome:
         from imgcluster import folders, pipeline

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import stat
 import sys
 import threading
 import webbrowser
@@ -13,7 +14,7 @@ from pathlib import Path
 import click
 
 from imgcluster.cli.jobs import Job
-from imgcluster.cli.terminal import say, show_progress, summarise
+from imgcluster.cli.terminal import say, show_progress, summarise, warn_of_names
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import CommandOptions
@@ -24,7 +25,7 @@ from imgcluster.review.session import Session
 from imgcluster.store.folder import KNOWN, require_unedited
 
 _POLL_SECONDS = 0.2
-_LEAVING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_HANG_UPS = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 
 
 def review(
@@ -36,8 +37,7 @@ def review(
     destination = Path(os.path.abspath(export)) if export else None
     session = Session(folder, partial(_recluster, cluster, folder), destination)
     address = server.start(session, port)
-    for number in _LEAVING:
-        signal.signal(number, lambda *_: session.finished.set())
+    _end_on_signals(session.finished)
     with suppress(KeyboardInterrupt):
         say(address)
         sys.stdout.flush()
@@ -47,10 +47,29 @@ def review(
         while not session.finished.wait(_POLL_SECONDS):
             pass
     session.finished.set()
-    for number in _LEAVING:
-        signal.signal(number, signal.SIG_DFL)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     show_progress()
-    summarise(session.bring_up_to_date(), Path(out))
+    if result := session.leave():
+        summarise(result, Path(out))
+    else:
+        say(f"Nothing was edited, so {out} is as it was.")
+        warn_of_names(out, session.current().result)
+
+
+def _end_on_signals(finished: threading.Event) -> None:
+    """A closing terminal sends its signal twice, so that one stays harmless to the very end."""
+
+    def hang_up(*_: object) -> None:
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        for stream in (1, 2):  # Writing to a terminal or a pipe that has gone would fail.
+            if not stat.S_ISREG(os.fstat(stream).st_mode):
+                os.dup2(nowhere, stream)
+        finished.set()
+
+    signal.signal(signal.SIGTERM, lambda *_: finished.set())
+    for number in _HANG_UPS:
+        if signal.getsignal(number) is not signal.SIG_IGN:  # As nohup leaves it.
+            signal.signal(number, hang_up)
 
 
 def _recluster(cluster: click.Command, out: Path, n_clusters: int | None) -> Findings:
@@ -60,7 +79,11 @@ def _recluster(cluster: click.Command, out: Path, n_clusters: int | None) -> Fin
     paths, _ = list(arguments.pop("paths")), arguments.pop("out")
     if "-" in paths:  # The list that came on standard input.
         paths = [path for path in {*result.paths, *result.skipped} if os.path.lexists(path)]
-    options = replace(CommandOptions(**arguments), n_clusters=n_clusters)
+    options = replace(
+        CommandOptions(**arguments), n_clusters=n_clusters or result.settings.n_clusters
+    )
+    if options.known and not os.path.isfile(options.known):  # Its names are in known.csv by now.
+        options.known = None
     if result.uses_embeddings and not os.path.isfile(options.embeddings or ""):
         raise InputError(
             f"Your names are in {out / KNOWN}. To use them, cluster again with your embeddings."

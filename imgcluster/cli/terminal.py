@@ -12,11 +12,14 @@ import click
 from imgcluster.errors import InputError
 from imgcluster.export.plan import Plan
 from imgcluster.grouping.findings import Findings
+from imgcluster.names.in_folder import not_in_force
+from imgcluster.output.rerun import quoted, rerun_words
 from imgcluster.output.table import alternatives, basis, clusters_used
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import described
 from imgcluster.runtime import progress
 from imgcluster.store.folder import ASSETS_PATTERN
+from imgcluster.store.formats import FILE_NAME
 
 _SKIPS_SHOWN = 10
 
@@ -84,10 +87,20 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
         say(f"        Its previews are in {assets.name}, which must stay beside it.")
 
 
+def warn_of_names(out: str, result: Findings, err: bool = False) -> None:
+    """Every command that uses a stored result says which of the user's names it lacks."""
+    folder = Path(out).parent if Path(out).name == FILE_NAME else Path(out)
+    if folder.is_dir():
+        for remark in not_in_force(folder, result, quoted(rerun_words(result, folder))):
+            say(f"Warning: {remark}", err)
+
+
 def summarise_export(plan: Plan, how: str, dest: str, dry_run: bool) -> None:
     new = [step for step in plan.steps if not step.present]
     for file in plan.removals if dry_run else ():
         say(f"remove {file}")
+    for file, backup in plan.backups.items() if dry_run else ():
+        say(f"{file} -> {backup}")
     for step in new if dry_run else ():
         source = f"move {step.moved_from}" if step.moved_from else step.placed.source
         say(f"{source} -> {step.target}")
@@ -102,6 +115,8 @@ def summarise_export(plan: Plan, how: str, dest: str, dry_run: bool) -> None:
         say(f"{moved} {counts['moved']:,} earlier copies, and {removed} {counts['removed']:,}.")
     if plan.n_duplicates:
         say(f"Left out {counted(plan.n_duplicates, 'duplicate')}.")
+    for note in plan.notes:
+        say(note)
     if plan.spared:
         say(f"Left {counted(len(plan.spared), 'file')} alone:")
     for file, reason in plan.spared.items():

@@ -38,13 +38,11 @@ class Catalog:
         name_ids = _codes_by_item(known, to_items)
         if (name_ids == NOWHERE).all():
             raise InputError("Every image is marked as belonging nowhere. Leave some unmarked.")
-        catalog = cls(data, to_items, hashes, known, name_ids)
-        if (n := int(catalog.grouped.sum())) < (n_clusters or 0):
+        if n_clusters and (n := max(1, int(data.clear[to_items.up].sum()))) < n_clusters:
             raise InputError(
-                f"Without rejected images and poor faces, {n} distinct ones are left. Ask for at "
-                f"most {n} clusters."
+                f"Without poor faces, {n} distinct ones are left. Ask for at most {n} clusters."
             )
-        return catalog
+        return cls(data, to_items, hashes, known, name_ids)
 
     @cached_property
     def grouped(self) -> ByItem:

@@ -2,8 +2,9 @@
 
 import hashlib
 import re
-import unicodedata
 from collections import Counter
+
+from imgcluster.export.paths import folded
 
 OUTLIERS = "outliers"
 NUMBERED = re.compile(rf"cluster_\d+|{OUTLIERS}", re.IGNORECASE)
@@ -17,19 +18,19 @@ _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 def folder_names(names: list[str | None]) -> list[str]:
     """For each cluster, and last for the outliers. A name that had to change gets a suffix."""
     digits = max(_LEAST_DIGITS, len(str(len(names) - 1)))
-    uses, folders = Counter(_folded(name) for name in names if name), []
+    uses, folders = Counter(folded(name) for name in names if name), []
     for number, name in enumerate(names):
         if name is None:
             folders.append(f"cluster_{number:0{digits}}")
             continue
-        safe = _UNSAFE.sub("_", name).encode()[:_MOST_BYTES].decode(errors="ignore")
+        safe = safe_text(name).encode()[:_MOST_BYTES].decode(errors="ignore")
         if _DEVICES.fullmatch(safe):
             safe = f"_{safe}"
-        if safe != name or uses[_folded(name)] > 1 or NUMBERED.fullmatch(name):
+        if safe != name or uses[folded(name)] > 1 or NUMBERED.fullmatch(name):
             safe += "-" + hashlib.blake2b(name.encode(), digest_size=4).hexdigest()
         folders.append(safe)
     return [*folders, OUTLIERS]
 
 
-def _folded(name: str) -> str:
-    return unicodedata.normalize("NFD", name).casefold()
+def safe_text(name: str) -> str:
+    return _UNSAFE.sub("_", name)

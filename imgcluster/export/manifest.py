@@ -1,64 +1,105 @@
-"""The record of what export has put in a folder. Only those files are ever moved or removed."""
+"""The record of what export has put in a folder, and from which output folder."""
 
 import json
 import os
 from collections import defaultdict
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from imgcluster.errors import InputError
+from imgcluster.export.paths import is_same_file
 from imgcluster.options import ExportOptions
-from imgcluster.reading.decode import digest_of
+from imgcluster.store import formats
 from imgcluster.store.archive import atomic_file
 
 FILE_NAME = ".imgcluster-export.json"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+class Owner(NamedTuple):
+    """An output folder, or a saved result."""
+
+    path: str
+    """From the destination, so that both can move together."""
+    home: str
+    """Where it was first made, so that it can move alone."""
 
 
 class Placed(NamedTuple):
     source: Path
     digest: str
     is_sidecar: bool
+    owner: Owner | None = None
+    """Format 1 did not record it."""
+    taken_from: str | None = None
+    """If the user has moved the file: the folder that export had put it in."""
 
 
-# While an export is under way, a file may be either what it was or what it is to become.
-Manifest = dict[Path, list[Placed]]
+class Manifest(NamedTuple):
+    files: dict[Path, list[Placed]]
+    """A file may have several owners. During an export, it is what it was or what it becomes."""
+    others: dict[Path, list[int]]
+    """The size and time of each other file, so that it is never taken for one that was moved."""
 
 
-def hash_of(path: Path) -> str:
-    """Empty for what is no file, or cannot be read."""
-    with suppress(OSError):
-        return digest_of(str(path)).hex() if path.is_file() else ""
-    return ""
+def owner_for(out: Path, home: str, destination: Path) -> Owner:
+    path = os.path.realpath(out.parent if out.name == formats.FILE_NAME else out)
+    home = home or os.path.abspath(out)
+    with suppress(ValueError):  # It is on another drive.
+        path = os.path.relpath(path, os.path.realpath(destination))
+    return Owner(Path(path).as_posix(), home)
 
 
-def size_and_time(path: Path) -> tuple[int, ...]:
-    with suppress(OSError):
-        status = path.lstat()
-        return status.st_size, status.st_mtime_ns
-    return ()
-
-
-def load(destination: Path) -> Manifest | None:
+def load(destination: Path, own: Owner) -> Manifest | None:
+    """Whatever was exported from the same output folder has `own` as its owner."""
     if not (file := destination / FILE_NAME).exists():
         return None
-    manifest: Manifest = defaultdict(list)
+
+    @cache
+    def owner_of(number: int | None) -> Owner | None:
+        owner = None if number is None else Owner(*document["owners"][number])
+        return own if owner and _is_same(owner, own, destination) else owner
+
+    files, others = defaultdict(list), {}
     try:
         document = json.loads(file.read_bytes())
-        newer = document["format_version"] > FORMAT_VERSION
-        for folder, name, source, digest, is_sidecar in [] if newer else document["files"]:
-            if not all(os.path.basename(part) == part != ".." for part in (folder, name)):
-                raise ValueError("a path leads outside")
-            manifest[destination / folder / name].append(Placed(Path(source), digest, is_sidecar))
-    except (ValueError, KeyError, TypeError):
+        if not (newer := document["format_version"] > FORMAT_VERSION):
+            for path, source, digest, is_sidecar, owner, taken_from in _rows(document):
+                placed = Placed(Path(source), digest, is_sidecar, owner_of(owner), taken_from)
+                files[_inside(destination, path)].append(placed)
+            others = {destination / path: seen for path, *seen in document.get("others", [])}
+    except (ValueError, LookupError, TypeError):
         raise InputError(
             f"{file} is damaged, so it is not known which files are export's own. Restore or "
             "delete it, or export to a new folder."
         ) from None
     if newer:
         raise InputError(f"{destination} was made by a newer imgcluster. Upgrade imgcluster.")
-    return dict(manifest)
+    return Manifest(dict(files), others)
+
+
+def _rows(document: dict[str, Any]) -> list[Any]:
+    if document["format_version"] > 1:
+        return list(document["files"])
+    return [[f"{folder}/{name}", *rest, None, None] for folder, name, *rest in document["files"]]
+
+
+def _inside(destination: Path, path: str) -> Path:
+    if Path(path).anchor or ".." in Path(path).parts:
+        raise ValueError("a path leads outside")
+    return destination / path
+
+
+def _is_same(recorded: Owner, own: Owner, destination: Path) -> bool:
+    """A copy of an output folder has its home too, but is another one while the first is there."""
+    place = destination / recorded.path
+    if recorded.path == own.path or is_same_file(place, destination / own.path):
+        return True
+    return recorded.home == own.home and not (
+        place.is_file() or (place / formats.FILE_NAME).exists()
+    )
 
 
 def last_options(destination: Path) -> ExportOptions:
@@ -70,11 +111,23 @@ def last_options(destination: Path) -> ExportOptions:
 
 
 def save(destination: Path, manifest: Manifest, options: ExportOptions) -> None:
-    files = [
-        [target.parent.name, target.name, str(each.source), each.digest, each.is_sidecar]
-        for target in sorted(manifest)
-        for each in manifest[target]
+    def short(file: Path) -> str:
+        return "/".join(file.parts[len(destination.parts) :])
+
+    rows = [
+        (file, x) for file in sorted(manifest.files) for x in dict.fromkeys(manifest.files[file])
     ]
+    owners = sorted({each.owner for _, each in rows if each.owner})
+    numbers: dict[Owner | None, int] = {owner: at for at, owner in enumerate(owners)}
+    document = {
+        "format_version": FORMAT_VERSION,
+        "options": vars(options),
+        "owners": owners,
+        "files": [
+            [short(file), str(source), digest, is_sidecar, numbers.get(owner), taken_from]
+            for file, (source, digest, is_sidecar, owner, taken_from) in rows
+        ],
+        "others": [[short(file), *seen] for file, seen in sorted(manifest.others.items())],
+    }
     with atomic_file(destination / FILE_NAME) as file:
-        document = {"format_version": FORMAT_VERSION, "options": vars(options), "files": files}
         file.write(json.dumps(document).encode())

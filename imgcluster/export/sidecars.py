@@ -1,47 +1,111 @@
-"""The files that belong to an image without being one: tags, clips, RAW files and Takeout's."""
+"""The files that belong to an image without being one: tags, labels, clips and RAW files."""
 
+import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
+
+from imgcluster.export.file_names import base_of
+from imgcluster.export.paths import folded
+from imgcluster.reading.formats import IMAGE_SUFFIXES, suffix_of
 
 # Google Takeout names a photo's facts PHOTO.supplemental-metadata.json. It cuts what stands before
 # .json at this length, and moves the (1) of a second photo of one name to the end.
 _TAKEOUT_ENDING = ".supplemental-metadata"
 _TAKEOUT_LENGTH = 46
 _NUMBERED = re.compile(r"^(.*)(\(\d+\))$", re.DOTALL)
+_LABEL_FOLDERS = {"images": "labels", "JPEGImages": "Annotations"}  # YOLO's, and Pascal VOC's.
+_SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 
 
-class Sidecars:
-    """`images` are never sidecars."""
+class Sidecar(NamedTuple):
+    file: Path
+    image: str
+    """The name of the image that it lies with."""
 
-    def __init__(self, images: set[Path]) -> None:
-        self._images = images
-        self._folders: dict[Path, dict[str, list[Path]]] = {}
-
-    def of(self, image: Path, renamed: str) -> Iterator[tuple[Path, str]]:
-        """Each sidecar, and what it must be called beside a copy of the image with that name."""
-        by_stem = self._by_stem(image.parent)
-        for old, new in ((image.stem, Path(renamed).stem), (image.name, renamed)):
-            yield from ((file, new + file.suffix) for file in by_stem.get(old, ()))
-        for stem in _takeout_stems(image) - {image.stem, image.name}:
-            for file in (x for x in by_stem.get(stem, ()) if x.suffix.lower() == ".json"):
-                kept = renamed == image.name
-                yield file, file.name if kept else renamed + _TAKEOUT_ENDING + file.suffix
-
-    def _by_stem(self, folder: Path) -> dict[str, list[Path]]:
-        if folder not in self._folders:
-            found = self._folders[folder] = defaultdict(list)
-            for file in sorted(folder.iterdir()) if folder.is_dir() else ():
-                if file.suffix and file not in self._images and file.is_file():
-                    found[file.stem].append(file)
-        return self._folders[folder]
+    def name_beside(self, image: str) -> str:
+        """What it must be called beside a copy of its image with that name."""
+        if image == self.image:
+            return self.file.name
+        for old, new in ((self.image, image), (base_of(self.image), base_of(image))):
+            for start in starts_of(self.file.name):
+                if folded(start) == folded(old):
+                    return new + self.file.name[len(start) :]
+        return image + _TAKEOUT_ENDING + self.file.suffix
 
 
-def _takeout_stems(image: Path) -> set[str]:
-    stems = set()
-    for stem, number in {(image.stem, ""), *_NUMBERED.findall(image.stem)}:
-        name = stem + image.suffix
+class Sidecars(NamedTuple):
+    of: dict[Path, list[Sidecar]]
+    strays: list[Path]
+    """The other files in the images' folders."""
+
+
+def find_sidecars(images: Iterable[Path]) -> Sidecars:
+    by_folder, found, strays = defaultdict(set), defaultdict(list), []
+    for image in images:
+        by_folder[image.parent].add(image.name)
+    for folder, names in by_folder.items():
+        for place in (folder, *_label_folders(folder)):
+            others = [name for name in _files_in(place) if name not in by_folder.get(place, ())]
+            for name, owners in owners_of(others, names).items():
+                for owner in owners:
+                    found[folder / owner].append(Sidecar(place / name, owner))
+                strays += [] if owners else [place / name]
+    return Sidecars(dict(found), strays)
+
+
+def owners_of(files: list[str], images: Iterable[str]) -> dict[str, list[str]]:
+    """For each of a folder's other files, the images whose name it shares most of."""
+    exact, loose, takeout = (defaultdict[str, list[str]](list) for _ in range(3))
+    has_json = any(suffix_of(name) == ".json" for name in files)
+    for image in sorted(images) if files else ():
+        for start in {image, base_of(image), os.path.splitext(image)[0]}:
+            exact[start].append(image)
+            loose[folded(start)].append(image)
+        for stem in _takeout_stems(image) if has_json else ():
+            takeout[stem].append(image)
+
+    def owners(name: str) -> list[str]:
+        stem, suffix = os.path.splitext(name)
+        if suffix.lower() == ".json" and stem not in exact and stem in takeout:
+            return takeout[stem]
+        # a.1.jpg is a picture of its own, although it was not clustered.
+        starts = starts_of(name)[: 1 if suffix.lower() in IMAGE_SUFFIXES else None]
+        found = (exact.get(start) or loose.get(folded(start)) for start in starts)
+        return next(filter(None, found), [])
+
+    return {name: owners(name) for name in files}
+
+
+def starts_of(name: str) -> list[str]:
+    """All that stands before each dot, the longest first."""
+    return [name[:at] for at in range(len(name) - 1, 0, -1) if name[at] == "."]
+
+
+def is_shown(name: str) -> bool:
+    return not name.startswith(".") and name.lower() not in _SYSTEM_FILES
+
+
+def _files_in(folder: Path) -> list[str]:
+    with suppress(OSError), os.scandir(folder) as entries:
+        return sorted(entry.name for entry in entries if is_shown(entry.name) and entry.is_file())
+    return []
+
+
+def _label_folders(folder: Path) -> list[Path]:
+    """The same path with labels for its last folder of images, if it has one."""
+    parts = folder.parts
+    places = [at for at, part in enumerate(parts) if part in _LABEL_FOLDERS]
+    return [Path(*parts[:at], _LABEL_FOLDERS[parts[at]], *parts[at + 1 :]) for at in places[-1:]]
+
+
+def _takeout_stems(image: str) -> set[str]:
+    stems, (own_stem, suffix) = set(), os.path.splitext(image)
+    for stem, number in {(own_stem, ""), *_NUMBERED.findall(own_stem)}:
+        name = stem + suffix
         whole = name + _TAKEOUT_ENDING
         lengths = range(min(len(name), _TAKEOUT_LENGTH), len(whole) + 1)
         stems |= {whole[:length] + number for length in lengths}

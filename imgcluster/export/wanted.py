@@ -1,23 +1,64 @@
 """What a fresh export of a result would hold."""
 
-import hashlib
 import os
 from collections import Counter, defaultdict
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.export.folder_names import folder_names
-from imgcluster.export.manifest import hash_of
+from imgcluster.export.folder_names import OUTLIERS, folder_names
+from imgcluster.export.paths import folded, hash_of, size_and_time
+from imgcluster.export.sidecars import Sidecar, find_sidecars
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.known import hashes_of
 from imgcluster.options import ExportOptions
-from imgcluster.output.originals import is_unchanged
+from imgcluster.output.originals import is_unchanged, locate
+from imgcluster.reading.names import common_folder
 from imgcluster.runtime.progress import track
 
-_NAME_BYTES = 200  # Leaves room for a suffix under the usual limit of 255.
+
+class Originals:
+    """A result's files where they are now. Export only reads them."""
+
+    def __init__(self, result: Findings, out: Path) -> None:
+        self.result, self.images = result, locate(result, out)
+        self.root = Path(common_folder(list(map(str, self.images))))
+        self.hashes = dict(zip(self.images, hashes_of(result.sources), strict=True))
+        self.sidecars, self.strays = find_sidecars(self.hashes)
+        self.all_sidecars = {each.file for own in self.sidecars.values() for each in own}
+        given = result.command[2 : result.command.index("-o")] if result.command else []
+        self._given = {Path(os.path.abspath(out / x["path"])) for x in given if isinstance(x, dict)}
+
+    def covers(self, source: Path) -> bool:
+        """Whether the file is in the result, or lies in a folder that was searched for it."""
+        own = source in self.hashes or source in self.all_sidecars
+        return own or not self._given.isdisjoint(source.parents)
+
+    def holds(self, digest: str, file: Path) -> bool:
+        """Whether an image or a sidecar has the bytes of this file."""
+        return digest in self._by_hash or digest in map(hash_of, self.like(file, digest))
+
+    def like(self, file: Path, digest: str) -> list[Path]:
+        """Those that may have this file's bytes."""
+        size = size_and_time(file)[:1]
+        return [*self._by_hash.get(digest, ()), *(self._by_size.get(size[0], ()) if size else ())]
+
+    @cached_property
+    def _by_hash(self) -> dict[str, list[Path]]:
+        found = defaultdict(list)
+        for image, digest in self.hashes.items():
+            found[digest or hash_of(image)].append(image)
+        return found
+
+    @cached_property
+    def _by_size(self) -> dict[int, list[Path]]:
+        found = defaultdict(list)
+        for file in filter(Path.is_file, sorted(self.all_sidecars)):
+            found[file.stat().st_size].append(file)
+        return found
 
 
 class Wanted(NamedTuple):
@@ -25,64 +66,101 @@ class Wanted(NamedTuple):
 
     source: Path
     digest: str
-    """Empty if the file is no longer the one that was clustered."""
     folder: str
     shares_name: bool
-    copies: list[Path]
-    """Its duplicates that are left out."""
+    sidecars: list[Sidecar]
+    """Its own, and those of its copies that are left out."""
 
 
-def wanted_files(result: Findings, sources: list[Path], options: ExportOptions) -> list[Wanted]:
-    folders, copies = folder_names(result.names), _spare_copies(result, sources, options)
-    spare = {path for paths in copies.values() for path in paths}
-    # With faces a photo has several rows. One stranger in it does not make it an outlier.
-    clustered = {sources[index] for index in np.flatnonzero(result.labels >= 0)}
-    named = [*map(bool, result.names), False]
+class Selection(NamedTuple):
+    wanted: list[Wanted]
+    failed: list[Path]
+    """The images that are no longer as they were clustered."""
+    left_out: dict[Path, Path]
+    """Each spare copy, and the one that is taken for it."""
+
+
+def select(originals: Originals, options: ExportOptions) -> Selection:
+    result, rows = originals.result, {path: at for at, path in enumerate(originals.images)}
+    folders, digests = _folders(originals, options), {}
+    for source in track(folders, "Checking files", len(folders)):
+        if is_unchanged(result, rows[source], source):
+            digests[source] = originals.hashes[source] or hash_of(source)
+    sidecars = {source: [*originals.sidecars.get(source, ())] for source in digests}
+    left_out = {}
+    for copy, kept in _spare_copies(originals, folders, digests) if options.skip_duplicates else ():
+        same_bytes = digests[copy] == digests[kept]
+        more = _further(sidecars[copy], sidecars[kept], kept.name) if options.sidecars else []
+        # A sidecar may speak of pixels, so it goes to no picture but the very same.
+        if more is not None and (same_bytes or not (options.sidecars and sidecars[copy])):
+            left_out[copy] = kept
+            sidecars[kept] += more if options.sidecars else sidecars[copy]
+    places = [(x, folder) for x in digests if x not in left_out for folder in folders[x]]
+    uses = Counter((folder, folded(source.name)) for source, folder in places)
+    wanted = [
+        Wanted(x, digests[x], folder, uses[folder, folded(x.name)] > 1, sidecars[x])
+        for x, folder in places
+    ]
+    return Selection(wanted, [source for source in folders if source not in digests], left_out)
+
+
+def _folders(originals: Originals, options: ExportOptions) -> dict[Path, dict[str, bool]]:
+    """Each image's folders, and whether each has a name. With faces, a photo may have several."""
+    result, images = originals.result, originals.images
+    folders, named = folder_names(result.names), [*map(bool, result.names), False]
     if options.named_only and not any(named):
         raise InputError("No cluster has a name. Name some first, or export all of them.")
-    places = {
-        (sources[index], folders[label]): index
-        for index, label in enumerate(result.labels.tolist())
-        if sources[index] not in spare
-        and (named[label] or not options.named_only)
-        and (label >= 0 or sources[index] not in clustered)
-    }
-    uses = Counter((folder, source.name.casefold()) for source, folder in places)
-    hashes, wanted = hashes_of(result.sources), []
-    for (source, folder), index in track(places.items(), "Checking files", len(places)):
-        digest = (hashes[index] or hash_of(source)) if is_unchanged(result, index, source) else ""
-        shared = uses[folder, source.name.casefold()] > 1
-        wanted.append(Wanted(source, digest, folder, shared, copies.get(source, [])))
-    return wanted
+    # One stranger in a photo does not make it an outlier.
+    clustered = {images[index] for index in np.flatnonzero(result.labels >= 0)}
+    found: dict[Path, dict[str, bool]] = defaultdict(dict)
+    for source, label in zip(images, result.labels.tolist(), strict=True):
+        if (named[label] or not options.named_only) and (label >= 0 or source not in clustered):
+            found[source][folders[label]] = named[label]
+    return dict(found)
 
 
 def _spare_copies(
-    result: Findings, sources: list[Path], options: ExportOptions
-) -> dict[Path, list[Path]]:
-    """By the copy that is taken: the best among those that have one name, or are rejected."""
-    if not options.skip_duplicates:
-        return {}
-    if not (result.model and result.sources["n_bytes"].any()):
+    originals: Originals, folders: dict[Path, dict[str, bool]], digests: dict[Path, str]
+) -> list[tuple[Path, Path]]:
+    """Pairs of a copy and an exported image that holds all of it, and has all of its names."""
+    result, images = originals.result, originals.images
+    if not ((model := result.model) and result.sources["n_bytes"].any()):
         raise InputError("This result holds no confirmed duplicates. Cluster its images first.")
-    copies: dict[Path, list[Path]] = {}
+
+    def holds_all(kept: Path, copy: Path, best: Path) -> bool:
+        if digests[kept] == digests[copy]:
+            return True
+        if model.spares_proven and digests[kept] == originals.hashes[best]:
+            return True
+        from imgcluster.copies.spare import file_holds_all_of
+
+        return file_holds_all_of(str(kept), str(copy))
+
+    def stands_in(kept: Path, copy: Path) -> bool:
+        in_place = all(folder in folders[kept] for folder, named in folders[copy].items() if named)
+        return in_place and (OUTLIERS not in folders[kept] or OUTLIERS in folders[copy])
+
+    pairs = []
     for members in result.duplicates:
-        by_name = defaultdict(list)
-        for image in members[np.argsort(result.model.spare[members], kind="stable")].tolist():
-            label = result.labels[image]
-            by_name[label >= 0 and str(result.level.names[label])].append(sources[image])
-        # A rejected copy is spare wherever another copy is in a cluster.
-        kept = [paths for name, paths in by_name.items() if name is not False] or [[]]
-        kept[0] += by_name.get(False, [])
-        copies |= {paths[0]: paths[1:] for paths in kept}
-    return copies
+        best = images[members[model.spare[members].argmin()]]
+        # A rejected copy gives way to one that is in a cluster.
+        order = np.lexsort((model.spare[members], result.labels[members] < 0))
+        taken: list[Path] = []
+        for copy in filter(digests.__contains__, (images[at] for at in members[order])):
+            found = (x for x in taken if stands_in(x, copy) and holds_all(x, copy, best))
+            if kept := next(found, None):
+                pairs.append((copy, kept))
+            else:
+                taken.append(copy)
+    return pairs
 
 
-def file_name(source: Path, wanted: str, attempt: int) -> str:
-    """After the first attempt, with a suffix that is made from the source's path."""
-    if not attempt:
-        return wanted
-    tag = hashlib.blake2b(os.fsencode(source) + b"\0%d" % attempt, digest_size=4).hexdigest()
-    stem = Path(wanted).stem
-    while len(os.fsencode(stem)) > _NAME_BYTES:
-        stem = stem[:-1]
-    return f"{stem}-{tag}{Path(wanted).suffix}"
+def _further(more: list[Sidecar], own: list[Sidecar], image: str) -> list[Sidecar] | None:
+    """Those of `more` that an image lacks; or None if one would need the name of another."""
+    files, further = {folded(each.name_beside(image)): each.file for each in own}, []
+    for each in more:
+        if (file := files.get(folded(each.name_beside(image)))) is None:
+            further.append(each)
+        elif hash_of(file) != hash_of(each.file):
+            return None
+    return further

@@ -1,6 +1,9 @@
 """What a run found, as plain data. `Result` adds the ways to show and store it."""
 
+import os
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -212,6 +215,13 @@ class Findings:
         members = np.flatnonzero(self.labels == cluster)
         ordinary = ~np.isin(members, self.medoid_indices)
         return members[np.lexsort((self.level.distances[members], ordinary))]
+
+    def given_table(self, out: Path) -> Path | None:
+        """The table of names that the run into `out` was given besides that folder's own."""
+        for flag, word in pairwise(self.command):
+            if flag == "--known" and isinstance(word, dict):
+                return Path(os.path.abspath(out / word["path"]))
+        return None
 
     def require_model(self) -> Model:
         if self.model is None:

@@ -24,7 +24,7 @@ _FORMULA = re.compile(r"'*[=+@\t\r-]")
 
 
 class Entry(NamedTuple):
-    """A row of known.csv. The last two may be empty."""
+    """A row of known.csv. All but the path may be empty."""
 
     path: str
     name: str
@@ -40,6 +40,9 @@ class Known(NamedTuple):
     unmatched: list[Entry]
     """The rows whose picture is not among the images."""
     remarks: tuple[str, ...] = ()
+    """What is not in force, and why."""
+    cleared: tuple[int, ...] = ()
+    """The images whose name from one table has been taken off in another."""
 
     @classmethod
     def of(cls, n: int, names: dict[int, str]) -> Self:
@@ -56,11 +59,6 @@ class Known(NamedTuple):
 
     def notes(self) -> list[str]:
         notes = list(self.remarks)
-        if rows := self.unmatched:
-            notes.append(
-                f"{len(rows):,} of the known names fit no image, such as for {rows[0].path}. The "
-                "picture is gone or has changed. Its name is kept, and holds again if it returns."
-            )
         if alike := look_alikes(set(self.names)):
             both = " and ".join(map(repr, alike))
             notes.append(f"The names {both} differ only in case or spaces, and stay apart.")
@@ -78,7 +76,7 @@ def hashes_of(sources: ByImage) -> list[str]:
 
 
 def read_entries(file: str, paths: list[str]) -> list[Entry]:
-    """The rows of a table that give a name, each once."""
+    """The rows of a table that give a name, or take one off a picture; each once."""
     if not os.path.isfile(file):
         raise InputError(f"The table of known images, {file}, does not exist. Check the path.")
     entries = []
@@ -89,10 +87,10 @@ def read_entries(file: str, paths: list[str]) -> list[Entry]:
         digest = digest if _HASH.fullmatch(digest) else ""
         if digest and digest == name.lower() and "name" not in row.cells:
             raise InputError(f"{file} has hashes but no names. Add a column headed name.")
-        if name:
+        if name or digest:
             name = NOWHERE_WORDS[0] if name in NOWHERE_WORDS else name
             entries.append(Entry(row.name, name, row.cells.get("box", ""), digest))
-    return list(dict.fromkeys(entries))
+    return list(dict.fromkeys(entries[::-1]))[::-1]  # The later of two rows counts.
 
 
 def box_text(box: list[int]) -> str:

@@ -6,14 +6,16 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from filelock import FileLock
-
 from imgcluster.grouping.findings import Findings
-from imgcluster.names.bindings import followed_in
-from imgcluster.names.known import NOWHERE_WORDS, Entry, Known, as_cell, box_text, hashes_of
-from imgcluster.reading.names import as_text, common_folder
+from imgcluster.names import dates
+from imgcluster.names.following import Followed
+from imgcluster.names.in_folder import CARRIED, locked, n_differing, tables_of
+from imgcluster.names.known import NOWHERE_WORDS, Entry, as_cell
+from imgcluster.names.pictures import Pictures
+from imgcluster.names.statements import Table, known_from
+from imgcluster.store import keys
 from imgcluster.store.archive import atomic_file
-from imgcluster.store.folder import KNOWN, PRIVATE
+from imgcluster.store.folder import KNOWN
 
 _BACKUPS = "known-backup-*.csv"
 
@@ -23,55 +25,69 @@ class KnownTable:
 
     def __init__(self, out: Path, result: Findings) -> None:
         self._out, self._path, self._result = out, out / KNOWN, result
-        self._root = common_folder([*result.paths, *result.skipped])
-        self._hashes = hashes_of(result.sources)
-        self._bytes: bytes | None = None
-        self._written = False  # Whether those bytes are our own.
-        self.notice = ""
-        # Without a table here, the run had its names from another one.
-        names = ((image, result.known.name_of(image)) for image in range(len(result.paths)))
-        self._images = dict.fromkeys(result.known.unmatched, -1)
-        self._images |= {self._entry(image, name): image for image, name in names if name}
-        self.known = result.known
+        self._pictures = Pictures.in_result(result)
+        self._seen: tuple[bytes | None, str] | None = None
+        self._written: bytes | None = None  # What we last wrote, while that is what is on disk.
+        self.notice, self.was_edited = "", False
         self.refresh()
+
+    @property
+    def is_in_result(self) -> bool:
+        return not n_differing(self.known, self._result.known)
 
     def refresh(self) -> None:
         """Take in what somebody else has written."""
-        found = self._path.read_bytes() if self._path.exists() else None
-        if found == self._bytes:
+        if (seen := self._on_disk()) == self._seen:
             return
-        if self._written and self._bytes:  # An editor that was open all along may have lost rows.
-            kept = self._back_up(self._bytes)
+        if self._written and self._written != seen[0]:
+            kept = self._back_up(self._written)  # An editor that was open all along may lose rows.
             self.notice = f"{KNOWN} was changed elsewhere. What it held before is in {kept}."
-        images = followed_in(self._out, self._path, self._result).images if found else {}
-        self._adopt(images, found, written=False)
+            self._written = None
+        self._adopt(tables_of(self._out, self._result), seen)
 
     def edit(self, names: dict[int, str]) -> None:
         """Give these images these names; an empty one clears. It is on disk when this returns."""
-        (self._out / PRIVATE).mkdir(exist_ok=True)
-        with FileLock(self._out / PRIVATE / "known.lock"):
+        with locked(self._out):
             self.refresh()
-            images = {entry: image for entry, image in self._images.items() if image not in names}
-            images |= {self._entry(image, name): image for image, name in names.items() if name}
-            if self._bytes and not self._written:
-                self._back_up(self._bytes)
+            own = [table for key, table in self._tables.items() if key in (CARRIED, KNOWN)]
+            others = {key: table for key, table in self._tables.items() if table not in own}
+            # A row with no name holds against the name in another table.
+            theirs = {
+                image for table in others.values() for image in table.followed.images.values()
+            }
+            said = self._pictures.entries({x: y for x, y in names.items() if y or x in theirs})
+            rows = {
+                x: y for table in own for x, y in table.followed.images.items() if y not in names
+            }
+            rows |= said
+            if (found := self._on_disk()[0]) and not self._written:
+                self._back_up(found)
             with atomic_file(self._path) as file:
-                file.write(data := _as_bytes(list(images)))
-            self._adopt(images, data, written=True)
+                file.write(data := _as_bytes(list(rows)))
+            self._written, self.was_edited = data, True
 
-    def _adopt(self, images: dict[Entry, int], data: bytes | None, written: bool) -> None:
-        self._images, self._bytes, self._written = images, data, written
-        names = {image: entry.name for entry, image in images.items() if image >= 0}
-        unmatched = [entry for entry, image in images.items() if image < 0]
-        self.known = Known.of(len(self._result.paths), names)._replace(unmatched=unmatched)
+            by_table = dates.load(self._out) | {key: x.dates for key, x in others.items()}
+            before = self._tables[KNOWN].dates if KNOWN in self._tables else {}
+            now = max(time.time_ns(), dates.newest(by_table | {KNOWN: before}) + 1)
+            own_dates = {row: now if row in said else before.get(row, now) for row in rows}
+            table = Table(self._path, Followed.of(rows), own_dates)
+            self._adopt(others | {KNOWN: table}, (data, self._other_key()))
+            dates.save(self._out, by_table | {KNOWN: own_dates})
 
-    def _entry(self, image: int, name: str) -> Entry:
-        return Entry(
-            path=f"./{as_text(self._result.paths[image][len(self._root) :])}",
-            name=name,
-            box=box_text(self._result.boxes[image].tolist()),
-            hash=self._hashes[image],
-        )
+    def secure(self) -> None:
+        """Write the names that only the result has, before a run replaces that."""
+        if CARRIED in self._tables:
+            self.edit({})
+
+    def _on_disk(self) -> tuple[bytes | None, str]:
+        return self._path.read_bytes() if self._path.exists() else None, self._other_key()
+
+    def _other_key(self) -> str:
+        return keys.file(str(given)) if (given := self._result.given_table(self._out)) else ""
+
+    def _adopt(self, tables: dict[str, Table], seen: tuple[bytes | None, str]) -> None:
+        self._tables, self._seen = tables, seen
+        self.known = known_from(list(tables.values()), len(self._result.paths))
 
     def _back_up(self, data: bytes) -> str:
         """The name of a backup that holds these bytes."""

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from imgcluster.errors import InputError
 from imgcluster.graph.propagation import propagate_names
 from imgcluster.grouping.choice import choose_k
+from imgcluster.grouping.findings import Findings
 from imgcluster.grouping.groups import (
     NO_ITEM,
     ClusteredGraph,
@@ -44,9 +44,10 @@ def by_leader(leaders: Array, name_ids: Array) -> Array:
 def named(
     grouping: Grouping, near: Neighborhood, name_ids: ByItem, n_names: int, k: int | None
 ) -> Grouping:
-    """Every level with a cluster for each name, beside those that no name claims."""
-    if k and k < n_names:
-        raise InputError(f"There are {n_names} names, so ask for at least {n_names} clusters.")
+    """Every level with a cluster for each name, beside those that no name claims.
+
+    The names go before k: there are as near to k clusters as they allow.
+    """
     naming = cache(lambda clustered: _Naming(clustered, near, name_ids, n_names))
     levels = {
         count: naming(level.clustered)
@@ -56,10 +57,18 @@ def named(
     }
     if k:
         widest = max((level.clustered for level in levels.values()), key=lambda x: len(x.points))
-        chosen = naming(widest).exactly(k)
+        chosen = naming(widest).exactly(max(k, n_names))
     else:
         chosen = levels[choose_k(grouping.counts)]
     return grouping._replace(levels=by_count(levels.values())).with_level(chosen, "with_names")
+
+
+def notes_on_k(findings: Findings) -> list[str]:
+    asked, made = findings.settings.n_clusters, findings.n_clusters
+    if not asked or asked == made or (findings.known.name_ids == UNNAMED).all():
+        return []
+    why = "each name has its own" if made > asked else "names and rejections leave too few"
+    return [f"There are {made:,} clusters, and not the {asked:,} that were asked for: {why}."]
 
 
 class _Naming:
@@ -110,9 +119,9 @@ class _Naming:
         singly = np.arange(len(self._given))
         for labels in (hierarchy.labels_for(min(k, len(singly))), *finer, singly):
             if len(free := unclaimed(labels, self._given)) >= wanted:
-                largest = free[np.argsort(-np.bincount(labels)[free], kind="stable")[:wanted]]
-                return self.over(labels, singly[:0], largest)
-        raise InputError(f"Too few images have no name to make {k} clusters. Ask for fewer.")
+                break
+        largest = free[np.argsort(-np.bincount(labels)[free], kind="stable")[:wanted]]
+        return self.over(labels, singly[:0], largest)
 
 
 def unclaimed(labels: Array, name_ids: Array) -> Array:

@@ -37,6 +37,7 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         "given": [[at, names[code]] for at, code in enumerate(name_ids) if code != UNNAMED],
         "hashes": "".join(digest or "-" * 2 * DIGEST_BYTES for digest in hashes_of(sources)),
         "unmatched": result.known.unmatched,
+        "cleared": place[np.array(result.known.cleared, np.intp)],
         "command": result.command,
         "new": place[np.array(result.new, np.intp)],
         "chosen": result.chosen,

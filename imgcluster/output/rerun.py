@@ -15,7 +15,9 @@ from imgcluster.reading.names import common_folder
 Word = str | dict[str, str]
 
 
-def rerun_command(paths: list[str], out: Path, options: Options, exclude: list[str]) -> list[Word]:
+def rerun_command(
+    paths: list[str], out: Path, options: Options, exclude: list[str], known: Any = None
+) -> list[Word]:
     """With the options that shape a result, but for k, since corrections change that."""
 
     def from_out(path: str, stand_in: str) -> Word:
@@ -30,6 +32,7 @@ def rerun_command(paths: list[str], out: Path, options: Options, exclude: list[s
     values: dict[str, Any] = vars(options.settings) | {
         "embeddings": options.embeddings,
         "exclude": exclude,
+        "known": known and os.fspath(known),
     }
     for name, spec in specs(CommandOptions).items():
         value, flag = values.get(name), spec.flags[0]

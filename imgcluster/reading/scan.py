@@ -126,8 +126,7 @@ class _Walk:
             made = made_here(folder)
             for entry in entries:
                 name, path = entry.name, entry.path
-                passed = name.startswith(".") or name in made or name.lower() in _SYSTEM_FOLDERS
-                if passed or self._is_excluded(path):
+                if is_passed_over(name) or name in made or self._is_excluded(path):
                     continue
                 if not entry.is_symlink() and not entry.is_dir():
                     self._file(path, os.path.join(real, name), entry.is_file() and is_image(path))
@@ -137,6 +136,10 @@ class _Walk:
                     self.pending.append((path, False))
                 else:
                     folders.append((path, os.path.join(real, name)))
+
+
+def is_passed_over(name: str) -> bool:
+    return name.startswith(".") or name.lower() in _SYSTEM_FOLDERS
 
 
 def made_here(folder: str | Path) -> set[str]:

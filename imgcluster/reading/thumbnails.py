@@ -73,6 +73,11 @@ def turned(pixels: Array, turn: int) -> Array:
     return np.rot90(pixels[:, :, ::-1] if turn > 3 else pixels, turn, (1, 2))
 
 
+def turned_thumbnail(thumbnail: Array, turn: int) -> Array:
+    parts = gray_part(thumbnail[None]), color_part(thumbnail[None])
+    return np.concatenate([turned(part, turn).ravel() for part in parts])
+
+
 def blurred(grays: Array, sigma: float) -> Array:
     """N×SIDE×SIDE float32 pixels under a Gaussian blur, with mirrored borders."""
     return _blur_matrix(sigma) @ grays @ _blur_matrix(sigma).T

@@ -13,6 +13,7 @@ from imgcluster.reading.names import printable
 from imgcluster.result import Result
 from imgcluster.review.view import View
 from imgcluster.store import keys
+from imgcluster.store.folder import CHOSEN_LEVEL, PRIVATE, stale_views
 from imgcluster.store.formats import FILE_NAME
 
 # Clusters the folder again with its own options, and this many clusters if that is not None.
@@ -49,22 +50,36 @@ class Session:
             raise InputError("This page shows an old result. Reload it.")
         return self._views[name]
 
-    def bring_up_to_date(self) -> Findings:
-        """Write what `cluster` would. A level that was chosen on the page is asked for by its k."""
+    def leave(self) -> Findings | None:
+        """Bring the folder up to date, unless the result was only looked at."""
         with self.lock:
+            edited = any(view.table.was_edited for view in self._views.values())
             view = self._latest
             view.table.refresh()
-            k = view.result.settings.n_clusters
-            if view.level != view.result.chosen:
-                k = view.n_clusters()
-            return self._recluster(k and max(k, len(view.table.known.names)))
+            cut_short = stale_views(self._out) or not view.table.is_in_result
+            if edited or cut_short or view.level != view.result.chosen:
+                return self._bring_up_to_date()
+            return None
+
+    def _bring_up_to_date(self) -> Findings:
+        """Write what `cluster` would. A level that was chosen on the page is asked for by its k."""
+        view = self._latest
+        view.table.refresh()
+        view.table.secure()
+        if view.level == view.result.chosen:
+            return self._recluster(None)
+        result = self._recluster(k := view.n_clusters())
+        (self._out / PRIVATE / CHOSEN_LEVEL).write_text(str(k))
+        return result
 
     def export(self) -> dict[str, Any]:
         if not (destination := self._destination):
             raise InputError("To export from here, start the review with --export DEST.")
         with self.lock:
-            plan = export(
-                self.bring_up_to_date(), self._out, destination, last_options(destination)
-            )
+            result = self._bring_up_to_date()
+            plan = export(result, self._out, destination, last_options(destination))
         left = plan.spared | dict.fromkeys(plan.failed, "it has changed, and was not exported")
-        return plan.counts | {"left": [[printable(str(file)), why] for file, why in left.items()]}
+        return plan.counts | {
+            "left": [[printable(str(file)), why] for file, why in left.items()],
+            "notes": list(map(printable, [*result.notes, *plan.notes])),
+        }

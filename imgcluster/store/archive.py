@@ -1,5 +1,6 @@
 """Stored files: NumPy arrays and a JSON header in one .npz, with a version and no pickle."""
 
+import errno
 import json
 import os
 import secrets
@@ -31,11 +32,10 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
                 yield file
             return
         with open(partial, "xb") as file:
-            with suppress(FileNotFoundError):
+            with suppress(OSError):  # There is no file yet, or the disk takes no modes.
                 shutil.copymode(real, partial)
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            flush_to_disk(file)
         os.replace(partial, real)
     except OSError as error:
         if error.strerror is None or error.filename not in (None, str(partial)):
@@ -44,6 +44,15 @@ def atomic_file(path: Path) -> Iterator[IO[bytes]]:
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def flush_to_disk(file: IO[bytes]) -> None:
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:  # Some shares do not offer it.
+        if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP):
+            raise
 
 
 def write(path: Path, kind: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:

@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-import re
 import shutil
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -27,10 +26,11 @@ VIEWS = (TABLE, SUMMARY, "report.html")
 FILES = (formats.FILE_NAME, *VIEWS)
 KNOWN = "known.csv"  # The user's own. Only `review` writes it.
 BINDINGS = ".imgcluster-names.npz"
+DATES = ".imgcluster-dates.json"
 ASSETS_PATTERN = "report-assets-" + "[0-9a-f]" * 12
 
 PRIVATE = ".imgcluster"
-_STRAY = re.compile(r"known([ _-]*(\(\d+\)|\d+|copy))+\.csv|known\.csv\.(csv|txt)", re.IGNORECASE)
+CHOSEN_LEVEL = "chosen-level"  # In the private folder: the k that a review left the result with.
 
 
 class OutputFolder:
@@ -91,19 +91,11 @@ class OutputFolder:
 
     def _state(self, fingerprint: str) -> bytes:
         paths = [*(self.path / name for name in FILES), *self.path.glob(f"{ASSETS_PATTERN}/*")]
-        files = [path.stat() for path in sorted([*paths, *self.path.glob(BINDINGS)])]
-        return repr((fingerprint, [(file.st_size, file.st_mtime_ns) for file in files])).encode()
-
-    def stray_tables(self, used: str | os.PathLike[str] | None) -> list[str]:
-        """A note for each further known.csv that a browser has numbered, which no run reads."""
-        read = _hash(Path(used)) if used else ""
-        strays = (path for path in sorted(self.path.iterdir()) if _STRAY.fullmatch(path.name))
-        return [
-            f"{path.name} in the output folder is not read. If it holds your newest names, "
-            f"rename it to {KNOWN} and run this again. Otherwise move it away."
-            for path in strays
-            if _hash(path) not in ("", read)
+        files = [
+            path.stat()
+            for path in sorted([*paths, *self.path.glob(BINDINGS), *self.path.glob(DATES)])
         ]
+        return repr((fingerprint, [(file.st_size, file.st_mtime_ns) for file in files])).encode()
 
     def keep_edited_table(self) -> str:
         """If the table was edited by hand, copy it to a free name, and return that."""
@@ -192,7 +184,7 @@ def _put(new: Path, target: Path) -> None:
         with open(new, "rb") as source, atomic_file(target) as file:
             shutil.copyfileobj(source, file)
         return
-    with suppress(FileNotFoundError):
+    with suppress(OSError):  # There is no file yet, or the disk takes no modes.
         shutil.copymode(target, new)
     os.replace(new, target)
 

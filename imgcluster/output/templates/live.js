@@ -81,7 +81,7 @@ const exportNow = () => afterEdits(async () => {
   const done = await request("export", {});
   tell("");
   const line = `${counted(done.exported, "image")} placed, ${count(done.present)} already there, ${count(done.removed)} removed.`;
-  report(`${live.export} is up to date`, [line, ...done.left.map(([file, why]) => `${file}: ${why}`)], () => location.reload());
+  report(`${live.export} is up to date`, [line, ...done.notes, ...done.left.map(([file, why]) => `${file}: ${why}`)], () => location.reload());
 });
 
 const finish = () => afterEdits(async () => {

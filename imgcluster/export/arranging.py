@@ -1,0 +1,231 @@
+"""Which file of the destination each wanted image and sidecar is, or becomes."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from pathlib import Path
+from typing import NamedTuple
+
+from imgcluster.errors import InputError
+from imgcluster.export.file_names import base_of, is_other_version, names_for, other_version
+from imgcluster.export.manifest import Placed
+from imgcluster.export.paths import folded, link_target, mode_of
+from imgcluster.export.recognizing import already_there
+from imgcluster.export.sidecars import starts_of
+from imgcluster.export.survey import Survey
+from imgcluster.export.wanted import Wanted
+from imgcluster.options import ExportOptions
+from imgcluster.runtime.progress import track
+
+Place = tuple[Path, str]  # A folder, and a folded name or the start of one.
+
+
+class Step(NamedTuple):
+    target: Path
+    placed: Placed
+    present: bool
+    """Whether the file is there already, as it should be."""
+    moved_from: Path | None = None
+    """An earlier copy that is moved here."""
+
+
+def _place(path: Path) -> Place:
+    return path.parent, folded(path.name)
+
+
+class _Neighbors:
+    """Whose images and sidecars have which names, so that no image seems to own another's.
+
+    Files of one *family* lay together under these names before, so they may again.
+    """
+
+    def __init__(self) -> None:
+        self._images = defaultdict[Place, dict[Path, Hashable]](dict)
+        self._sidecars = defaultdict[Place, set[Hashable]](set)
+
+    def add_image(self, file: Path, family: Hashable) -> None:
+        self._images[file.parent, folded(base_of(file.name))][file] = family
+
+    def remove_image(self, file: Path) -> None:
+        del self._images[file.parent, folded(base_of(file.name))][file]
+
+    def add_sidecar(self, file: Path, family: Hashable) -> None:
+        for start in starts_of(folded(file.name)):
+            self._sidecars[file.parent, start].add(family)
+
+    def admits_image(self, file: Path, family: Hashable) -> bool:
+        return self._sidecars.get((file.parent, folded(base_of(file.name))), set()) <= {family}
+
+    def admits_sidecar(self, file: Path, family: Hashable) -> bool:
+        images = (self._images.get((file.parent, x), {}) for x in starts_of(folded(file.name)))
+        return all(other == family for each in images for other in each.values())
+
+
+class Arrangement:
+    def __init__(
+        self, wanted: list[Wanted], survey: Survey, root: Path, options: ExportOptions
+    ) -> None:
+        """`root` is the images' common folder."""
+        self._survey, self._listing, self._root = survey, survey.listing, root
+        self._options, self._neighbors = options, _Neighbors()
+        self.steps: dict[Place, Step] = {}
+        self.left_behind: list[Path] = []
+        """Sidecars for which there is no place beside their image."""
+        self._loose = self._loose_sidecars()
+        if not options.sidecars:
+            wanted = [each._replace(sidecars=[]) for each in wanted]
+        found = already_there(wanted, survey)
+        self._taken = {_place(file) for file in found.values()}
+        for file in self._listing.files:
+            if not (self._is_replaceable(file) or is_other_version(file.name)):
+                add = (
+                    self._neighbors.add_image
+                    if survey.is_image(file)
+                    else self._neighbors.add_sidecar
+                )
+                add(file, file)
+        for at, file in found.items():
+            self._neighbors.add_image(file, _family(wanted[at], file))
+        kept = {at for at, file in found.items() if self._keep(wanted[at], file)}
+        for at in track(range(len(wanted)), "Planning", len(wanted)):
+            if at not in kept:
+                self._add(wanted[at])
+
+    def _keep(self, wanted: Wanted, file: Path) -> bool:
+        """Leave an image where it is, unless it can move and must for the sake of its sidecars."""
+        if not (self._survey.reasons[file] or self._admits_sidecars(wanted, file)):
+            self._neighbors.remove_image(file)
+            self._taken.remove(_place(file))
+            return False
+        self._put(wanted, file)
+        return True
+
+    def _add(self, wanted: Wanted) -> None:
+        folder = self._survey.folder_for(wanted.folder)
+        for name in names_for(wanted.source, self._root, wanted.shares_name):
+            there = self._listing.like(folder / name)
+            target = there or folder / name
+            if _place(target) in self._taken:
+                continue
+            if there and not self._is_replaceable(there):
+                if self._serves(there, wanted.source, wanted.digest):
+                    break
+            elif self._neighbors.admits_image(target, _family(wanted, target)):
+                targets = (target.with_name(x.name_beside(target.name)) for x in wanted.sidecars)
+                if self._admits_sidecars(wanted, target) and not any(map(self._is_image, targets)):
+                    break
+        self._put(wanted, target)
+
+    def _is_image(self, path: Path) -> bool:
+        step = self.steps.get(_place(path))
+        return not step.placed.is_sidecar if step else _place(path) in self._taken
+
+    def _admits_sidecars(self, wanted: Wanted, image: Path) -> bool:
+        targets = (image.with_name(each.name_beside(image.name)) for each in wanted.sidecars)
+        return all(self._neighbors.admits_sidecar(x, _family(wanted, image)) for x in targets)
+
+    def _put(self, wanted: Wanted, image: Path) -> None:
+        family = _family(wanted, image)
+        self._neighbors.add_image(image, family)
+        self._step(image, Placed(wanted.source, wanted.digest, is_sidecar=False))
+        for sidecar in wanted.sidecars:
+            placed = Placed(sidecar.file, self._survey.hash(sidecar.file), is_sidecar=True)
+            beside = image.with_name(sidecar.name_beside(image.name))
+            if placed.digest and (target := self._sidecar_target(placed, beside, family)):
+                self._step(target, placed)
+                if not is_other_version(target.name):
+                    self._neighbors.add_sidecar(target, family)
+            else:
+                self.left_behind.append(sidecar.file)
+
+    def _sidecar_target(self, placed: Placed, beside: Path, family: Hashable) -> Path | None:
+        there = self._listing.like(beside)
+        if there and self._has_or_awaits(there, placed):
+            return there
+        if loose := self._loose.get(placed.source) or self._loose.get(
+            placed.source.name + placed.digest
+        ):
+            beside = there = (
+                next((x for x in loose if _place(x) not in self._taken), None) or loose[0]
+            )
+        elif not self._neighbors.admits_sidecar(beside, family) and not (
+            there and self._survey.own(there)
+        ):
+            return None
+        for path in (beside, beside.with_name(other_version(beside.name, placed.digest))):
+            target = self._listing.like(path) or path
+            if self._has_or_awaits(target, placed):
+                return target
+            if _place(target) not in self._taken and (
+                target not in self._survey.reasons or self._gives_way(target)
+            ):
+                return target
+        return None
+
+    def _has_or_awaits(self, target: Path, placed: Placed) -> bool:
+        if step := self.steps.get(_place(target)):
+            return step.placed.digest == placed.digest
+        return target in self._survey.reasons and self._serves(target, placed.source, placed.digest)
+
+    def _gives_way(self, sidecar: Path) -> bool:
+        """An earlier sidecar does to the present one. The plan keeps its bytes."""
+        survey = self._survey
+        earlier = survey.is_only_ours(sidecar) and not survey.is_image(sidecar)
+        return self._is_replaceable(sidecar) or (earlier and self._options.update)
+
+    def _loose_sidecars(self) -> dict[Path | str, list[Path]]:
+        """Those that the user has moved away from their images, by source and by content."""
+        beside = {file for own in self._survey.sidecars.values() for file in own}
+        loose = defaultdict[Path | str, list[Path]](list)
+        for file in sorted(self._survey.held.keys() - beside):
+            each = self._survey.held[file][0]
+            if each.is_sidecar and each.taken_from is not None and not is_other_version(file.name):
+                loose[each.source].append(file)
+                loose[each.source.name + each.digest].append(file)
+        return dict(loose)
+
+    def _is_replaceable(self, file: Path) -> bool:
+        return self._options.update and not self._survey.reasons[file]
+
+    def _serves(self, file: Path, source: Path, digest: str) -> bool:
+        """Whether a file has these bytes. Somebody's link to another place is not relied on."""
+        if file.is_symlink() and not (file in self._survey.originals or file in self._survey.held):
+            return link_target(file) == source
+        return self._survey.hash(file) == digest
+
+    def _step(self, target: Path, placed: Placed) -> None:
+        self._taken.add(_place(target))
+        earlier = self._survey.held.get(target, [])
+        same = [x for x in earlier if x.digest == placed.digest or x.source == placed.source]
+        taken_from = next((x.taken_from for x in same if x.taken_from is not None), None)
+        placed = placed._replace(owner=self._survey.owner, taken_from=taken_from)
+        present = target in self._survey.reasons and self._is_right(target, placed)
+        self.steps.setdefault(_place(target), Step(target, placed, present))
+
+    def _is_right(self, file: Path, placed: Placed) -> bool:
+        """Whether it stays as it is. A real copy that is not ours alone never becomes a link."""
+        survey, asked, mode = self._survey, self._options.mode, mode_of(file, placed.source)
+        if file in survey.originals:
+            return True
+        if survey.hash(file) != placed.digest:
+            return False
+        if mode == asked:
+            return (
+                mode != "symlink"
+                or link_target(file) == placed.source
+                or not survey.is_only_ours(file)
+            )
+        if asked == "copy" or mode == "symlink":
+            return False
+        if survey.is_only_ours(file) and not self._options.update:
+            raise InputError(
+                f"{file} is a {mode}, and you ask for a {asked}. Add --update to replace it, or "
+                "export to a new folder."
+            )
+        return not survey.is_only_ours(file)
+
+
+def _family(wanted: Wanted, image: Path) -> Hashable:
+    """One for a source folder's files, as long as they keep their names."""
+    source = wanted.source
+    unchanged = image.name == source.name and all(x.image == source.name for x in wanted.sidecars)
+    return (source.parent, None if unchanged else base_of(source.name))

@@ -1,0 +1,55 @@
+"""What an export must tell the user, because the folder is not what they would take it for."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from imgcluster.export.arranging import Step
+from imgcluster.export.file_names import is_other_version
+from imgcluster.export.paths import mode_of
+from imgcluster.export.survey import ELSEWHERE, Survey
+from imgcluster.export.wanted import Originals, Selection
+from imgcluster.options import ExportOptions
+
+
+def remarks_on(
+    steps: list[Step],
+    left_behind: list[Path],
+    selection: Selection,
+    originals: Originals,
+    survey: Survey,
+    options: ExportOptions,
+) -> list[str]:
+    targets = {step.target for step in steps}
+    sidecars = [each.file for wanted in selection.wanted for each in wanted.sidecars]
+    staying = [x for x, why in survey.reasons.items() if why or not options.update]
+    staying = [file for file in staying if file not in targets]
+    elsewhere = [file for file in staying if survey.reasons[file] == ELSEWHERE]
+    digests = {step.placed.digest for step in steps if not step.placed.is_sidecar}
+    present = [step for step in steps if step.present and step.target not in survey.originals]
+    other_mode = [x.target for x in present if mode_of(x.target, x.placed.source) != options.mode]
+    links = [file for file in staying if file in survey.held and file.is_symlink()]
+    renamed = [x for x in steps if is_other_version(x.target.name)]
+    topics: dict[str, Iterable[Path]] = {
+        "Sidecars that were left behind, since --sidecars was not given": (
+            [] if options.sidecars else sidecars
+        ),
+        "Sidecars that were left behind, since they cannot be read or their name would fit "
+        "another picture too": left_behind,
+        "Sidecars that got another name, since a different file has theirs": (
+            step.target for step in renamed if step.target.name != step.placed.source.name
+        ),
+        "Other files in the images' folders, which are not exported": originals.strays,
+        "Files that stay where they were moved by hand": (
+            step.target for step in steps if step.placed.taken_from is not None
+        ),
+        "Files from other results, which stay": elsewhere,
+        "Of those, images that this result has put in another folder too": (
+            file for file in elsewhere if survey.held[file][0].digest in digests
+        ),
+        f"Files that are no {options.mode}, and stay since they are not this result's alone": (
+            other_mode
+        ),
+        "Earlier links that stay, and need their originals": links * (options.mode == "copy"),
+    }
+    found = ((topic, sorted(set(files))) for topic, files in topics.items())
+    return [f"{topic}: {len(files):,}, such as {files[0]}." for topic, files in found if files]

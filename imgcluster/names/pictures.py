@@ -1,0 +1,144 @@
+"""The images of a run as names see them, and what is remembered of one that has a name."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from imgcluster.grouping.findings import Findings
+from imgcluster.names.known import (
+    Entry,
+    Known,
+    box_text,
+    hashes_of,
+)
+from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.names import as_text, common_folder
+from imgcluster.runtime.indexing import Array, ByImage
+
+_LEAST_OVERLAP = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Binding:
+    """A picture or a face as it was last seen."""
+
+    hashes: list[str]
+    """Of its file: the first that was seen, and the last."""
+    path: str
+    size: list[int]
+    box: list[int]
+    """Empty without faces, as is `face`."""
+    n_copies: int
+    """How many identical files there were."""
+    thumbnail: Array
+    face: Array
+
+
+Bindings = dict[Entry, Binding]
+
+
+@dataclass(frozen=True, eq=False)
+class Pictures:
+    """The images of this run or of an earlier one."""
+
+    paths: list[str]
+    sources: ByImage
+    views: Callable[[int], list[Array]]
+    """An image's thumbnails: of the whole picture, and perhaps of its framed object."""
+    boxes: ByImage
+    faces: ByImage
+    known: Known | None = None
+    """The names that an earlier run gave them."""
+
+    @classmethod
+    def of(cls, data: Dataset) -> Self:
+        def views(row: int) -> list[Array]:
+            record = data.records[row : row + 1][0]
+            return [record[view]["thumbnail"] for view in ("whole", "framed") if data.has(view)]
+
+        faces = data.column("face") if data.has("face") else np.empty((len(data.paths), 0))
+        return cls(data.paths, data.sources, views, data.boxes, faces)
+
+    @classmethod
+    def in_result(cls, result: Findings) -> Self:
+        with_faces = result.model and result.settings.faces
+        faces = result.require_model().vectors if with_faces else np.empty((len(result.paths), 0))
+        return cls(
+            paths=result.paths,
+            sources=result.sources,
+            views=lambda row: [result.thumbnails[row]],
+            boxes=result.boxes,
+            faces=faces,
+            known=result.known,
+        )
+
+    @cached_property
+    def root(self) -> str:
+        return common_folder(self.paths)
+
+    @cached_property
+    def hashes(self) -> list[str]:
+        return hashes_of(self.sources)
+
+    @cached_property
+    def rows_at(self) -> dict[str, list[int]]:
+        """The images in each file: one, or its faces."""
+        rows = defaultdict(list)
+        for row, path in enumerate(self.paths):
+            rows[path].append(row)
+        return dict(rows)
+
+    @cached_property
+    def files_with(self) -> dict[str, list[str]]:
+        """The paths that have each hash."""
+        files = defaultdict(list)
+        for path, rows in self.rows_at.items():
+            files[self.hashes[rows[0]]].append(path)
+        return {digest: paths for digest, paths in files.items() if digest}
+
+    @cached_property
+    def files_like(self) -> dict[str, list[str]]:
+        """The paths that differ only in their suffix, by what they share."""
+        files = defaultdict(list)
+        for path in self.rows_at:
+            files[os.path.splitext(path)[0]].append(path)
+        return dict(files)
+
+    def row_in(self, path: str, box: list[float] | list[int]) -> int | None:
+        """The file's face that overlaps the box most; without a box, its main image."""
+        rows = self.rows_at[path]
+        if not (box and self.boxes.size):
+            return rows[0]
+        boxes = self.boxes[rows]
+        sides = np.minimum(boxes[:, 2:], box[2:]) - np.maximum(boxes[:, :2], box[:2])
+        shared, areas = sides.clip(0).prod(1), (boxes[:, 2:] - boxes[:, :2]).prod(1)
+        overlaps = shared / np.minimum(areas, (box[2] - box[0]) * (box[3] - box[1])).clip(1)
+        return rows[overlaps.argmax()] if overlaps.max() >= _LEAST_OVERLAP else None
+
+    def entries(self, names: dict[int, str]) -> dict[Entry, int]:
+        """A row for each of these images, as the pages write it."""
+        return {
+            Entry(
+                path=f"./{as_text(self.paths[row][len(self.root) :])}",
+                name=name,
+                box=box_text(self.boxes[row].tolist()),
+                hash=self.hashes[row],
+            ): row
+            for row, name in names.items()
+        }
+
+    def binding(self, row: int) -> Binding:
+        return Binding(
+            hashes=[self.hashes[row]],
+            path=self.paths[row],
+            size=list(self.sources[row].tolist()[:2]),
+            box=self.boxes[row].tolist(),
+            n_copies=len(self.files_with.get(self.hashes[row], ())),
+            thumbnail=self.views(row)[0].copy(),
+            face=self.faces[row].copy(),
+        )

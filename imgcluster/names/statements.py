@@ -1,0 +1,72 @@
+"""The one way from the user's tables to the names of a run.
+
+Every row ends in one of two ways: its name is in force, or a remark says that it is not, and why.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from imgcluster.names.following import Followed
+from imgcluster.names.known import Entry, Known
+
+Dates = dict[Entry, int]
+"""When each row was written. Only their order counts."""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    path: Path
+    followed: Followed
+    dates: Dates
+
+
+def known_from(tables: list[Table], n_images: int) -> Known:
+    """Of two rows for one picture the newer counts, and else the later one or the later table."""
+    last: dict[int, tuple[Table, Entry]] = {}
+    for table in tables:
+        own = {image: entry for entry, image in table.followed.images.items() if image >= 0}
+        for image, entry in own.items():
+            if image not in last or _date(table, entry) >= _date(*last[image]):
+                last[image] = table, entry
+    names = {image: entry.name for image, (_, entry) in last.items() if entry.name}
+    return Known.of(n_images, names)._replace(
+        unmatched=[entry for table in tables for entry in table.followed.unmatched],
+        cleared=tuple(image for image in last if image not in names and len(tables) > 1),
+        remarks=tuple(remark for table in tables for remark in _remarks(table, last)),
+    )
+
+
+def _date(table: Table, entry: Entry) -> int:
+    return table.dates.get(entry, 0)
+
+
+def _remarks(table: Table, last: dict[int, tuple[Table, Entry]]) -> list[str]:
+    followed, remarks = table.followed, []
+    named = {entry: image for entry, image in followed.images.items() if entry.name}
+    if changed := followed.changed:
+        remarks.append(
+            f"{len(changed):,} of the named images changed, such as {changed[0].path}. They still "
+            "look the same, so they keep their names."
+        )
+    if faces := [entry for entry in named if entry in followed.of_faces]:
+        remarks.append(
+            f"{len(faces):,} of the known names are not used, such as {faces[0].name!r} for "
+            f"{faces[0].path}. They were given to faces, so add --faces. To name whole pictures "
+            "instead, use another output folder and a table without boxes."
+        )
+    if gone := [x for x, image in named.items() if image < 0 and x not in followed.of_faces]:
+        remarks.append(
+            f"{len(gone):,} of the known names fit no image, such as for {gone[0].path}. The "
+            "picture is gone, has changed or was not read. Its name is kept, and holds again if it "
+            "returns."
+        )
+    lost = [(x, *last[image]) for x, image in named.items() if image >= 0]
+    for is_own in (True, False):
+        rows = [x for x in lost if (x[1] is table) == is_own and x[2].name != x[0].name]
+        for entry, winner, _ in rows[:1]:
+            by = "a later row" if is_own else f"a newer edit in {winner.path}"
+            remarks.append(
+                f"{len(rows):,} of the names in {table.path.name} were overruled by {by} for the "
+                f"same picture, such as {entry.name!r} for {entry.path}."
+            )
+    return remarks
