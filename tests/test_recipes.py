@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from freeze_release import portraits
+from PIL import Image
 from support import Tab, contents, reviewing, run
 
 PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text("utf-8")
@@ -73,12 +74,17 @@ def test_training_set(folder, follow):
     folder.rename("train")
     Path("train/coins/coins_00.png").rename("train/rocket/wrong.png")
     shutil.copy("train/coffee/coffee_00.png", "train/coffee/twice.png")
+    Image.open("train/coffee/coffee_00.png").point(lambda x: 0.9 * x).save("train/coffee/dark.png")
     printed = follow("Clean a training set")[0]
     assert "wrong.png: rocket, in cluster" in printed
     kept = {Path(line).stem for line in Path("keep.txt").read_text().splitlines()}
     n_groups = json.loads(Path("check/summary.json").read_text())["n_duplicate_groups"]
-    assert len(kept) == 87 - 2 - n_groups
-    assert (len(kept & {"coffee_00", "twice"}), "page_00" in kept) == (1, False)
+    assert len(kept) == 88 - 2 - n_groups
+    assert (len(kept & {"coffee_00", "twice"}), "page_00" in kept, "dark" in kept) == (
+        1,
+        False,
+        True,
+    )
 
 
 def test_notebook(folder, follow):

@@ -1,6 +1,7 @@
 """`imgcluster review`: its server on loopback, and its page in headless Chromium."""
 
 import errno
+import http.client
 import io
 import json
 import re
@@ -70,6 +71,26 @@ def test_it_answers_only_its_own_page(out):
     ):
         assert tab.ask(f"{tab.view}/names", {"changes": changes})[0] in (400, 409)
     assert not (out / "known.csv").exists()
+
+
+def test_every_answer_forbids_framing_embedding_and_caching(out):
+    tab = Tab(served(out))
+    for path in (tab.root, f"{tab.view}/images/0", f"{tab.view}/state", "/"):
+        connection = http.client.HTTPConnection(urlsplit(tab.address).netloc, timeout=60)
+        connection.request("GET", path)
+        headers = connection.getresponse().headers
+        connection.close()
+        policy = dict(rule.split(None, 1) for rule in headers["Content-Security-Policy"].split(";"))
+        sources = {"'self'", "'unsafe-inline'", "'unsafe-eval'", "data:", "blob:"}
+        assert set(policy["default-src"].split()) <= sources
+        assert {policy[x] for x in ("frame-ancestors", "base-uri", "form-action")} == {"'none'"}
+        assert (
+            headers["Referrer-Policy"] == headers["Cross-Origin-Resource-Policy"] == "same-origin"
+        )
+        assert (headers["X-Content-Type-Options"], headers["Cache-Control"]) == (
+            "nosniff",
+            "no-store",
+        )
 
 
 def test_originals_are_whole_upright_and_checked(folder, tmp_path, photo):

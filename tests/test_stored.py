@@ -239,3 +239,13 @@ def test_the_export_record_of_format_3_says_which_files_may_move(tmp_path):
         run("export", release / "hashed", folder, "--sidecars", "--named-only", "--update")
     assert contents(dest) == contents(release / "fresh")
     assert "persons/01.xmp" in contents(dest)
+
+
+def test_duplicates_of_format_3_are_checked_again_before_one_is_left_out(tmp_path):
+    release = unpacked(tmp_path, 3)
+    assert sorted(map(len, ic.Result.load(release / "with_copies").duplicates)) == [2, 3]
+    assert (
+        run("export", release / "with_copies", tmp_path / "kept", "--skip-duplicates").status == 0
+    )
+    kept = {Path(name).stem for name in contents(tmp_path / "kept")}
+    assert kept == {"cat", "cat_bright", "cup", "cup_caption"}

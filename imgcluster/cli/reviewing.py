@@ -5,6 +5,7 @@ import signal
 import stat
 import sys
 import threading
+import time
 import webbrowser
 from contextlib import suppress
 from dataclasses import replace
@@ -44,8 +45,8 @@ def review(
         say(f"Edits go into {Path(out, KNOWN)}. To leave, press Finish, or Ctrl-C here.", err=True)
         if not no_browser:
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
-        while not session.finished.wait(_POLL_SECONDS):
-            pass
+        while not session.finished.is_set():  # `wait` holds a lock that a signal's handler needs.
+            time.sleep(_POLL_SECONDS)
     session.finished.set()
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     show_progress()
@@ -57,9 +58,10 @@ def review(
 
 
 def _end_on_signals(finished: threading.Event) -> None:
-    """A closing terminal sends its signal twice, so that one stays harmless to the very end."""
+    """A closing terminal sends its signal twice, and the second must not stop the writing."""
 
-    def hang_up(*_: object) -> None:
+    def hang_up(number: int, _: object) -> None:
+        signal.signal(number, signal.SIG_IGN)
         nowhere = os.open(os.devnull, os.O_WRONLY)
         for stream in (1, 2):  # Writing to a terminal or a pipe that has gone would fail.
             if not stat.S_ISREG(os.fstat(stream).st_mode):

@@ -94,7 +94,7 @@ class Arrangement:
         """Leave an image where it is, unless it can move and must for the sake of its sidecars."""
         if not (self._survey.reasons[file] or self._admits_sidecars(wanted, file)):
             self._neighbors.remove_image(file)
-            self._taken.remove(_place(file))
+            self._taken.discard(_place(file))
             return False
         self._put(wanted, file)
         return True
@@ -202,26 +202,22 @@ class Arrangement:
         self.steps.setdefault(_place(target), Step(target, placed, present))
 
     def _is_right(self, file: Path, placed: Placed) -> bool:
-        """Whether it stays as it is. A real copy that is not ours alone never becomes a link."""
+        """Whether it stays as it is. What others rely on may become a copy, but never a link."""
         survey, asked, mode = self._survey, self._options.mode, mode_of(file, placed.source)
-        if file in survey.originals:
+        if file in survey.inputs or survey.hash(file) != placed.digest:
+            return file in survey.inputs
+        if asked == "copy":
+            return mode == asked
+        if not survey.is_only_ours(file):
             return True
-        if survey.hash(file) != placed.digest:
-            return False
-        if mode == asked:
-            return (
-                mode != "symlink"
-                or link_target(file) == placed.source
-                or not survey.is_only_ours(file)
-            )
-        if asked == "copy" or mode == "symlink":
-            return False
-        if survey.is_only_ours(file) and not self._options.update:
+        if mode == "symlink":
+            return mode == asked and link_target(file) == placed.source
+        if mode != asked and not self._options.update:
             raise InputError(
                 f"{file} is a {mode}, and you ask for a {asked}. Add --update to replace it, or "
                 "export to a new folder."
             )
-        return not survey.is_only_ours(file)
+        return mode == asked
 
 
 def _family(wanted: Wanted, image: Path) -> Hashable:

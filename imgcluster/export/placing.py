@@ -105,7 +105,7 @@ def _record(plan: Plan, done: bool) -> Manifest:
     for file, backup in plan.backups.items():
         files[backup] = [each._replace(taken_from=None) for each in survey.held[file]]
     for target, placed, present, _ in plan.steps:
-        if present and (target in survey.originals or survey.reasons[target] == FOREIGN):
+        if present and (target in survey.inputs or target not in survey.held):
             continue  # It serves, but it is the user's.
         earlier = survey.held.get(target, [])
         others = [each for each in earlier if each.owner != placed.owner]

@@ -14,7 +14,7 @@ Key = tuple[Hashable, ...]
 def already_there(wanted: list[Wanted], survey: Survey) -> dict[int, Path]:
     """By position in `wanted`. An exported file serves for one of them alone."""
     folders = {name: survey.folder_for(name) for name in {each.folder for each in wanted}}
-    found = _among_originals(wanted, folders, survey) if survey.originals else {}
+    found = _among_originals(wanted, folders, survey) if survey.inputs else {}
     index, taken = defaultdict[Key, list[Path]](list), set[Path]()
     for file, records in survey.held.items():
         for key in (key for x in records if not x.is_sidecar for key in _offered(file, x)):
@@ -36,7 +36,7 @@ def _among_originals(
     wanted: list[Wanted], folders: dict[str, Path], survey: Survey
 ) -> dict[int, Path]:
     """A folder that is exported into itself holds some images as originals."""
-    by_content, found = {(x.parent, survey.hash(x)): x for x in sorted(survey.originals)}, {}
+    by_content, found = {(x.parent, survey.hash(x)): x for x in sorted(survey.inputs)}, {}
     for at, each in enumerate(wanted):
         folder, itself = folders[each.folder], survey.listing.at(each.source)
         if itself and itself.parent == folder:

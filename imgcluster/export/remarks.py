@@ -25,9 +25,12 @@ def remarks_on(
     staying = [file for file in staying if file not in targets]
     elsewhere = [file for file in staying if survey.reasons[file] == ELSEWHERE]
     digests = {step.placed.digest for step in steps if not step.placed.is_sidecar}
-    present = [step for step in steps if step.present and step.target not in survey.originals]
+    present = [step for step in steps if step.present]
+    present = [x for x in present if x.target not in survey.inputs or x.target.is_symlink()]
     other_mode = [x.target for x in present if mode_of(x.target, x.placed.source) != options.mode]
-    links = [file for file in staying if file in survey.held and file.is_symlink()]
+    links = (
+        x for x in staying for own in survey.held.get(x, ()) if mode_of(x, own.source) != "copy"
+    )
     renamed = [x for x in steps if is_other_version(x.target.name)]
     topics: dict[str, Iterable[Path]] = {
         "Sidecars that were left behind, since --sidecars was not given": (
@@ -49,7 +52,7 @@ def remarks_on(
         f"Files that are no {options.mode}, and stay since they are not this result's alone": (
             other_mode
         ),
-        "Earlier links that stay, and need their originals": links * (options.mode == "copy"),
+        "Earlier links that stay, and are no copies": links if options.mode == "copy" else (),
     }
     found = ((topic, sorted(set(files))) for topic, files in topics.items())
     return [f"{topic}: {len(files):,}, such as {files[0]}." for topic, files in found if files]

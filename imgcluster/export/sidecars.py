@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -43,17 +43,18 @@ class Sidecars(NamedTuple):
     """The other files in the images' folders."""
 
 
-def find_sidecars(images: Iterable[Path]) -> Sidecars:
+def find_sidecars(images: Iterable[Path], may_be_one: Callable[[str], bool]) -> Sidecars:
     by_folder, found, strays = defaultdict(set), defaultdict(list), []
     for image in images:
         by_folder[image.parent].add(image.name)
     for folder, names in by_folder.items():
         for place in (folder, *_label_folders(folder)):
             others = [name for name in _files_in(place) if name not in by_folder.get(place, ())]
-            for name, owners in owners_of(others, names).items():
-                for owner in owners:
+            owners = owners_of(list(filter(may_be_one, others)), names)
+            for name in others:
+                for owner in owners.get(name, ()):
                     found[folder / owner].append(Sidecar(place / name, owner))
-                strays += [] if owners else [place / name]
+                strays += [] if owners.get(name) else [place / name]
     return Sidecars(dict(found), strays)
 
 

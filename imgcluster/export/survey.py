@@ -104,9 +104,10 @@ class Survey:
         self.listing, self.owner, self._originals = Listing(top), owner, originals
         self.hash = cache(hash_of)
         recorded = {each.source for own in earlier.files.values() for each in own}
-        self.originals = self.listing.reached_from(
-            {*originals.hashes, *originals.all_sidecars, *recorded}
-        )
+        self.inputs = self.listing.reached_from({*originals.hashes, *originals.all_sidecars})
+        """This result's own originals, where they lie in the destination."""
+        self.originals = self.inputs | self.listing.reached_from(recorded)
+        """Those, and the files from which any earlier export was made."""
         self.held: dict[Path, list[Placed]] = {}
         """The files that are as some export placed them."""
         self.used_folders = {self.listing.folder(x.parent) for x in earlier.files}
@@ -195,7 +196,7 @@ class Survey:
             # Of identical files, the one that has kept its name is the likelier.
             for file in sorted(found, key=lambda file: file.name != path.name):
                 is_free = file not in self.held or went.get(path) == file
-                is_input = file in self.originals and placed.owner in (None, self.owner)
+                is_input = file in self.inputs and placed.owner in (None, self.owner)
                 fitted = not is_input and self._fitted(file, placed)
                 if fitted and is_free and (path.parent, *placed[:2]) not in there:
                     taken_from = placed.taken_from or path.parent.name

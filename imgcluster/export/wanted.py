@@ -16,6 +16,7 @@ from imgcluster.grouping.findings import Findings
 from imgcluster.names.known import hashes_of
 from imgcluster.options import ExportOptions
 from imgcluster.output.originals import is_unchanged, locate
+from imgcluster.reading.formats import IMAGE_SUFFIXES, suffix_of
 from imgcluster.reading.names import common_folder
 from imgcluster.runtime.progress import track
 
@@ -27,7 +28,16 @@ class Originals:
         self.result, self.images = result, locate(result, out)
         self.root = Path(common_folder(list(map(str, self.images))))
         self.hashes = dict(zip(self.images, hashes_of(result.sources), strict=True))
-        self.sidecars, self.strays = find_sidecars(self.hashes)
+        skipped, excludes = (
+            set(map(os.path.basename, result.skipped)),
+            "--exclude" in result.command,
+        )
+
+        def may_be_sidecar(name: str) -> bool:
+            """Another image is one if it was excluded or unreadable, but not if it is new."""
+            return excludes or name in skipped or suffix_of(name) not in IMAGE_SUFFIXES
+
+        self.sidecars, self.strays = find_sidecars(self.hashes, may_be_sidecar)
         self.all_sidecars = {each.file for own in self.sidecars.values() for each in own}
         given = result.command[2 : result.command.index("-o")] if result.command else []
         self._given = {Path(os.path.abspath(out / x["path"])) for x in given if isinstance(x, dict)}
