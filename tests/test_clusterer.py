@@ -81,7 +81,8 @@ def test_all_copies(views):
 def test_copies_leave_the_rest_as_it_was(views, subjects, sigma):
     result = ic.ImageClusterer().fit(np.r_[views, noisy(views[:1], 84, sigma)]).result_
     assert groups(result.labels) == groups(np.r_[subjects, [0] * 84])
-    assert [0, *range(84, 168)] in [group.tolist() for group in result.duplicates]
+    found = result.version_groups if sigma else result.duplicates  # Arrays must agree exactly.
+    assert [0, *range(84, 168)] in [group.tolist() for group in found]
 
 
 @pytest.mark.slow
@@ -89,9 +90,9 @@ def test_bursts_count_as_one_image_each(views, subjects):
     result = ic.ImageClusterer().fit(noisy(views, 6, sigma=0.7)).result_
     assert groups(result.labels) == groups(np.repeat(subjects, 6))
     bursts = np.arange(84)
-    for group in ic.ImageClusterer().fit(views).result_.duplicates:  # Two views nearly coincide.
+    for group in ic.ImageClusterer().fit(views).result_.version_groups:  # Two nearly coincide.
         bursts[group] = group[0]
-    assert set(map(frozenset, result.duplicates)) == groups(np.repeat(bursts, 6))
+    assert set(map(frozenset, result.version_groups)) == groups(np.repeat(bursts, 6))
 
 
 @quiet

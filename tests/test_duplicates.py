@@ -24,6 +24,12 @@ def photos():
     return [Image.fromarray(getattr(data, name)()).convert("RGB") for name in names]
 
 
+def pictures(images):
+    """The groups of images that are duplicates or versions of each other."""
+    numbers = ic.ImageClusterer().fit(images).result_.model.versions
+    return sorted(np.flatnonzero(numbers == each).tolist() for each in range(numbers.max() + 1))
+
+
 def duplicates(images):
     return sorted(group.tolist() for group in ic.ImageClusterer().fit(images).result_.duplicates)
 
@@ -31,44 +37,45 @@ def duplicates(images):
 EDITS = {
     "smaller": lambda image: image.resize((image.width // 3, image.height // 3)),
     "bars": lambda image: ImageOps.expand(image, (0, 45), "black"),
-    "warmer": lambda image: Image.fromarray(
-        (image * np.array([1.07, 1, 0.9])).clip(0, 255).astype("u1")
-    ),
 }
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_edited_copies_are_found(photos, tmp_path, edit):
+def test_resized_and_barred_copies_are_found(photos, tmp_path, edit):
     files = [tmp_path / f"{number}.jpg" for number in range(6)]
     for photo, file in zip(photos, files, strict=True):
         EDITS[edit](photo).save(file, quality=80)
     assert duplicates([*photos, *files]) == [[number, number + 6] for number in range(6)]
 
 
-def test_a_cut_out_matches_its_copy_on_white(photos):
+def test_a_cut_out_holds_its_copy_on_white(photos):
     cutout, mask = photos[1].copy(), Image.new("L", photos[1].size)
     ImageDraw.Draw(mask).ellipse((60, 30, 380, 270), 255)
     cutout.putalpha(mask)
     flat = Image.composite(photos[1], Image.new("RGB", mask.size, "white"), mask)
-    assert duplicates([cutout, flat, *photos]) == [[0, 1]]
+    for images in ([cutout, flat], [flat, cutout]):
+        result = ic.ImageClusterer().fit([*images, *photos]).result_
+        assert [images[at] for at in np.flatnonzero(result.model.spare)] == [flat]
 
 
 def test_one_scene_with_different_small_things(photos):
     frames = [photos[2].copy() for _ in photos]
     for frame, thing in zip(frames, photos, strict=True):
         frame.paste(thing.resize((20, 20)), (250, 150))
-    assert duplicates(frames) == []
+    assert pictures(frames) == []
 
 
 def test_cards_negatives_and_other_colours(photos):
     cards = [Image.new("L", (64, 48), shade) for shade in (0, 128, 255)]
     tinted = [np.asarray(photos[4]) * tint / 255 for tint in ([1, 0.6, 0.6], [0.6, 0.6, 1])]
-    assert duplicates([*cards, *photos, *map(ImageOps.invert, photos), *tinted]) == []
+    assert pictures([*cards, *photos, *map(ImageOps.invert, photos)]) == []
+    assert duplicates([photos[4], *tinted]) == []
 
 
 def test_a_slow_pan_is_no_one_picture(photos):
     frames = [photos[0].resize((128, 128), box=(x, 0, 400 + x, 400)) for x in np.arange(40) / 3]
-    assert max(np.ptp(group) for group in duplicates(frames)) < 10
+    assert max(np.ptp(group) for group in pictures(frames)) < 10
+    assert duplicates(frames) == []
 
 
 def test_the_best_copy_is_kept(photos, tmp_path, monkeypatch):
@@ -108,7 +115,7 @@ def test_forms_that_differ_in_one_digit(tmp_path, size, scanned):
         forms = [Image.fromarray(each) for each in pixels]
     files = saved(tmp_path, forms, ".jpg" if scanned else ".png")
     copy = saved(tmp_path, [forms[8].resize((450, 600), Image.Resampling.LANCZOS)], ".jpg")
-    assert duplicates(files) == []
+    assert pictures(files) == []
     assert duplicates([files[8], *copy]) == [[0, 1]]
 
 
@@ -116,7 +123,7 @@ def test_a_small_mark_of_another_colour():
     pages = [form("1").convert("RGB") for _ in range(2)]
     for page, color in zip(pages, ((220, 70, 70), (30, 170, 60)), strict=True):
         ImageDraw.Draw(page).ellipse((300, 600, 309, 609), color)
-    assert duplicates(pages) == []
+    assert pictures(pages) == []
 
 
 @pytest.mark.parametrize("suffix", [".gif", ".tif", ".png", ".webp"])
@@ -127,7 +134,7 @@ def test_every_frame_must_agree(photos, tmp_path, suffix):
     for file, rest in zip(files, rests, strict=True):
         cover.save(file, save_all=True, append_images=rest, duration=len(file.stem), lossless=True)
     files[1].write_bytes(files[1].read_bytes() + b"\0\0")
-    assert duplicates(files) == [[0, 1]]
+    assert pictures(files) == duplicates(files) == [[0, 1]]
 
 
 def test_bands_that_no_picture_shows(photos, tmp_path):
@@ -162,7 +169,8 @@ def test_a_copy_never_beats_its_source(photos, tmp_path, edit):
 def test_the_cameras_own_file_is_kept(photos, tmp_path):
     exif = Image.Exif()
     exif[272] = "A camera"
-    files = saved(tmp_path, photos[:1], ".jpg", comment=b"x" * 999)
+    files = saved(tmp_path, photos[:1], ".jpg")
+    files[0].write_bytes(files[0].read_bytes() + bytes(999))
     files += saved(tmp_path, photos[:1], ".jpg", exif=exif)
     assert ic.ImageClusterer().fit(files).result_.model.spare.tolist() == [True, False]
 
@@ -182,3 +190,36 @@ def test_a_file_that_cannot_be_opened_for_a_moment(photos, tmp_path, monkeypatch
         patched.setattr(confirming, "has_bytes_of", lambda *_: False)
         assert ic.cluster_folder(images, out=tmp_path / "out").duplicates == []
     assert len(ic.cluster_folder(images, out=tmp_path / "out").duplicates) == 1
+
+
+@pytest.mark.parametrize("identical", [True, False])
+@pytest.mark.parametrize(
+    "name", ["a (1)", "a - Copy", "a copy", "Copy of a", "a (conflicted copy 2024)", "a - Kopie"]
+)
+def test_the_plain_name_is_kept(photo, tmp_path, name, identical):
+    plain, other = tmp_path / "a.png", tmp_path / f"{name}.png"
+    photo.save(plain)
+    photo.save(other, **{} if identical else {"compress_level": 0})
+    for files in ([plain, other], [other, plain]):
+        spare = ic.ImageClusterer().fit(files).result_.model.spare
+        assert spare.tolist() == [file == other for file in files]
+
+
+def test_a_file_is_kept_over_a_link_and_a_long_name_over_a_numbered_one(photo, tmp_path):
+    files = [tmp_path / name for name in ("a.png", "b (1).png", "the long name.png")]
+    photo.save(files[1])
+    photo.save(files[2])
+    files[0].symlink_to(files[2])
+    assert ic.ImageClusterer().fit(files).result_.model.spare.tolist() == [True, True, False]
+
+
+def test_a_cached_verdict_follows_new_names(photo, tmp_path):
+    (images := tmp_path / "images").mkdir()
+    photo.save(images / "a.png")
+    photo.save(images / "a (1).png", compress_level=0)
+    for plain in ("a.png", "b.png"):
+        result = ic.cluster_folder(images, out=tmp_path / "out")
+        assert Path(result.paths[result.model.spare.argmin()]).name == plain
+        if plain == "a.png":
+            (images / "a.png").rename(images / "b (1).png")
+            (images / "a (1).png").rename(images / "b.png")

@@ -1,69 +1,103 @@
-"""Which of two copies of a picture to keep: the one with more real detail, or its camera's own."""
+"""Whether one copy of a picture has all the real detail of another. Metadata has no say in it."""
 
 import io
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageFilter
 
-from imgcluster.reading.frames import Origin
+from imgcluster.copies.containers import Container
 
 _SAME_SIZE = 1.05  # Cutting bars off leaves a few lines more or fewer.
 _PATCH = 512
 _JPEG_GRID, _OFF_GRID = 16, 3
 # Enlarging the smaller copy misses the larger one's real detail. So it leaves more of an error than
-# shrinking the larger does: over 1.2 times as much, and for an enlargement under 1.1. The bar moves
-# by a factor in favour of a camera's own file.
+# shrinking the larger does: over 1.2 times as much, and for an enlargement under 1.1.
 _REAL_DETAIL = 1.15
-_CAMERA_FAVOR = 1.5
 # A copy was made from another if making it again leaves under this share of their difference.
 _REMADE = 0.4
+# A copy has nothing of its own if it is off by at most this many times what its rounding does,
+# and by what rounding to whole levels and another program's filter add.
+_ROUNDINGS, _LEVELS = 1.25, 1.0
 _FILTERS = tuple(Image.Resampling[name] for name in "NEAREST BOX BILINEAR BICUBIC LANCZOS".split())
 
+Box = tuple[int, int, int, int]
 
-class Version(NamedTuple):
+
+class Rendition(NamedTuple):
     gray: Image.Image
-    """At full size, without any bars."""
+    """At full size, without any bars that the other lacks."""
     had_bars: bool
-    origin: Origin
+    container: Container
 
     @property
-    def pixels(self) -> int:
-        return self.gray.width * self.gray.height
+    def jpeg_table(self) -> list[int]:
+        return self.container.jpeg_tables[0] if self.container.jpeg_tables else []
 
 
-def beats(new: Version, old: Version) -> bool:
-    if new.pixels > _SAME_SIZE**2 * old.pixels:
-        return not _is_enlarged(new, old)
-    if old.pixels > _SAME_SIZE**2 * new.pixels:
-        return _is_enlarged(old, new)
-
-    def merits(own: Version, other: Version) -> tuple[int, ...]:
-        source = not _is_saved_from(own, other)
-        return not own.had_bars, source, own.origin.from_camera, own.pixels, own.origin.n_bytes
-
-    return merits(new, old) > merits(old, new)
-
-
-def _is_enlarged(large: Version, small: Version) -> bool:
-    enlarging = min(_resizing_error(small.gray, large.gray, way) for way in _FILTERS)
-    shrinking = min(_resizing_error(large.gray, small.gray, way) for way in _FILTERS[1:])
-    favor = _CAMERA_FAVOR ** (small.origin.from_camera - large.origin.from_camera)
-    return enlarging <= _REAL_DETAIL * favor * shrinking
+def has_detail_of(kept: Rendition, copy: Rendition) -> bool:
+    """For two that show the same. Where it is in doubt, neither has the other's."""
+    bars = kept.had_bars or copy.had_bars
+    ratios, slack = np.divide(copy.gray.size, kept.gray.size), _SAME_SIZE if bars else 1
+    if ratios.max() > slack:
+        enlarging, shrinking = _resizing_errors(copy, kept)
+        return enlarging <= _REAL_DETAIL * shrinking and _is_rounding(enlarging, copy, copy)
+    if ratios.min() < 1 / slack:
+        enlarging, shrinking = _resizing_errors(kept, copy)
+        return enlarging > _REAL_DETAIL * shrinking
+    if _merits(copy, kept) > _merits(kept, copy):
+        return False
+    if bars or not copy.jpeg_table:
+        return True
+    box = _patch_box(kept.gray)
+    return _is_rounding(_error(kept.gray.crop(box), copy.gray.crop(box)), kept, copy)
 
 
-def _resizing_error(source: Image.Image, target: Image.Image, way: Image.Resampling) -> float:
-    patch = target.crop(box := _patch_box(target))
+def _merits(own: Rendition, other: Rendition) -> tuple[int, ...]:
+    container = own.container
+    both_jpeg = own.jpeg_table and other.jpeg_table
+    fineness = (-sum(own.jpeg_table), -container.color_grain) if both_jpeg else [container.n_bytes]
+    return not own.had_bars, not _is_saved_from(own, other), not container.lossy, *fineness
+
+
+def _is_rounding(error: float, source: Rendition, copy: Rendition) -> bool:
+    """Whether saving `source` as `copy` was saved would leave such an error."""
+    if not copy.jpeg_table:
+        return copy.container.lossy or error <= _LEVELS
+    patch = source.gray.crop(_patch_box(source.gray))
+    patch = _off_grid(patch) if source is copy else patch
+    return error <= _ROUNDINGS * _error(_as_jpeg(patch, copy), patch) + _LEVELS
+
+
+def _resizing_errors(large: Rendition, small: Rendition) -> tuple[float, float]:
+    """What is left by enlarging the small one and by shrinking the large one, at best."""
+    box = _patch_box(large.gray)
+    corners = np.multiply(box, small.gray.size * 2) / (large.gray.size * 2)
+    left, top, right, bottom = (
+        np.r_[np.floor(corners[:2]), np.ceil(corners[2:])].astype(int).tolist()
+    )
+    return (
+        _resizing_error(small.gray, large.gray, box, _FILTERS),
+        _resizing_error(large.gray, small.gray, (left, top, right, bottom), _FILTERS[1:]),
+    )
+
+
+def _resizing_error(
+    source: Image.Image, target: Image.Image, box: Box, ways: tuple[Image.Resampling, ...]
+) -> float:
+    patch = target.crop(box)
     left, top, right, bottom = np.multiply(box, source.size * 2) / (target.size * 2)
-    return _error(source.resize(patch.size, way, (left, top, right, bottom)), patch)
+    remade = (source.resize(patch.size, way, (left, top, right, bottom)) for way in ways)
+    return min(_error(each, patch) for each in remade)
 
 
-def _is_saved_from(copy: Version, source: Version) -> bool:
+def _is_saved_from(copy: Rendition, source: Rendition) -> bool:
     """Whether `copy` is `source` saved again, by the rounding that JPEG does."""
-    own_table, source_table = copy.origin.jpeg_table, source.origin.jpeg_table
+    own_table, source_table = copy.jpeg_table, source.jpeg_table
     if copy.gray.size != source.gray.size or own_table == source_table:
         return False
-    own, other = (each.gray.crop(_patch_box(each.gray)) for each in (copy, source))
+    box = _patch_box(source.gray)
+    own, other = copy.gray.crop(box), source.gray.crop(box)
     difference = _error(own, other)
     remakes_copy = own_table and _error(_as_jpeg(other, copy), own) < _REMADE * difference
     if not source_table:
@@ -72,18 +106,31 @@ def _is_saved_from(copy: Version, source: Version) -> bool:
         # Rounding a finer copy again gives back its source, so this must work one way only.
         return bool(remakes_copy) and _error(_as_jpeg(own, source), other) >= _REMADE * difference
     # Had the source been made from the copy, its own rounding would lie between the two.
-    off_grid = Image.fromarray(np.roll(np.asarray(own), _OFF_GRID, (0, 1)))
-    return bool(remakes_copy) or difference < _REMADE * _error(_as_jpeg(off_grid, source), off_grid)
+    moved = _off_grid(own)
+    return bool(remakes_copy) or difference < _REMADE * _error(_as_jpeg(moved, source), moved)
 
 
-def _as_jpeg(gray: Image.Image, like: Version) -> Image.Image:
-    gray.save(file := io.BytesIO(), "JPEG", qtables=[like.origin.jpeg_table])
+def _off_grid(gray: Image.Image) -> Image.Image:
+    """On its own grid, a JPEG is rounded already."""
+    return Image.fromarray(np.roll(np.asarray(gray), _OFF_GRID, (0, 1)))
+
+
+def _as_jpeg(gray: Image.Image, like: Rendition) -> Image.Image:
+    gray.save(file := io.BytesIO(), "JPEG", qtables=[like.jpeg_table], comment=b"")
     return Image.open(file)
 
 
-def _patch_box(gray: Image.Image) -> tuple[int, int, int, int]:
-    """In the middle, on JPEG's grid."""
-    left, top = (max(0, side - _PATCH) // 2 // _JPEG_GRID * _JPEG_GRID for side in gray.size)
+def _patch_box(gray: Image.Image) -> Box:
+    """Around the part with the most detail, on JPEG's grid. Plain sky would show none."""
+    edges = gray.reduce(_JPEG_GRID).filter(ImageFilter.FIND_EDGES)
+    inner = np.array(edges)
+    inner[[0, -1]] = inner[:, [0, -1]] = 0  # The filter leaves the border as it was.
+    parts = np.asarray(Image.fromarray(inner).convert("F").reduce(_PATCH // _JPEG_GRID))
+    row, column = np.unravel_index(parts.argmax(), parts.shape)
+    left, top = (
+        min(int(at) * _PATCH, max(0, side - _PATCH) // _JPEG_GRID * _JPEG_GRID)
+        for at, side in zip((column, row), gray.size, strict=True)
+    )
     return left, top, min(left + _PATCH, gray.width), min(top + _PATCH, gray.height)
 
 

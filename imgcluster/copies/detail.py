@@ -10,7 +10,7 @@ from math import ceil, floor
 import numpy as np
 from PIL import Image, ImageChops, ImageFilter
 
-from imgcluster.copies.sameness import DETAIL_SIDE, box_blurred, fitted_line, local_range
+from imgcluster.copies.sameness import box_blurred, local_range
 from imgcluster.runtime.indexing import Array
 
 _TILE = 16
@@ -26,32 +26,23 @@ _SHIFTS = sorted(product(np.arange(-1.5, 2, 0.5).tolist(), repeat=2), key=np.lin
 _MARGIN = 4
 
 
-def same_in_detail(a: Image.Image, b: Image.Image) -> bool:
+def at_one_size(a: Image.Image, b: Image.Image) -> tuple[Image.Image, Image.Image]:
+    """Both in one mode, and at the smaller one's size."""
     size = min(a.width, b.width), min(a.height, b.height)
     mode = "RGB" if "RGB" in (a.mode, b.mode) else "L"
     a, b = (each.resize(size, Image.Resampling.LANCZOS).convert(mode) for each in (a, b))
+    return a, b
+
+
+def same_in_detail(a: Image.Image, b: Image.Image) -> bool:
+    """For pictures of one size and mode."""
     if a.tobytes() == b.tobytes():
         return True
-    # Whichever was made brighter may have been clipped, so it is the one to be explained.
-    first, second = sorted((a, b), key=lambda each: np.mean(_overview(each)))
-    planes = (each.convert("YCbCr").split() for each in (_exposed_like(first, second), second))
-    (own, *own_colors), (other, *other_colors) = planes
+    (own, *own_colors), (other, *other_colors) = (x.convert("YCbCr").split() for x in (a, b))
     colors = zip(own_colors, other_colors, strict=True)
     return _tiles_agree(own, other) and all(
         _tiles_agree(x.reduce(_COLOR_BLOCK), y.reduce(_COLOR_BLOCK)) for x, y in colors
     )
-
-
-def _overview(picture: Image.Image) -> Array:
-    small = picture.reduce(max(1, min(picture.size) // DETAIL_SIDE))
-    return np.atleast_3d(np.asarray(small, np.float32))
-
-
-def _exposed_like(source: Image.Image, target: Image.Image) -> Image.Image:
-    x, y = _overview(source), _overview(target)
-    lines = (fitted_line(x[..., channel], y[..., channel]) for channel in range(x.shape[2]))
-    table = np.ravel([gain * np.arange(256) + offset for gain, offset in lines])
-    return source.point(table.round().clip(0, 255).astype(int).tolist())
 
 
 def _tiles_agree(a: Image.Image, b: Image.Image) -> bool:

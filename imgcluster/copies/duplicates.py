@@ -1,4 +1,4 @@
-"""Images that are the same picture: proposed by their thumbnails, and confirmed in detail."""
+"""Spare copies and versions: proposed by their thumbnails, and confirmed in detail."""
 
 import hashlib
 from collections.abc import Callable
@@ -9,15 +9,18 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from imgcluster.copies.confirming import confirm
+from imgcluster.copies.identical import digests_of, distinct, ranks_of
 from imgcluster.copies.sameness import look_alike, signatures
+from imgcluster.copies.spare import TURNS
 from imgcluster.neighbors.index import Index
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.thumbnails import GRAY_BYTES, gray_part, turned
 from imgcluster.runtime import parallel
-from imgcluster.runtime.indexing import Array, ByImage, Reduction, members_of, places_of
+from imgcluster.runtime.indexing import Array, ByImage, members_of, places_of
 from imgcluster.runtime.progress import slices
 
-Verdicts = dict[str, list[int] | None]
+Verdicts = dict[str, list[list[int]] | None]
+"""For each set of images that look alike, the two lists of its `Verdict`."""
 
 _NEIGHBORS = 6
 _PROBES = 8
@@ -39,41 +42,38 @@ def find_copies(
     data: Dataset, any_orientation: bool, verdicts: Verdicts, n_jobs: int | None
 ) -> Copies:
     """`verdicts` holds those of an earlier run, and is left with those of this one."""
-    files, turns = Reduction.by_key(data.sources["digest"]), range(8 if any_orientation else 1)
+    # Of a photo with several faces, the main one alone is listed as a copy.
+    main, digests = np.r_[True, np.diff(data.inputs) > 0], digests_of(data)
+    files, turns = distinct(data, digests, main), TURNS if any_orientation else TURNS[:1]
     links = _candidates(data.column("whole"), files.up, turns, n_jobs)
     components = connected_components(links, directed=False)[1]
     members = members_of(places_of(np.bincount(components) > 1)[components])
-    digests = data.sources["digest"][files.up]
-    inner = [_links_within(links, component) for component in members]
-    keys = [
-        _key(digests[component], own, turns) for component, own in zip(members, inner, strict=True)
-    ]
-    new = {key: at for at, key in enumerate(keys) if key not in verdicts}
-    tasks = [(data, files.up[members[at]], inner[at], turns) for at in new.values()]
-    found = parallel.run(confirm, tasks, "Checking duplicates", n_jobs, local=True)
-    fresh = dict(zip(new, found, strict=True))
-    best_copies = np.arange(len(files.up))
+    keys, tasks = [], {}
+    for component in members:
+        images = files.up[component]
+        # Names decide between equals, so their order is part of the key.
+        question = _links_within(links, component), ranks_of(data, images), turns
+        keys.append(hashlib.sha256(digests[images].tobytes() + repr(question).encode()).hexdigest())
+        if not verdicts.get(keys[-1]):
+            tasks[keys[-1]] = data, images, *question
+    found = parallel.run(confirm, [*tasks.values()], "Checking duplicates", n_jobs, local=True)
+    fresh = dict(zip(tasks, found, strict=True))
+    answers = verdicts | {key: [each.kept, each.pictures] for key, each in fresh.items()}
+    leaders = np.tile(np.arange(len(files.up)), (2, 1))
     for key, component in zip(keys, members, strict=True):
-        best_copies[component] = component[
-            fresh[key].best_copies if key in fresh else verdicts[key]
-        ]
-    for key in verdicts.keys() - set(keys):
-        del verdicts[key]
-    verdicts |= {key: each.best_copies if each.final else None for key, each in fresh.items()}
-    # Of a photo with several faces, the main one alone is listed as a duplicate.
-    main = np.r_[True, np.diff(data.inputs) > 0]
-    kept = np.where(main, files.expand(files.up[best_copies]), np.arange(len(data.inputs)))
-    return Copies(kept=kept, pictures=kept)
+        leaders[:, component] = component[np.array(answers[key])]
+    verdicts.clear()
+    verdicts |= {
+        key: answers[key] if key not in fresh or fresh[key].final else None for key in keys
+    }
+    kept, pictures = np.where(main, files.up[leaders][:, files.down], np.arange(len(main)))
+    return Copies(kept=kept, pictures=pictures)
 
 
 def _links_within(links: sparse.csr_array, component: Array) -> list[list[int]]:
     """As positions in the component. SciPy's slicing would take time by the size of the set."""
     ends = (links.indices[links.indptr[at] : links.indptr[at + 1]] for at in component)
     return [np.searchsorted(component, each).tolist() for each in ends]
-
-
-def _key(digests: Array, links: list[list[int]], turns: range) -> str:
-    return hashlib.sha256(digests.tobytes() + repr((links, turns)).encode()).hexdigest()
 
 
 def _candidates(
@@ -98,7 +98,9 @@ def _candidates(
         pairs = np.c_[row + part.start, nearest[part][row, column]]
         pairs = pairs[pairs[:, 0] != pairs[:, 1]]
         batches = (pairs[batch] for batch in slices(len(pairs), _PAIRS_AT_ONCE))
-        alike = (x[look_alike(grays(x[:, 0], turn), grays(x[:, 1], 0))] for x in batches)
+        alike = (
+            x[look_alike(grays(x[:, 0], turn), grays(x[:, 1], 0), edited=True)] for x in batches
+        )
         return np.vstack([pairs[:0], *alike])
 
     vectors, found = each(signature, 0), []

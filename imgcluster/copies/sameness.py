@@ -1,4 +1,4 @@
-"""Whether two pictures are the same picture, but for size, compression, exposure and tint.
+"""Whether two pictures look the same, by their thumbnails and by small overviews.
 
 People delete what is called a duplicate, so a false pair is far worse than a missed one. One
 picture must explain the other everywhere, and not only on average.
@@ -9,10 +9,10 @@ from functools import reduce
 import numpy as np
 from PIL import Image
 
-from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, color_part, gray_part
+from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, color_part, gray_part, pixels_of
 from imgcluster.runtime.indexing import Array
 
-DETAIL_SIDE = 160
+_OVERVIEW_SIDE = 160
 
 # Recompression and resizing leave errors up to this many gray levels, averaged over a few pixels,
 # and a share of the local contrast. Compression blurs colour further than brightness.
@@ -22,10 +22,9 @@ _COLOR_SLACK = 2.0
 _GRAY_WINDOW = 3
 _COLOR_WINDOW = 8
 _FAINT = 0.25  # In a faint picture, an error must also stay under this share of its deviation.
-_FLAT = 1.0
+FLAT = 1.0
+_FEW_LEVELS = 32  # Across fewer, what is allowed for noise would be much of the picture.
 
-_MOST_GAIN = 2.5
-_MOST_TINT = 1.35  # One channel's gain over another's.
 _CLIPPED = (2, 253)
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 
@@ -52,16 +51,21 @@ def signatures(thumbnails: Array) -> Array:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def look_alike(a: Array, b: Array) -> Array:
-    """For pairs of thumbnails: whether they are worth a closer look."""
+def look_alike(a: Array, b: Array, edited: bool = False) -> Array:
+    """For pairs of thumbnails: whether they are worth a closer look.
+
+    An `edited` one may be bent or clipped, by as much as its brightness and contrast have changed.
+    """
     x, y = (each[:, :GRAY_BYTES].astype(np.float32) for each in (a, b))
-    x -= x.mean(1, keepdims=True)
-    y -= y.mean(1, keepdims=True)
+    x_mean, y_mean = x.mean(1), y.mean(1)
+    x -= x_mean[:, None]
+    y -= y_mean[:, None]
     xx, xy, yy = (np.einsum("ij,ij->i", *pair) / GRAY_BYTES for pair in ((x, x), (x, y), (y, y)))
-    alike = xy + _FLAT >= _THUMBNAIL_CORRELATION * np.sqrt((xx + _FLAT) * (yy + _FLAT))
+    alike = xy + FLAT >= _THUMBNAIL_CORRELATION * np.sqrt((xx + FLAT) * (yy + FLAT))
     # A straight line must also take one to the other at every pixel.
-    gains = (xy / np.maximum(xx, _FLAT))[alike, None]
-    alike[alike] = np.abs(y[alike] - gains * x[alike]).max(1) <= _THUMBNAIL_ERROR
+    gains = (xy / np.maximum(xx, FLAT))[alike, None]
+    allowed = _THUMBNAIL_ERROR + edited * (np.abs(x_mean - y_mean) + np.abs(xx**0.5 - yy**0.5))
+    alike[alike] = np.abs(y[alike] - gains * x[alike]).max(1) <= allowed[alike]
     return alike
 
 
@@ -85,40 +89,53 @@ def is_saved_again(old: Array, new: Array, old_size: list[int], new_size: list[i
     return bool(alike and same_color and (errors <= allowed).all() and abs(offset) < _MOST_OFFSET)
 
 
-def same_picture(a: Image.Image, b: Image.Image) -> bool:
-    """Compared at the smaller one's size, and at most at DETAIL_SIDE."""
-    size = min(a.width, b.width, DETAIL_SIDE), min(a.height, b.height, DETAIL_SIDE)
+def overviews(a: Image.Image, b: Image.Image) -> tuple[Array, Array]:
+    """H×W×3 or H×W×1 pixels of both, at the smaller one's size, and at most at _OVERVIEW_SIDE."""
+    size = min(a.width, b.width, _OVERVIEW_SIDE), min(a.height, b.height, _OVERVIEW_SIDE)
+    mode = "RGB" if "RGB" in (a.mode, b.mode) else "L"
     x, y = (
-        np.asarray(each.resize(size, Image.Resampling.BILINEAR).convert("RGB"), np.float32)
-        for each in (a, b)
+        pixels_of(each.resize(size, Image.Resampling.BILINEAR).convert(mode)) for each in (a, b)
     )
-    return _explains(x, y) or _explains(y, x)
+    return x, y
 
 
-def _explains(source: Array, target: Array) -> bool:
-    """Whether a gain and an offset for each channel turn `source` into `target`."""
-    gray = target @ _LUMA
-    if gray.std() < _FLAT:  # An offset would turn any card into any other.
-        return bool(np.abs(box_blurred(target - source, _GRAY_WINDOW)).max() <= _NOISE / 2)
-    gains, offsets = np.transpose([fitted_line(source[..., c], target[..., c]) for c in range(3)])
-    if gains.min() < 1 / _MOST_GAIN or gains.max() > min(_MOST_GAIN, _MOST_TINT * gains.min()):
-        return False
-    if np.ptp(offsets) > (_MOST_TINT - 1) * max(source.mean(), _NOISE):
-        return False
-    errors = target - np.clip(source * gains + offsets, 0, 255).astype(np.float32)
-    allowed = min(_NOISE, _FAINT * gray.std()) + _EDGE_SHARE * local_range(gray)
-    if (np.abs(box_blurred(errors @ _LUMA, _GRAY_WINDOW)) > allowed).any():
+def same_overview(source: Array, target: Array) -> bool:
+    """Whether two overviews agree everywhere, to within what compression leaves."""
+    gray, errors = luma(target), target.astype(np.float32) - source
+    noise = min(_NOISE, _FAINT * gray.std()) if gray.std() >= FLAT else _NOISE / 2
+    allowed = noise + _EDGE_SHARE * local_range(gray)
+    if (np.abs(box_blurred(luma(errors), _GRAY_WINDOW)) > allowed).any():
         return False
     color = np.abs(box_blurred(errors, _COLOR_WINDOW)).max(2)
     return bool((color <= _COLOR_SLACK * box_blurred(allowed, _COLOR_WINDOW)).all())
 
 
+def luma(pixels: Array) -> Array:
+    """The brightness of pixels with one channel or three, as float32."""
+    return pixels @ _LUMA if pixels.shape[-1] > 1 else pixels[..., 0].astype(np.float32)
+
+
+def made_visible(a: Image.Image, b: Image.Image) -> tuple[Image.Image, Image.Image]:
+    """Two pictures that use only a few levels, as masks do, spread over all of them alike."""
+    levels = np.concatenate([np.ravel(each.getextrema()) for each in (a, b)])
+    low, span = int(levels.min()), int(np.ptp(levels))
+    if not 0 < span < _FEW_LEVELS:
+        return a, b
+    table = ((np.arange(256) - low) * 255 // span).clip(0, 255).tolist()
+    return a.point(table * len(a.getbands())), b.point(table * len(b.getbands()))
+
+
+def unclipped(target: Array) -> Array:
+    """Which pixels to fit a change of tone to: those that were not clipped, unless most were."""
+    usable = (target > _CLIPPED[0]) & (target < _CLIPPED[1])
+    return usable if usable.mean() > 0.5 else np.ones_like(usable)
+
+
 def fitted_line(x: Array, y: Array) -> tuple[float, float]:
-    """Least squares, over the pixels that were not clipped unless those are most."""
-    usable = (y > _CLIPPED[0]) & (y < _CLIPPED[1])
-    if usable.mean() > 0.5:
-        x, y = x[usable], y[usable]
-    gain = (np.mean((x - x.mean()) * y) + _FLAT) / (x.var() + _FLAT)
+    """The gain and the offset, by least squares."""
+    usable = unclipped(y)
+    x, y = x[usable], y[usable]
+    gain = (np.mean((x - x.mean()) * y) + FLAT) / (x.var() + FLAT)
     return float(gain), float(y.mean() - gain * x.mean())
 
 

@@ -1,0 +1,56 @@
+"""Images that are the same to the last byte, and which of equal ones to keep."""
+
+import hashlib
+import os
+import re
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.decode import DIGEST_BYTES
+from imgcluster.reading.images import file_of
+from imgcluster.runtime.indexing import Array, ByImage, Reduction, members_of, places_of
+
+# What browsers, file managers and sync programs add. In other languages, the length tells.
+_COPY_MARK = re.compile(r"\(\d+\)|(?<![a-z])copy(?![a-z])|conflict", re.IGNORECASE)
+
+
+def digests_of(data: Dataset) -> ByImage:
+    """Equal only for identical images. In memory, a source's digest is of its 8-bit picture."""
+    digests = data.sources["digest"].copy()
+    for at in np.flatnonzero(data.sources["n_bytes"] == 0).tolist():
+        digests[at] = _digest_in_memory(data.original(at))
+    return digests
+
+
+def distinct(data: Dataset, digests: ByImage, main: ByImage) -> Reduction:
+    """Onto the distinct images. For each stands the one to keep, among those that are `main`."""
+    files = Reduction.by_key(digests)
+    for members in members_of(np.where(main, places_of(files.counts > 1)[files.down], -1)):
+        files.up[files.down[members[0]]] = members[np.argmin(ranks_of(data, members))]
+    return files
+
+
+def ranks_of(data: Dataset, images: Array) -> list[int]:
+    """The lowest for a real file with a plain, short name. Without files, for the first image."""
+
+    def plainness(at: int) -> tuple[Any, ...]:
+        path = file_of(data.original(at))
+        stem = os.path.splitext(os.path.basename(path))[0]
+        marks = len(_COPY_MARK.findall(stem))
+        return os.path.islink(path), marks, len(stem), len(_COPY_MARK.findall(path)), path, at
+
+    order = sorted(range(len(images)), key=lambda at: plainness(images[at]))
+    return np.argsort(order).tolist()
+
+
+def _digest_in_memory(image: Any) -> bytes:
+    if isinstance(image, Image.Image):
+        tags = dict(getattr(image, "tag_v2", {}))
+        form: Any = image.size, image.mode, image.getpalette(), image.info, tags
+    else:
+        image = np.asarray(image)
+        form = image.shape, image.dtype.str
+    return hashlib.sha256(ascii(form).encode() + image.tobytes()).digest()[:DIGEST_BYTES]
