@@ -113,9 +113,8 @@ def check_duplicates(out, clustered, looks):
     for best, *copies in json.loads((out / "summary.json").read_text())["duplicates"]:
         kept = looks[clustered[Path(best["path"])]]
         for copy in copies:
-            assert kept.holds_all_of(looks[clustered[Path(copy["path"])]]), (
-                f"{copy} is no spare copy"
-            )
+            look = looks[clustered[Path(copy["path"])]]
+            assert kept.holds_all_of(look), f"{copy['path']}, {look}, is no spare copy of {kept}"
 
 
 class Export(NamedTuple):

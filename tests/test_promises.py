@@ -35,6 +35,7 @@ INPUTS = ("images", "images/x", "images/y", "inbox")
 NAMES = ("cats", "dogs", "birds")
 FLAGS = ("skip_duplicates", "sidecars", "named_only", "update")
 FEWEST_IMAGES = 5
+SEED = os.environ.get("IMGCLUSTER_SEED", "0")
 # Why a command may refuse. Each names its cause, and the promises hold for a refusal too.
 REFUSALS = (
     *("cut short", "not exported, such as", "Add --update", "No cluster has a name"),
@@ -71,7 +72,7 @@ class Folders(RuleBasedStateMachine):
 
     @initialize(number=st.integers())
     def start(self, number):
-        random = self.random = Random(number)
+        random = self.random = Random(f"{SEED} {number}")
         for folder in (*INPUTS, "sorted"):
             (self.root / folder).mkdir()
         for folder in INPUTS * 3:
@@ -415,7 +416,7 @@ def test_the_three_promises():
         derandomize=False,
     )
     with forking() as command:
-        machine = seed(os.environ.get("IMGCLUSTER_SEED", "0"))(lambda: Folders(command, taken))
+        machine = seed(SEED)(lambda: Folders(command, taken))
         run_state_machine_as_test(machine, settings=options)
     print(dict(sorted(taken.items())), "steps:", sum(n for x, n in taken.items() if " " not in x))
     assert min(
