@@ -243,3 +243,14 @@ def test_a_week_of_nightly_runs(album, tmp_path):
         scene(album.picture_at[edited]).resize((80 - night,) * 2).save(album.images / edited)
         album.remove(removed), album.add(f"new {night}.png", 200 + night)
         (album.images / "7.xmp").write_text(f"tags of night {night}")
+
+
+def test_a_table_that_is_away_for_a_night_still_means_its_pictures(album):
+    album.name({"0.png": "a"})
+    album.cluster()
+    album.move("0.png", "old/0.png"), album.add("0.png", 50)
+    table = (album.out / "known.csv").rename(album.out / "away")
+    assert album.cluster() == album.cluster() == {}
+    assert "no longer in" not in run("export", album.out, album.out / "sorted").stdout
+    table.rename(album.out / "known.csv")
+    assert album.cluster() == {0: "a"}

@@ -164,6 +164,18 @@ def test_the_whole_loop_by_mouse(page, folder, tmp_path):
     assert again == names | {name: "cups" for name in names if name.startswith("coffee")}
 
 
+def test_a_name_from_a_given_table_can_be_taken_off(page, folder, tmp_path):
+    (labels := tmp_path / "labels.csv").write_text("coins_00.png,money\nrocket_00.png,space\n")
+    ic.cluster_folder(folder, out=(out := tmp_path / "out"), known=labels)
+    for subject, name in (("coins", ""), ("coffee", "cups")):
+        show(page, out / "report.html")
+        card_of(page, subject).get_by_role("button", name=re.compile("^(Rename|Name)$")).click()
+        page.locator("#naming input").fill(name)
+        page.locator("#naming input" if name else "#unname").press("Enter")
+        names = saved_and_run(page, out)
+        assert (names["coins_00"], names["rocket_00"]) == ("ok", "space")
+
+
 @pytest.mark.slow
 def test_editing_by_keyboard(page, folder, tmp_path):
     ic.cluster_folder(folder, 5, out=(out := tmp_path / "out"))

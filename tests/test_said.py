@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import shutil
 import signal
 import subprocess
@@ -73,16 +74,24 @@ def test_a_table_that_is_forgotten_is_named_on_every_run(labelled, folder, tmp_p
     for command in (("cluster", folder, "-o", out),) * 2 + (("export", out, tmp_path / "a"),):
         assert f"Their table, {labels}, is not read" in run(*command).stdout
     labels.rename(tmp_path / "renamed.csv")
-    assert "Their table" not in run("cluster", folder, "-o", out).stdout
     said = run("cluster", folder, "-o", out, "--known", tmp_path / "renamed.csv").stdout
     assert (given_names(out), "Warning" in said) == ({"coins_00": "money"}, False)
 
 
-def test_a_table_that_has_vanished_is_missed(out, folder):
-    edit(out, coins_00="money")
+@pytest.mark.parametrize("left", [None, "path,name\nrocket_00.png,space\n"])
+def test_rows_that_have_vanished_are_missed_and_can_be_had_back(out, folder, left):
+    names = {"coins_00": "money", "rocket_00": "space", "coffee_00": "cups"}
+    edit(out, **names, camera_00="man")
     run("cluster", folder, "-o", out)
-    (out / "known.csv").unlink()
-    assert "known.csv, is not found" in run("cluster", folder, "-o", out).stdout
+    edit(out, camera_00="")
+    assert "Warning" not in run("cluster", folder, "-o", out).stdout
+    (out / "known.csv").write_text(left) if left else (out / "known.csv").unlink()
+    cup = (folder / "coffee/coffee_00.png").rename(out / "away.png")
+    said = run("cluster", folder, "-o", out).stdout
+    assert f"{3 - bool(left)} of the names of the last run are no longer in" in said
+    cup.rename(folder / "coffee_00.png")
+    run("cluster", folder, "-o", out, "--known", out / re.search(r"known-backup-\S+csv", said)[0])
+    assert given_names(out) == names
 
 
 @pytest.mark.slow

@@ -44,7 +44,7 @@ class Followed(NamedTuple):
     @property
     def unmatched(self) -> list[Entry]:
         rows = (entry for entry, image in self.images.items() if image < 0 and entry.name)
-        return [_as_kept(entry, self.bindings.get(entry)) for entry in rows]
+        return [as_kept(entry, self.bindings.get(entry)) for entry in rows]
 
 
 def follow(
@@ -80,7 +80,7 @@ def follow(
     return Followed(images=images, bindings=bound, changed=changed, of_faces=of_faces)
 
 
-def _as_kept(entry: Entry, binding: Binding | None) -> Entry:
+def as_kept(entry: Entry, binding: Binding | None) -> Entry:
     """With its picture's hash, so that the row is safe in any table that the report saves."""
     if binding is None:
         return entry

@@ -1,20 +1,19 @@
 """The names of an output folder: its own table, any that a run is given, and their records."""
 
 import os
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 from filelock import FileLock
 
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
-from imgcluster.names import bindings, dates
+from imgcluster.names import bindings, dates, missing
 from imgcluster.names.following import Followed, follow
-from imgcluster.names.known import Entry, Known
+from imgcluster.names.known import Known
+from imgcluster.names.missing import path_of
 from imgcluster.names.pictures import Bindings, Pictures
 from imgcluster.names.statements import Table, known_from
 from imgcluster.names.strays import remarks_on_strays, strays_of
@@ -22,8 +21,8 @@ from imgcluster.store import formats
 from imgcluster.store.folder import BINDINGS, KNOWN, PRIVATE
 
 CARRIED = ""  # The key of the names that only the result still has.
+_GONE = "known.csv/gone"  # No file's key. The rows of vanished tables stay bound, for their return.
 PathLike = str | os.PathLike[str]
-T = TypeVar("T")
 
 
 def locked(out: Path) -> FileLock:
@@ -42,10 +41,6 @@ def key_of(table: PathLike, out: Path) -> str:
     return os.path.abspath(table)
 
 
-def _path_of(key: str, out: Path) -> Path:
-    return Path(os.path.abspath(out / key))
-
-
 def _keys(out: Path, given: PathLike | None) -> list[str]:
     """The folder's own table comes last, so that it wins a tie."""
     keys = [key_of(given, out)] if given else []
@@ -54,8 +49,8 @@ def _keys(out: Path, given: PathLike | None) -> list[str]:
 
 def files_that_count(out: Path, given: PathLike | None) -> list[Path]:
     """All whose change can change a run's names, or what it says of them."""
-    read = [_path_of(key, out) for key in _keys(out, given)]
-    earlier = [_path_of(key, out) for key in dates.load(out)]
+    read = [path_of(key, out) for key in _keys(out, given)]
+    earlier = [path_of(key, out) for key in dates.load(out)]
     return sorted({*read, *strays_of(out, read), *earlier})
 
 
@@ -66,17 +61,25 @@ def known_for_run(out: Path, given: PathLike | None, now: Pictures) -> Known:
         with suppress(InputError):
             before = Pictures.in_result(formats.load(out))
     with locked(out):
-        earlier = dates.load(out)
         tables = _read(out, keys, now, before, bound)
-        dates.save(out, _remembered(earlier, {key: x.dates for key, x in tables.items()}, out))
-    if tables:
-        bound = _remembered(bound, {key: x.followed.bindings for key, x in tables.items()}, out)
-        bindings.save(out, bound)
-    known = known_from(list(tables.values()), len(now.paths))
-    unread = {key: rows for key, rows in bound.items() if key not in tables}
-    remarks = _remarks_on_unread(out, unread, replace(now, known=known), before)
-    remarks += remarks_on_strays(out, list(tables.values()), now.paths)
+        earlier = {key: x for key, x in dates.load(out).items() if _is_left_out(key, tables, out)}
+        dates.save(out, earlier | {key: table.dates for key, table in tables.items()})
+    known, read = known_from(list(tables.values()), len(now.paths)), list(tables.values())
+    unread = {key: rows for key, rows in bound.items() if _is_left_out(key, tables, out)}
+    remarks = missing.remarks_on_unread(out, unread, replace(now, known=known))
+    for key in sorted(bound.keys() - unread - {_GONE}):
+        remarks += missing.saved_if_dropped(out, key, bound[key], read, now)
+    if tables or bound:
+        kept = unread | {key: table.followed.bindings for key, table in tables.items()}
+        gone = {row: x for key in bound if key not in kept for row, x in bound[key].items()}
+        gone = {row: x for row, x in gone.items() if not any(row in own for own in kept.values())}
+        bindings.save(out, kept | {_GONE: gone})
+    remarks += remarks_on_strays(out, read, now.paths)
     return known._replace(remarks=(*known.remarks, *remarks))
+
+
+def _is_left_out(key: str, tables: dict[str, Table], out: Path) -> bool:
+    return key not in tables and path_of(key, out).exists()
 
 
 def tables_of(out: Path, result: Findings) -> dict[str, Table]:
@@ -88,15 +91,14 @@ def tables_of(out: Path, result: Findings) -> dict[str, Table]:
     keys = _keys(out, given if given and given.is_file() else None)
     tables = _read(out, keys, pictures, pictures, bound)
     spoken = {image for table in tables.values() for image in table.followed.images.values()}
-    images, gone = set(range(len(result.paths))), result.known.unmatched
+    images, rows = set(range(len(result.paths))), dict.fromkeys(result.known.unmatched, -1)
     if tables and (out / BINDINGS).exists():
-        unread = [rows for key, rows in bound.items() if not _path_of(key, out).exists()]
-        images, gone = (
-            {at for rows in unread for row in rows for at in _holding(row, rows, pictures)},
-            [],
+        gone = (
+            own for key, own in bound.items() if key != _GONE and not path_of(key, out).exists()
         )
+        images = {x for own in gone for each in own.values() for x in pictures.images_of(each)}
     names = {image: result.known.name_of(image) for image in sorted(images - spoken)}
-    rows = dict.fromkeys([] if tables else gone, -1)
+    rows = {} if tables else rows
     rows |= pictures.entries({image: name for image, name in names.items() if name})
     carried = Table(out / formats.FILE_NAME, Followed.of(rows), {})
     return {CARRIED: carried} | tables if rows else tables
@@ -116,9 +118,11 @@ def not_in_force(out: Path, result: Findings, command: str) -> list[str]:
         return [f"The names for {out} may not all be in this result. {error}"]
     known = known_from(list(tables.values()), len(result.paths))
     read = [table for key, table in tables.items() if key != CARRIED]
-    unread = {key: rows for key, rows in bindings.load(out).items() if key not in tables}
+    unread = {
+        key: rows for key, rows in bindings.load(out).items() if _is_left_out(key, tables, out)
+    }
     pictures = Pictures.in_result(result)
-    remarks = [*known.remarks, *_remarks_on_unread(out, unread, pictures, None)]
+    remarks = [*known.remarks, *missing.remarks_on_unread(out, unread, pictures)]
     if n := n_differing(known, result.known):
         files = " and ".join(str(table.path) for table in read)
         remarks.append(
@@ -141,47 +145,8 @@ def _read(
     unread = {row: x for key, rows in bound.items() if key not in keys for row, x in rows.items()}
     earlier, tables = dates.load(out), {}
     for key in keys:
-        path = _path_of(key, out)
+        path = path_of(key, out)
         followed = follow(str(path), now, unread | bound.get(key, {}), before)
         own_dates = dates.dated(key, list(followed.images), path.stat().st_mtime_ns, earlier)
         tables[key] = Table(path, followed, own_dates)
     return tables
-
-
-def _remembered(
-    earlier: dict[str, dict[Entry, T]], read: dict[str, dict[Entry, T]], out: Path
-) -> dict[str, dict[Entry, T]]:
-    """A table that is not read may return. One that is gone gives up the rows that others have."""
-    kept = {}
-    for key in earlier.keys() - read.keys():
-        takers = () if _path_of(key, out).exists() else read.values()
-        if rows := {x: y for x, y in earlier[key].items() if not any(x in own for own in takers)}:
-            kept[key] = rows
-    return dict(sorted((kept | read).items()))
-
-
-def _holding(row: Entry, rows: Bindings, pictures: Pictures) -> list[int]:
-    """The images of a row's picture that have its name."""
-    files: Iterable[str] = (x for h in rows[row].hashes for x in pictures.files_with.get(h, ()))
-    images = (image for file in files for image in pictures.rows_at[file])
-    return [x for x in images if pictures.known and pictures.known.name_of(x) == row.name]
-
-
-def _remarks_on_unread(
-    out: Path, unread: dict[str, Bindings], now: Pictures, before: Pictures | None
-) -> list[str]:
-    """For the tables of earlier runs. One that is gone was withdrawn, so that is said only once."""
-    remarks = []
-    for key, rows in unread.items():
-        lacking = [row for row in rows if row.name and not _holding(row, rows, now)]
-        if (path := _path_of(key, out)).exists():
-            cause = "is not read. To use it, give it as --known; or else move it away"
-        else:
-            lacking = [row for row in lacking if before and _holding(row, rows, before)]
-            cause = "is not found. To use it, put it back or give it as --known"
-        if lacking:
-            remarks.append(
-                f"{len(lacking):,} of the names of an earlier run are not used, such as "
-                f"{lacking[0].name!r} for {lacking[0].path}. Their table, {path}, {cause}."
-            )
-    return remarks

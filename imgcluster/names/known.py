@@ -42,7 +42,7 @@ class Known(NamedTuple):
     remarks: tuple[str, ...] = ()
     """What is not in force, and why."""
     cleared: tuple[int, ...] = ()
-    """The images whose name from one table has been taken off in another."""
+    """The images whose name has been taken off."""
 
     @classmethod
     def of(cls, n: int, names: dict[int, str]) -> Self:

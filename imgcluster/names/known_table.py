@@ -1,23 +1,18 @@
 """known.csv as `review` edits it. Each edit starts from what is on disk, so none undoes another."""
 
-import csv
-import io
 import time
-from contextlib import suppress
 from pathlib import Path
 
 from imgcluster.grouping.findings import Findings
 from imgcluster.names import dates
 from imgcluster.names.following import Followed
 from imgcluster.names.in_folder import CARRIED, locked, n_differing, tables_of
-from imgcluster.names.known import NOWHERE_WORDS, Entry, as_cell
 from imgcluster.names.pictures import Pictures
 from imgcluster.names.statements import Table, known_from
+from imgcluster.names.writing import as_bytes, back_up
 from imgcluster.store import keys
 from imgcluster.store.archive import atomic_file
 from imgcluster.store.folder import KNOWN
-
-_BACKUPS = "known-backup-*.csv"
 
 
 class KnownTable:
@@ -40,7 +35,9 @@ class KnownTable:
         if (seen := self._on_disk()) == self._seen:
             return
         if self._written and self._written != seen[0]:
-            kept = self._back_up(self._written)  # An editor that was open all along may lose rows.
+            kept = back_up(
+                self._out, self._written
+            )  # An editor that was open all along may lose rows.
             self.notice = f"{KNOWN} was changed elsewhere. What it held before is in {kept}."
             self._written = None
         self._adopt(tables_of(self._out, self._result), seen)
@@ -51,19 +48,15 @@ class KnownTable:
             self.refresh()
             own = [table for key, table in self._tables.items() if key in (CARRIED, KNOWN)]
             others = {key: table for key, table in self._tables.items() if table not in own}
-            # A row with no name holds against the name in another table.
-            theirs = {
-                image for table in others.values() for image in table.followed.images.values()
-            }
-            said = self._pictures.entries({x: y for x, y in names.items() if y or x in theirs})
+            said = self._pictures.entries(self._worth_a_row(names, list(others.values())))
             rows = {
                 x: y for table in own for x, y in table.followed.images.items() if y not in names
             }
             rows |= said
             if (found := self._on_disk()[0]) and not self._written:
-                self._back_up(found)
+                back_up(self._out, found)
             with atomic_file(self._path) as file:
-                file.write(data := _as_bytes(list(rows)))
+                file.write(data := as_bytes(list(rows)))
             self._written, self.was_edited = data, True
 
             by_table = dates.load(self._out) | {key: x.dates for key, x in others.items()}
@@ -79,6 +72,12 @@ class KnownTable:
         if CARRIED in self._tables:
             self.edit({})
 
+    def _worth_a_row(self, names: dict[int, str], others: list[Table]) -> dict[int, str]:
+        """A row with no name says that one from the result or another table was taken off."""
+        theirs = {image for table in others for image in table.followed.images.values()}
+        had = self._result.known.name_of
+        return {x: name for x, name in names.items() if name or had(x) or x in theirs}
+
     def _on_disk(self) -> tuple[bytes | None, str]:
         return self._path.read_bytes() if self._path.exists() else None, self._other_key()
 
@@ -88,28 +87,3 @@ class KnownTable:
     def _adopt(self, tables: dict[str, Table], seen: tuple[bytes | None, str]) -> None:
         self._tables, self._seen = tables, seen
         self.known = known_from(list(tables.values()), len(self._result.paths))
-
-    def _back_up(self, data: bytes) -> str:
-        """The name of a backup that holds these bytes."""
-        for backup in self._out.glob(_BACKUPS):
-            with suppress(OSError):
-                if backup.stat().st_size == len(data) and backup.read_bytes() == data:
-                    return backup.name
-        stamp = time.strftime("%Y%m%d-%H%M%S")
-        while (backup := self._out / _BACKUPS.replace("*", stamp)).exists():
-            stamp += "+"
-        with atomic_file(backup) as file:
-            file.write(data)
-        return backup.name
-
-
-def _as_bytes(entries: list[Entry]) -> bytes:
-    """With a byte-order mark, by which a spreadsheet knows UTF-8."""
-    with_boxes = any(entry.box for entry in entries)
-    columns = [column for column in Entry._fields if with_boxes or column != "box"]
-    writer = csv.DictWriter(text := io.StringIO(), columns, extrasaction="ignore")
-    writer.writeheader()
-    for entry in entries:
-        name = entry.name if entry.name in NOWHERE_WORDS else as_cell(entry.name)
-        writer.writerow(entry._replace(name=name)._asdict())
-    return text.getvalue().encode("utf-8-sig")

@@ -120,6 +120,11 @@ class Pictures:
         overlaps = shared / np.minimum(areas, (box[2] - box[0]) * (box[3] - box[1])).clip(1)
         return rows[overlaps.argmax()] if overlaps.max() >= _LEAST_OVERLAP else None
 
+    def images_of(self, binding: Binding) -> list[int]:
+        """Those with the very bytes that it was seen in."""
+        files = (path for digest in binding.hashes for path in self.files_with.get(digest, ()))
+        return [row for path in files if (row := self.row_in(path, binding.box)) is not None]
+
     def entries(self, names: dict[int, str]) -> dict[Entry, int]:
         """A row for each of these images, as the pages write it."""
         return {

@@ -31,7 +31,7 @@ def known_from(tables: list[Table], n_images: int) -> Known:
     names = {image: entry.name for image, (_, entry) in last.items() if entry.name}
     return Known.of(n_images, names)._replace(
         unmatched=[entry for table in tables for entry in table.followed.unmatched],
-        cleared=tuple(image for image in last if image not in names and len(tables) > 1),
+        cleared=tuple(image for image in last if image not in names),
         remarks=tuple(remark for table in tables for remark in _remarks(table, last)),
     )
 

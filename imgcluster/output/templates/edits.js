@@ -193,9 +193,9 @@ function knownTable() {
   // A spreadsheet runs a cell that starts with one of these; imgcluster takes the apostrophe off again.
   const cell = (text) => `"${text.replace(/^(?='*[=+@-])(?!-1$)/, "'").replaceAll('"', '""')}"`;
   const hash = (index) => data.hashes.slice(HASH_LENGTH * index, HASH_LENGTH * (index + 1)).replaceAll("-", "");
-  // A row with no name holds against the name in a table that the run was given.
-  const said = new Map([...data.cleared.map((index) => [index, ""]), ...given]);
-  const rows = [...said].filter(([, name]) => name || data.command.includes("--known")).map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hash(index)]);
+  // A row with no name says that one was taken off, and not lost.
+  const before = new Map([...data.cleared.map((index) => [index, ""]), ...data.given]);
+  const rows = [...new Map([...before, ...given])].filter(([index, name]) => name || before.has(index)).map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hash(index)]);
   const lines = [["path", "name", "box", "hash"], ...data.unmatched, ...rows.sort()];
   const boxes = data.boxes || data.unmatched.some(([, , box]) => box);
   return `\ufeff${lines.map((row) => row.filter((_, at) => boxes || at !== 2).map(cell).join(",")).join("\r\n")}\r\n`;

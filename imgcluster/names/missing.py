@@ -1,0 +1,57 @@
+"""Rows that an earlier run had, and that this one does not read."""
+
+import os
+from pathlib import Path
+
+from imgcluster.names.following import as_kept
+from imgcluster.names.pictures import Binding, Bindings, Pictures
+from imgcluster.names.statements import Table
+from imgcluster.names.writing import as_bytes, back_up
+
+
+def path_of(key: str, out: Path) -> Path:
+    """Of a table that the records of an output folder name."""
+    return Path(os.path.abspath(out / key))
+
+
+def remarks_on_unread(out: Path, unread: dict[str, Bindings], now: Pictures) -> list[str]:
+    """For the tables that are still there, but were not given."""
+
+    def holds(name: str, binding: Binding) -> bool:
+        return any(now.known and now.known.name_of(x) == name for x in now.images_of(binding))
+
+    remarks = []
+    for key, rows in unread.items():
+        if lacking := [row for row in rows if row.name and not holds(row.name, rows[row])]:
+            remarks.append(
+                f"{len(lacking):,} of the names of an earlier run are not used, such as "
+                f"{lacking[0].name!r} for {lacking[0].path}. Their table, {path_of(key, out)}, is "
+                "not read. To use it, give it as --known; or else move it away."
+            )
+    return remarks
+
+
+def saved_if_dropped(
+    out: Path, key: str, rows: Bindings, tables: list[Table], now: Pictures
+) -> list[str]:
+    """Back up the rows whose picture no table speaks of any more, and say so.
+
+    The user may have deleted them. But so may a sync program, or an editor with an old copy.
+    """
+    followed = [table.followed for table in tables]
+    spoken = {image for each in followed for image in each.images.values()}
+    hashes = {x for each in followed for binding in each.bindings.values() for x in binding.hashes}
+
+    def is_spoken_of(binding: Binding) -> bool:
+        if binding.box and (faces := now.images_of(binding)):
+            return not spoken.isdisjoint(faces)
+        return not hashes.isdisjoint(binding.hashes)
+
+    gone = (row for row in rows if row.name and not any(row in x.images for x in followed))
+    if not (dropped := [as_kept(row, rows[row]) for row in gone if not is_spoken_of(rows[row])]):
+        return []
+    return [
+        f"{len(dropped):,} of the names of the last run are no longer in {path_of(key, out)}, such "
+        f"as {dropped[0].name!r} for {dropped[0].path}. If you did not mean that, their rows are "
+        f"in {back_up(out, as_bytes(dropped))}."
+    ]
