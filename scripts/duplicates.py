@@ -61,6 +61,7 @@ EDITS = {
     "10% more saturation": (enhanced(ImageEnhance.Color, 1.1), 90),
     "2% warmer": (mapped(lambda x: x * [1.02, 1, 0.98]), 90),
     "a third of a stop darker": (exposed(-1 / 3), 90),
+    "a stop darker": (exposed(-1), 90),
     "a stop brighter": (exposed(1), 90),
     "a fifth darker": (enhanced(ImageEnhance.Brightness, 0.8), 85),
     "gamma 0.7": (mapped(lambda x: x**0.7), 90),

@@ -151,6 +151,7 @@ WORSE = {
     "doubled without loss": (lambda x: x.resize((2 * x.width, 2 * x.height), 0), ".png", 0),
     "saved at a higher quality": (lambda x: x, ".jpg", 97),
     "saved at a lower quality": (lambda x: x, ".jpg", 75),
+    "saved at the same quality": (lambda x: x, ".jpg", 88),
     "converted": (lambda x: x, ".png", 0),
     "halved": (lambda x: x.resize((x.width // 2, x.height // 2)), ".png", 0),
 }

@@ -45,19 +45,19 @@ def has_detail_of(kept: Rendition, copy: Rendition) -> bool:
     if ratios.min() < 1 / slack:
         enlarging, shrinking = _resizing_errors(kept, copy)
         return enlarging > _REAL_DETAIL * shrinking
-    if _merits(copy, kept) > _merits(kept, copy):
-        return False
-    if bars or not copy.jpeg_table:
-        return True
-    box = _patch_box(kept.gray)
-    return _is_rounding(_error(kept.gray.crop(box), copy.gray.crop(box)), kept, copy)
+    if copy.jpeg_table and not bars:
+        box = _patch_box(kept.gray)
+        if not _is_rounding(_error(kept.gray.crop(box), copy.gray.crop(box)), kept, copy):
+            return False
+    return _merits(kept, copy) >= _merits(copy, kept)
 
 
 def _merits(own: Rendition, other: Rendition) -> tuple[int, ...]:
     container = own.container
     both_jpeg = own.jpeg_table and other.jpeg_table
-    fineness = (-sum(own.jpeg_table), -container.color_grain) if both_jpeg else [container.n_bytes]
-    return not own.had_bars, not _is_saved_from(own, other), not container.lossy, *fineness
+    fineness = (-sum(own.jpeg_table), -container.color_grain) if both_jpeg else ()
+    source = not _is_saved_from(own, other)
+    return not own.had_bars, source, not container.lossy, *fineness, container.n_bytes
 
 
 def _is_rounding(error: float, source: Rendition, copy: Rendition) -> bool:
@@ -94,7 +94,7 @@ def _resizing_error(
 def _is_saved_from(copy: Rendition, source: Rendition) -> bool:
     """Whether `copy` is `source` saved again, by the rounding that JPEG does."""
     own_table, source_table = copy.jpeg_table, source.jpeg_table
-    if copy.gray.size != source.gray.size or own_table == source_table:
+    if copy.gray.size != source.gray.size:
         return False
     box = _patch_box(source.gray)
     own, other = copy.gray.crop(box), source.gray.crop(box)
@@ -102,8 +102,8 @@ def _is_saved_from(copy: Rendition, source: Rendition) -> bool:
     remakes_copy = own_table and _error(_as_jpeg(other, copy), own) < _REMADE * difference
     if not source_table:
         return bool(remakes_copy)
-    if own_table and sum(own_table) > sum(source_table):
-        # Rounding a finer copy again gives back its source, so this must work one way only.
+    if own_table and sum(own_table) >= sum(source_table):
+        # Rounding a copy that is no coarser gives back its source, so this must work one way only.
         return bool(remakes_copy) and _error(_as_jpeg(own, source), other) >= _REMADE * difference
     # Had the source been made from the copy, its own rounding would lie between the two.
     moved = _off_grid(own)

@@ -104,11 +104,14 @@ def _holds_frame(kept: Frame, copy: Frame, own: Container, other: Container) -> 
     for a, b in _framings(kept.picture, copy.picture):
         own_bars, other_bars = a is not kept.picture, b is not copy.picture
         a, b = made_visible(a, b)
+        pair = (
+            Rendition(a.convert("L"), own_bars, own),
+            Rendition(b.convert("L"), other_bars, other),
+        )
+        if kept.picture.size == copy.picture.size:  # The cheaper test tells a burst's shots apart.
+            return has_detail_of(*pair) and _shows_the_same(a, b, own, other)
         if _shows_the_same(a, b, own, other, _BLEED * (own_bars or other_bars)):
-            return has_detail_of(
-                Rendition(a.convert("L"), own_bars, own),
-                Rendition(b.convert("L"), other_bars, other),
-            )
+            return has_detail_of(*pair)
     return False
 
 
@@ -125,10 +128,9 @@ def _is_identical(kept: Frame, copy: Frame) -> bool:
 def _framings(kept: Image.Image, copy: Image.Image) -> Iterator[tuple[Image.Image, Image.Image]]:
     """The whole pictures, and then what lies inside any bars, unless the copy's have a mark."""
     yield kept, copy
-    if kept.size != copy.size:
-        a, b = without_bars(kept), without_bars(copy)
-        if (a is not kept) if b is copy else _has_blank_bars(copy):
-            yield a, b
+    a, b = without_bars(kept), without_bars(copy)
+    if (a is not kept) if b is copy else _has_blank_bars(copy):
+        yield a, b
 
 
 def _has_blank_bars(picture: Image.Image) -> bool:
