@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import secrets
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -58,7 +59,9 @@ def cluster_folder(
         findings = pipeline.fit(data, options.settings, options.resources, known)
     else:
         with OutputFolder(Path(out)) as folder:
-            findings = fit_into(folder, files, options, known, Comparisons(folder.private))
+            findings = fit_into(
+                folder, files, options, [known] if known else [], Comparisons(folder.private)
+            )
     pipeline.issue_warnings(findings)
     return Result.of(findings)
 
@@ -76,7 +79,7 @@ cluster_folder.__signature__ = with_options(cluster_folder)  # type: ignore[attr
 
 
 def fit_into(
-    folder: OutputFolder, files: Scan, options: Options, known: PathLike | None, saved: Comparisons
+    folder: OutputFolder, files: Scan, options: Options, known: list[PathLike], saved: Comparisons
 ) -> Findings:
     """Cluster files with the help of the folder's cache and names, and publish the result there."""
     data = _read(files, options, folder.cache.read, folder.private)
@@ -108,7 +111,8 @@ def _read(files: Scan, options: Options, read: Reader, scratch: Path | None) -> 
 
 def publish(findings: Findings, folder: OutputFolder, fitted: Findings | None = None) -> Findings:
     """Write the four outputs. `fitted` is what assigned images were assigned to."""
-    findings = replace(findings, home=formats.home_of(folder.path / formats.FILE_NAME))
+    lineage = formats.lineage_of(folder.path / formats.FILE_NAME) or secrets.token_hex(8)
+    findings = replace(findings, lineage=lineage)
     if kept := folder.keep_edited_table():
         note = (
             f"{TABLE} had been edited by hand, and is kept as {kept}. To use those edits, "

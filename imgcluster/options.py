@@ -33,7 +33,7 @@ class Spec(NamedTuple):
     flags: tuple[str, ...]
     """A batch job's keys are these without the dashes in front, and with _ for -."""
     kind: Any
-    """bool, int, a tuple of choices, `FILE`, `TEXT`, `WORDS` or `PATTERNS`."""
+    """bool, int, a tuple of choices, `FILE`, `FILES`, `TEXT`, `WORDS` or `PATTERNS`."""
     help: str
     metavar: str | None = None
 
@@ -42,7 +42,7 @@ class Spec(NamedTuple):
         return [flag.lstrip("-").replace("-", "_") for flag in self.flags if flag != "-j"]
 
 
-FILE, TEXT, WORDS, PATTERNS = "file", "text", "words", "patterns"
+FILE, FILES, TEXT, WORDS, PATTERNS = "file", "files", "text", "words", "patterns"
 
 
 def _option(default: Any, flags: str, kind: Any, help: str, metavar: str | None = None) -> Any:
@@ -134,7 +134,9 @@ class CommandOptions(Options):
     """The options of `imgcluster cluster`, which are also the keys of a batch job."""
 
     scheduler: str | None = _option(None, "--scheduler", TEXT, "Use this Dask cluster.", "ADDRESS")
-    known: Any = _option(None, "--known", FILE, "A table of names for some images.", "FILE.csv")
+    known: Any = _option(
+        (), "--known", FILES, "A table of names for some images; may be repeated.", "FILE.csv"
+    )
     exclude: Any = _option(
         (),
         "--exclude",

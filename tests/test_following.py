@@ -251,6 +251,6 @@ def test_a_table_that_is_away_for_a_night_still_means_its_pictures(album):
     album.move("0.png", "old/0.png"), album.add("0.png", 50)
     table = (album.out / "known.csv").rename(album.out / "away")
     assert album.cluster() == album.cluster() == {}
-    assert "no longer in" not in run("export", album.out, album.out / "sorted").stdout
+    assert "are missing" not in run("export", album.out, album.out / "sorted").stdout
     table.rename(album.out / "known.csv")
     assert album.cluster() == {0: "a"}

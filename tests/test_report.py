@@ -176,6 +176,20 @@ def test_a_name_from_a_given_table_can_be_taken_off(page, folder, tmp_path):
         assert (names["coins_00"], names["rocket_00"]) == ("ok", "space")
 
 
+def test_unsaved_edits_outlive_a_nightly_run(page, out, folder):
+    show(page, out / "report.html")
+    card_of(page, "coins").get_by_role("button", name="Name").click()
+    page.keyboard.type("money\n")
+    (folder / "coins" / "coins_00.png").rename(folder / "a.png")
+    (folder / "camera" / "camera_00.png").unlink()
+    run("cluster", folder, "-o", out)
+    for _ in range(2):
+        page.reload()
+        expect(page.locator("#last-edit")).to_contain_text("1 edit, not yet saved")
+    saved_and_run(page, out)
+    assert (ic.Result.load(out).known.name_ids == 0).sum() == 14
+
+
 @pytest.mark.slow
 def test_editing_by_keyboard(page, folder, tmp_path):
     ic.cluster_folder(folder, 5, out=(out := tmp_path / "out"))

@@ -61,11 +61,45 @@ def test_both_tables_hold_and_the_newer_edit_wins(labelled, tmp_path):
     assert given_names(out) == {"coins_00": "money", "coffee_00": "b", "camera_00": "man"}
     assert "2 of the names in labels.csv were overruled by a newer edit" in said
     rows |= {"coins_00": "cash", "rocket_00": "space"}
-    assert "1 of the names in known.csv were overruled" in labelled(**rows)
+    assert "2 of the names in known.csv were overruled" in labelled(**rows)
     assert given_names(out) == rows | {"camera_00": "man"}
     edit(out, coins_00="money")  # known.csv has that very row already.
     labelled(**rows)
     assert given_names(out)["coins_00"] == "money"
+
+
+def test_a_row_with_another_path_to_its_picture_is_no_newer(labelled, tmp_path):
+    labelled(coins_00="a", rocket_00="b")
+    edit(tmp_path / "out", coins_00="money", rocket_00="")
+    labelled(**{"coins/coins_00": "a", "rocket/rocket_00": "b"})
+    assert given_names(tmp_path / "out") == {"coins_00": "money"}
+
+
+def test_several_tables_may_be_given(folder, tmp_path):
+    for stem in (names := {"coins_00": "money", "rocket_00": "space"}):
+        (tmp_path / f"{stem}.csv").write_text(f"{stem}.png,{names[stem]}\n")
+    flags = [word for stem in names for word in ("--known", tmp_path / f"{stem}.csv")]
+    run("cluster", folder, "-o", tmp_path / "out", *flags)
+    job = '[[job]]\npaths = "images"\nout = "job"\nknown = ["coins_00.csv", "rocket_00.csv"]\n'
+    (tmp_path / "jobs.toml").write_text(job)
+    run("batch", tmp_path / "jobs.toml")
+    assert given_names(tmp_path / "out") == given_names(tmp_path / "job") == names
+    assert "Warning" not in run("export", tmp_path / "out", tmp_path / "sorted").stdout
+
+
+def test_a_name_that_an_old_copy_has_replaced_is_in_a_backup(out, folder):
+    for name in ("newer", "older"):
+        (out / "known.csv").write_text(f"coins_00.png,{name}\n")
+        run("cluster", folder, "-o", out)
+    (backup,) = out.glob("known-backup-*")
+    assert "coins_00.png,newer," in backup.read_text("utf-8-sig")
+
+
+def test_a_rejected_file_is_not_assigned(out, folder, tmp_path):
+    edit(out, coins_03="-1")
+    run("cluster", folder, "-o", out)
+    run("assign", out, folder / "coins", "-o", tmp_path / "new")
+    assert [at for at, row in enumerate(table(tmp_path / "new")) if row["cluster"] == "-1"] == [3]
 
 
 def test_a_table_that_is_forgotten_is_named_on_every_run(labelled, folder, tmp_path):
@@ -88,7 +122,7 @@ def test_rows_that_have_vanished_are_missed_and_can_be_had_back(out, folder, lef
     (out / "known.csv").write_text(left) if left else (out / "known.csv").unlink()
     cup = (folder / "coffee/coffee_00.png").rename(out / "away.png")
     said = run("cluster", folder, "-o", out).stdout
-    assert f"{3 - bool(left)} of the names of the last run are no longer in" in said
+    assert f"{3 - bool(left)} of the names that the last run had from known.csv are missing" in said
     cup.rename(folder / "coffee_00.png")
     run("cluster", folder, "-o", out, "--known", out / re.search(r"known-backup-\S+csv", said)[0])
     assert given_names(out) == names
@@ -164,8 +198,10 @@ def test_a_run_that_forgets_faces_names_no_photo(tmp_path, was_read):
     for _ in range(2):
         assert "so add --faces" in run(*command).stdout
         assert {row["name"] for row in table(out)} == {""}
+    edit(out, **{"0": "whole", "1": "whole"})
+    run(*command)
     Image.open(images / "0.png").resize((240, 240)).save(images / "0.png")
-    run(*command, "--faces")
+    assert "given to whole pictures" in run(*command, "--faces").stdout
     assert given_names(out) == {"0": "Eileen"}
 
 

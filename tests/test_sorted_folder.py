@@ -183,13 +183,15 @@ def test_what_other_results_exported_stays(sorting, tmp_path):
     assert contents(sorting.dest) == before
 
 
-@pytest.mark.parametrize("change", ["renamed", "made again", "copied", "all copied"])
+@pytest.mark.parametrize("change", ["renamed", "made again", "copied", "all copied", "replaced"])
 def test_which_output_folder_is_the_same(sorting, tmp_path, change):
     sorting.export()
     if change == "renamed":
         sorting.out = sorting.out.rename(tmp_path / "result")
     elif change == "made again":
         shutil.rmtree(sorting.out), sorting.out.mkdir()
+    elif change == "replaced":
+        sorting.out.rename(tmp_path / "result"), sorting.out.mkdir()
     elif change == "copied":
         sorting.out = shutil.copytree(sorting.out, tmp_path / "result")
     else:
@@ -198,7 +200,7 @@ def test_which_output_folder_is_the_same(sorting, tmp_path, change):
             setattr(sorting, name, shutil.copytree(old, tmp_path / "backup" / old.name))
     sorting.name("cash")
     sorting.export("--update")
-    places = ["cash/coins_00.png", *["money/coins_00.png"] * (change == "copied")]
+    places = ["cash/coins_00.png", *["money/coins_00.png"] * (change in ("copied", "replaced"))]
     assert sorting.places("coins_00.png") == places
 
 
@@ -352,3 +354,21 @@ def test_a_disk_that_ignores_case_and_accents(sorting, monkeypatch):
     sorting.name("cash")
     assert "Moved 6 earlier copies" in sorting.export("--update")
     assert sorted(contents(sorting.dest).values()) == sorted(contents(sorting.images).values())
+
+
+def test_links_to_a_folder_that_has_moved_are_cleared_with_their_sidecars(sorting, tmp_path):
+    sorting.tag("coins_00.xmp")
+    sorting.export("--mode", "symlink", "--sidecars")
+    sorting.images = sorting.images.rename(tmp_path / "moved")
+    sorting.name("cash")
+    sorting.export("--mode", "symlink", "--sidecars", "--update")
+    assert sorting.places("coins_00*") == ["cash/coins_00.png", "cash/coins_00.xmp"]
+
+
+def test_a_picture_that_is_dragged_over_another_does_not_get_its_sidecar(sorting):
+    sorting.tag("coins_00.xmp")
+    sorting.export("--sidecars")
+    (sorting.dest / "cups/coffee_00.png").replace(sorting.dest / "money/coins_00.png")
+    sorting.export("--sidecars", "--update")
+    names = "coins_00-images.png", "coins_00-images.xmp", "coins_00.png"
+    assert sorting.places("co*_00*") == [f"money/{name}" for name in names]

@@ -13,7 +13,16 @@ from imgcluster.cli.terminal import explain, require_complete
 from imgcluster.errors import InputError, check_choice
 from imgcluster.export.placing import export
 from imgcluster.grouping.findings import Findings
-from imgcluster.options import FILE, MODES, PATTERNS, WORDS, CommandOptions, ExportOptions, specs
+from imgcluster.options import (
+    FILE,
+    FILES,
+    MODES,
+    PATTERNS,
+    WORDS,
+    CommandOptions,
+    ExportOptions,
+    specs,
+)
 from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import decode_text
 
@@ -76,7 +85,9 @@ def _check_table(table: Any, where: str) -> None:
     for key, value in table.items():
         wanted = _KINDS[key] if _KINDS[key] in (int, bool) else str
         values = (
-            value if isinstance(value, list) and _KINDS[key] in (list, WORDS, PATTERNS) else [value]
+            value
+            if isinstance(value, list) and _KINDS[key] in (list, FILES, WORDS, PATTERNS)
+            else [value]
         )
         if any(type(part) is not wanted for part in values):
             raise InputError(f"{key!r} in {where} must be {_TYPE_NAMES[wanted]}, not {value!r}.")
@@ -94,8 +105,10 @@ def _resolved(options: dict[str, Any], folder: Path) -> Job:
         for key, value in options.items()
         if key in _FIELDS
     }
-    if isinstance(fields.get("exclude"), str):
-        fields["exclude"] = [fields["exclude"]]
+    for name in ("exclude", "known"):
+        if isinstance(fields.get(name), str):
+            fields[name] = [fields[name]]
+    fields["known"] = [*map(resolve, fields.get("known", ()))]
     placing = {name: fields.pop(name) for name in _EXPORT_SPECS if name in fields}
     how = ExportOptions(**{"update": True, **placing})
     check_choice("mode", how.mode, MODES)

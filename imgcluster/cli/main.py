@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from imgcluster import __version__
-from imgcluster.options import PATTERNS, CommandOptions, ExportOptions, Resources, specs
+from imgcluster.options import FILES, PATTERNS, CommandOptions, ExportOptions, Resources, specs
 
 Command = Callable[..., None]
 
@@ -34,7 +34,7 @@ def _options(*names: str, among: type = CommandOptions) -> Callable[[Command], C
             form: dict[str, Any] = {"default": getattr(among, name), "metavar": metavar}
             if kind is bool:
                 form["is_flag"] = True
-            elif kind == PATTERNS:
+            elif kind in (FILES, PATTERNS):
                 form["multiple"] = True
             elif kind is int:
                 form["type"] = int if name == "n_jobs" else click.IntRange(1)

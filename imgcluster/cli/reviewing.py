@@ -84,8 +84,8 @@ def _recluster(cluster: click.Command, out: Path, n_clusters: int | None) -> Fin
     options = replace(
         CommandOptions(**arguments), n_clusters=n_clusters or result.settings.n_clusters
     )
-    if options.known and not os.path.isfile(options.known):  # Its names are in known.csv by now.
-        options.known = None
+    # The names of a table that is gone are in known.csv by now.
+    options.known = list(filter(os.path.isfile, options.known))
     if result.uses_embeddings and not os.path.isfile(options.embeddings or ""):
         raise InputError(
             f"Your names are in {out / KNOWN}. To use them, cluster again with your embeddings."

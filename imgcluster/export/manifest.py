@@ -23,8 +23,8 @@ class Owner(NamedTuple):
 
     path: str
     """From the destination, so that both can move together."""
-    home: str
-    """Where it was first made, so that it can move alone."""
+    lineage: str
+    """Its results' mark, so that it can move alone."""
 
 
 class Placed(NamedTuple):
@@ -44,12 +44,11 @@ class Manifest(NamedTuple):
     """The size and time of each other file, so that it is never taken for one that was moved."""
 
 
-def owner_for(out: Path, home: str, destination: Path) -> Owner:
+def owner_for(out: Path, destination: Path) -> Owner:
     path = os.path.realpath(out.parent if out.name == formats.FILE_NAME else out)
-    home = home or os.path.abspath(out)
     with suppress(ValueError):  # It is on another drive.
         path = os.path.relpath(path, os.path.realpath(destination))
-    return Owner(Path(path).as_posix(), home)
+    return Owner(Path(path).as_posix(), _lineage_at(out))
 
 
 def load(destination: Path, own: Owner) -> Manifest | None:
@@ -92,14 +91,19 @@ def _inside(destination: Path, path: str) -> Path:
     return destination / path
 
 
+def _lineage_at(out: Path) -> str:
+    return formats.lineage_of(out / formats.FILE_NAME if os.path.isdir(out) else out)
+
+
 def _is_same(recorded: Owner, own: Owner, destination: Path) -> bool:
-    """A copy of an output folder has its home too, but is another one while the first is there."""
-    place = destination / recorded.path
-    if recorded.path == own.path or is_same_file(place, destination / own.path):
+    """One that has taken another's place or mark is that one, unless the other is still there."""
+    place = Path(os.path.realpath(destination / recorded.path))
+    if recorded.path != own.path and not is_same_file(place, destination / own.path):
+        return recorded.lineage == own.lineage != _lineage_at(place)
+    if recorded.lineage == own.lineage:
         return True
-    return recorded.home == own.home and not (
-        place.is_file() or (place / formats.FILE_NAME).exists()
-    )
+    renamed = place.parent.glob(f"*/{formats.FILE_NAME}")
+    return recorded.lineage not in map(formats.lineage_of, renamed)
 
 
 def last_options(destination: Path) -> ExportOptions:

@@ -49,7 +49,7 @@ class Plan(NamedTuple):
 
 
 def make_plan(result: Findings, out: Path, destination: Path, options: ExportOptions) -> Plan:
-    originals, owner = Originals(result, out), manifest.owner_for(out, result.home, destination)
+    originals, owner = Originals(result, out), manifest.owner_for(out, destination)
     selection = select(originals, options)
     earlier = manifest.load(destination, owner) or adopted(destination, originals)
     survey = Survey(destination, earlier, owner, originals, set(selection.failed))

@@ -114,6 +114,10 @@ class Survey:
         self.edited: dict[Path, list[Placed]] = {}
         self._find_moved(self._check(earlier), earlier)
         self.sidecars = self._sidecars_of_images()
+        self._images_of = defaultdict(list)
+        for image, sidecars in self.sidecars.items():
+            for sidecar in sidecars:
+                self._images_of[sidecar].append(image)
         self.reasons = {file: self._reason_to_stay(file, failed) for file in self.listing.files}
         """Why each file must stay where it is. It is empty for one that may go."""
         self._keep_together()
@@ -219,13 +223,17 @@ class Survey:
     def _reason_to_stay(self, file: Path, failed: set[Path]) -> str:
         if file in self.originals:
             return ORIGINAL
+        if file in self.edited:
+            alone = not (self.is_image(file) or file in self._images_of)
+            return EDITED + ", and its picture is no longer beside it" * alone
         if file not in self.held:
-            return EDITED if file in self.edited else FOREIGN
+            return FOREIGN
         if not ((placed := self.own(file)) and self.is_only_ours(file)):
             return ELSEWHERE
         if placed.taken_from is not None:
             return MOVED
-        if not self._is_covered(file, placed):
+        images = (x for x in self._images_of.get(file, ()) if self.own(x))
+        if not any(self._is_covered(x, self.held[x][0]) for x in (file, *images)):
             return ELSEWHERE
         # A sidecar that has been changed since gives way, once its bytes have another name.
         renewed = placed.source in self._originals.all_sidecars and not is_other_version(file.name)
@@ -234,11 +242,20 @@ class Survey:
 
     def _keep_together(self) -> None:
         """Where an image or one of its sidecars must stay, all of them do."""
+        # The sidecars beside a moved image may be another's. Its own are planned there in any case.
+        moved = {x for x, why in self.reasons.items() if why == MOVED and self.is_redundant(x)}
         changed = True
         while changed:  # Two images may share a sidecar.
             changed = False
             for image, sidecars in self.sidecars.items():
-                staying = next((x for x in (image, *sidecars) if self.reasons[x]), None)
+                staying = next(
+                    (
+                        x
+                        for x in (image, *sidecars)
+                        if self.reasons[x] and not (x == image and x in moved)
+                    ),
+                    None,
+                )
                 for file in (x for x in (image, *sidecars) if staying and not self.reasons[x]):
                     self.reasons[file], changed = (
                         f"it belongs with {staying and staying.name}",

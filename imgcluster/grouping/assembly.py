@@ -11,7 +11,7 @@ from imgcluster.grouping.findings import Assignment, Findings, Level, Model
 from imgcluster.grouping.groups import Grouping, Groups
 from imgcluster.grouping.images import Images
 from imgcluster.grouping.people import CLEAR_MATCH, Corrections, cannot_link_among
-from imgcluster.names.known import Known
+from imgcluster.names.known import NOWHERE, Known
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.reading.dataset import Dataset
@@ -127,6 +127,7 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
     assignment = Assignment(matches, nearest)
     model = fitted.require_model()
     matches = np.where(distances <= model.reach[matches], matches, -1)
+    matches[_were_rejected(data, fitted)] = -1
     if model.measure.tells_people_apart:
         matches[~data.clear & (distances > CLEAR_MATCH)] = -1
         pairs = cannot_link_among(data.inputs, data.column("face"))
@@ -143,6 +144,19 @@ def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByIma
     thumbnails = data.column("whole")
     findings = _findings(data, thumbnails, fitted.settings, levels, fitted.chosen, None)
     return replace(findings, assignment=assignment)
+
+
+def _were_rejected(data: Dataset, fitted: Findings) -> ByImage:
+    """Whether each new image is one that the user has rejected, and of which no copy was kept."""
+
+    def identities(images: Dataset | Findings, chosen: ByImage) -> list[tuple[bytes, ...]]:
+        digests, boxes = images.sources["digest"][chosen].tolist(), images.boxes[chosen].tolist()
+        return [(digest, *box) for digest, box in zip(digests, boxes, strict=True)]
+
+    if not (is_rejected := fitted.known.name_ids == NOWHERE).any():
+        return np.zeros(len(data.paths), bool)
+    rejected = set(identities(fitted, is_rejected)) - set(identities(fitted, ~is_rejected))
+    return np.array([x in rejected for x in identities(data, np.arange(len(data.paths)))])
 
 
 def _reach(groups: Groups) -> ByPoint:

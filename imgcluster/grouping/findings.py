@@ -112,8 +112,8 @@ class Findings:
     """The images that the last run into this folder to add any has added."""
     command: list[Any] = field(default_factory=list)
     """The words of the command that makes this result again, where it was made in a folder."""
-    home: str = ""
-    """Where its output folder was first made, by which export knows that folder after a move."""
+    lineage: str = ""
+    """One mark for all results of an output folder, by which export knows it after a move."""
 
     @property
     def level(self) -> Level:
@@ -216,12 +216,10 @@ class Findings:
         ordinary = ~np.isin(members, self.medoid_indices)
         return members[np.lexsort((self.level.distances[members], ordinary))]
 
-    def given_table(self, out: Path) -> Path | None:
-        """The table of names that the run into `out` was given besides that folder's own."""
-        for flag, word in pairwise(self.command):
-            if flag == "--known" and isinstance(word, dict):
-                return Path(os.path.abspath(out / word["path"]))
-        return None
+    def given_tables(self, out: Path) -> list[Path]:
+        """The tables of names that the run into `out` was given besides that folder's own."""
+        words = (word for flag, word in pairwise(self.command) if flag == "--known")
+        return [Path(os.path.abspath(out / x["path"])) for x in words if isinstance(x, dict)]
 
     def require_model(self) -> Model:
         if self.model is None:

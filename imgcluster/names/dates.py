@@ -1,10 +1,13 @@
 """When each row of two tables was written, so that the newer edit of a picture's name wins."""
 
 import json
+from collections.abc import Hashable
 from pathlib import Path
 
 from imgcluster.errors import InputError
+from imgcluster.names.following import Followed
 from imgcluster.names.known import Entry
+from imgcluster.names.pictures import Bindings
 from imgcluster.names.statements import Dates
 from imgcluster.store.archive import atomic_file
 from imgcluster.store.folder import DATES, KNOWN
@@ -12,8 +15,21 @@ from imgcluster.store.folder import DATES, KNOWN
 FORMAT_VERSION = 1
 
 
-def dated(key: str, rows: list[Entry], written: int, earlier: dict[str, Dates]) -> Dates:
-    """A row keeps its date while it is unchanged, also if its table is saved again or renamed.
+def as_they_were(followed: Followed, earlier: Bindings) -> dict[Entry, Entry]:
+    """For each row, the earlier one that said the same of the same picture; or else itself."""
+
+    def meaning(row: Entry, bindings: Bindings) -> Hashable:
+        return (row.name, bindings[row].hashes[-1], *bindings[row].box) if row in bindings else row
+
+    same = {meaning(row, earlier): row for row in earlier}
+    return {
+        row: row if row in earlier else same.get(meaning(row, followed.bindings), row)
+        for row in followed.images
+    }
+
+
+def dated(key: str, rows: dict[Entry, Entry], written: int, earlier: dict[str, Dates]) -> Dates:
+    """A row keeps its date while it says the same, also if its table is saved again or renamed.
 
     `written` is the table's time. Every run reads known.csv, so a change to that is newer than
     all that has a date, whatever the clocks say.
@@ -22,7 +38,7 @@ def dated(key: str, rows: list[Entry], written: int, earlier: dict[str, Dates]) 
         written = max(written, newest(earlier) + 1)
     others = [dates for other, dates in earlier.items() if KNOWN not in (key, other)]
     before = earlier.get(key) or {row: date for dates in others for row, date in dates.items()}
-    return {row: before.get(row, written) for row in rows}
+    return {row: before.get(row) or before.get(old, written) for row, old in rows.items()}
 
 
 def newest(by_table: dict[str, Dates]) -> int:

@@ -36,10 +36,12 @@ class Followed(NamedTuple):
     """The rows whose file has other bytes than it had."""
     of_faces: set[Entry]
     """The rows that name a face, where the images are whole pictures."""
+    of_pictures: set[Entry]
+    """The rows that a page wrote for whole pictures, where others name faces."""
 
     @classmethod
     def of(cls, images: dict[Entry, int]) -> Self:
-        return cls(images=images, bindings={}, changed=[], of_faces=set())
+        return cls(images=images, bindings={}, changed=[], of_faces=set(), of_pictures=set())
 
     @property
     def unmatched(self) -> list[Entry]:
@@ -57,9 +59,11 @@ def follow(
     entries = read_entries(file, list(now.rows_at))
     finder = _Finder(file, now, before)
     bound = finder.bindings_of(entries, bindings or {})
-    with_box = (x for x in entries if x.box or (x in bound and bound[x].box))
-    of_faces = set[Entry]() if now.boxes.size else set(with_box)
-    usable = [entry for entry in entries if entry not in of_faces]
+    with_box = {x for x in entries if x.box or (x in bound and bound[x].box)}
+    whole = {x for x in bound.keys() - with_box if x.hash and bound[x].thumbnail.size}
+    of_faces = set[Entry]() if now.boxes.size else with_box
+    of_pictures = whole if now.boxes.size and with_box else set()
+    usable = [entry for entry in entries if entry not in of_faces and entry not in of_pictures]
     rows: dict[Entry, int] = {}
     # The surer ways go first, so that no picture is taken from the row that truly means it.
     for way in (finder.in_place, finder.moved, finder.saved_again):
@@ -71,13 +75,14 @@ def follow(
     rows |= finder.first_read([entry for entry in usable if entry not in bound])
     for entry, row in rows.items():
         seen, earlier = now.binding(row), bound.get(entry)
-        # What a page said of a whole picture is lent to its main face, and stays the picture's.
-        if earlier and entry.hash and earlier.thumbnail.size and seen.box and not earlier.box:
+        if entry in whole and seen.box:  # It is lent to the main face, and stays the picture's.
             continue
         first = earlier.hashes[:1] if earlier else []
         bound[entry] = replace(seen, hashes=list(dict.fromkeys(first + seen.hashes)))
     images = {entry: rows.get(entry, -1) for entry in entries}
-    return Followed(images=images, bindings=bound, changed=changed, of_faces=of_faces)
+    return Followed(
+        images=images, bindings=bound, changed=changed, of_faces=of_faces, of_pictures=of_pictures
+    )
 
 
 def as_kept(entry: Entry, binding: Binding | None) -> Entry:

@@ -1,6 +1,7 @@
 """The names of an output folder: its own table, any that a run is given, and their records."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -41,20 +42,22 @@ def key_of(table: PathLike, out: Path) -> str:
     return os.path.abspath(table)
 
 
-def _keys(out: Path, given: PathLike | None) -> list[str]:
+def _keys(out: Path, given: Iterable[PathLike]) -> list[str]:
     """The folder's own table comes last, so that it wins a tie."""
-    keys = [key_of(given, out)] if given else []
+    keys = [
+        key for table in given if (key := key_of(table, out)) != KNOWN or not os.path.exists(table)
+    ]
     return list(dict.fromkeys(keys + [KNOWN] * os.path.lexists(out / KNOWN)))
 
 
-def files_that_count(out: Path, given: PathLike | None) -> list[Path]:
+def files_that_count(out: Path, given: Iterable[PathLike]) -> list[Path]:
     """All whose change can change a run's names, or what it says of them."""
     read = [path_of(key, out) for key in _keys(out, given)]
     earlier = [path_of(key, out) for key in dates.load(out)]
     return sorted({*read, *strays_of(out, read), *earlier})
 
 
-def known_for_run(out: Path, given: PathLike | None, now: Pictures) -> Known:
+def known_for_run(out: Path, given: Iterable[PathLike], now: Pictures) -> Known:
     """The names of these images. Each row stays bound to its picture, and keeps its date."""
     keys, bound, before = _keys(out, given), bindings.load(out), None
     if keys or bound:
@@ -87,8 +90,8 @@ def tables_of(out: Path, result: Findings) -> dict[str, Table]:
 
     Names that the result had from a table that cannot be found come first, under `CARRIED`.
     """
-    given, pictures, bound = result.given_table(out), Pictures.in_result(result), bindings.load(out)
-    keys = _keys(out, given if given and given.is_file() else None)
+    pictures, bound = Pictures.in_result(result), bindings.load(out)
+    keys = _keys(out, (table for table in result.given_tables(out) if table.is_file()))
     tables = _read(out, keys, pictures, pictures, bound)
     spoken = {image for table in tables.values() for image in table.followed.images.values()}
     images, rows = set(range(len(result.paths))), dict.fromkeys(result.known.unmatched, -1)
@@ -146,7 +149,8 @@ def _read(
     earlier, tables = dates.load(out), {}
     for key in keys:
         path = path_of(key, out)
-        followed = follow(str(path), now, unread | bound.get(key, {}), before)
-        own_dates = dates.dated(key, list(followed.images), path.stat().st_mtime_ns, earlier)
+        followed = follow(str(path), now, old := unread | bound.get(key, {}), before)
+        rows = dates.as_they_were(followed, old)
+        own_dates = dates.dated(key, rows, path.stat().st_mtime_ns, earlier)
         tables[key] = Table(path, followed, own_dates)
     return tables

@@ -82,7 +82,7 @@ class KnownTable:
         return self._path.read_bytes() if self._path.exists() else None, self._other_key()
 
     def _other_key(self) -> str:
-        return keys.file(str(given)) if (given := self._result.given_table(self._out)) else ""
+        return " ".join(keys.file(str(table)) for table in self._result.given_tables(self._out))
 
     def _adopt(self, tables: dict[str, Table], seen: tuple[bytes | None, str]) -> None:
         self._tables, self._seen = tables, seen

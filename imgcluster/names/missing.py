@@ -7,6 +7,7 @@ from imgcluster.names.following import as_kept
 from imgcluster.names.pictures import Binding, Bindings, Pictures
 from imgcluster.names.statements import Table
 from imgcluster.names.writing import as_bytes, back_up
+from imgcluster.store.folder import KNOWN
 
 
 def path_of(key: str, out: Path) -> Path:
@@ -47,11 +48,16 @@ def saved_if_dropped(
             return not spoken.isdisjoint(faces)
         return not hashes.isdisjoint(binding.hashes)
 
-    gone = (row for row in rows if row.name and not any(row in x.images for x in followed))
-    if not (dropped := [as_kept(row, rows[row]) for row in gone if not is_spoken_of(rows[row])]):
+    gone = [row for row in rows if row.name and not any(row in x.images for x in followed)]
+    dropped = [row for row in gone if not is_spoken_of(rows[row])]
+    # Another name may be an old one that has come back with such a copy.
+    said = {(x.name, *each.bindings[x].hashes[-1:]) for each in followed for x in each.bindings}
+    renamed = [x for x in gone if key == KNOWN and (x.name, *rows[x].hashes[-1:]) not in said]
+    if not (dropped or renamed):
         return []
+    backup = back_up(out, as_bytes([as_kept(x, rows[x]) for x in dict.fromkeys(dropped + renamed)]))
     return [
-        f"{len(dropped):,} of the names of the last run are no longer in {path_of(key, out)}, such "
-        f"as {dropped[0].name!r} for {dropped[0].path}. If you did not mean that, their rows are "
-        f"in {back_up(out, as_bytes(dropped))}."
+        f"{len(dropped):,} of the names that the last run had from {Path(key).name} are missing, "
+        f"such as {row.name!r} for {row.path}. If that is a mistake, their rows are in {backup}."
+        for row in dropped[:1]
     ]

@@ -43,10 +43,16 @@ def _date(table: Table, entry: Entry) -> int:
 def _remarks(table: Table, last: dict[int, tuple[Table, Entry]]) -> list[str]:
     followed, remarks = table.followed, []
     named = {entry: image for entry, image in followed.images.items() if entry.name}
+    other_kind = followed.of_faces | followed.of_pictures
     if changed := followed.changed:
         remarks.append(
             f"{len(changed):,} of the named images changed, such as {changed[0].path}. They still "
             "look the same, so they keep their names."
+        )
+    if whole := [entry for entry in named if entry in followed.of_pictures]:
+        remarks.append(
+            f"{len(whole):,} of the known names are not used, such as {whole[0].name!r} for "
+            f"{whole[0].path}. They were given to whole pictures, in a run without --faces."
         )
     if faces := [entry for entry in named if entry in followed.of_faces]:
         remarks.append(
@@ -54,19 +60,20 @@ def _remarks(table: Table, last: dict[int, tuple[Table, Entry]]) -> list[str]:
             f"{faces[0].path}. They were given to faces, so add --faces. To name whole pictures "
             "instead, use another output folder and a table without boxes."
         )
-    if gone := [x for x, image in named.items() if image < 0 and x not in followed.of_faces]:
+    if gone := [x for x, image in named.items() if image < 0 and x not in other_kind]:
         remarks.append(
             f"{len(gone):,} of the known names fit no image, such as for {gone[0].path}. The "
             "picture is gone, has changed or was not read. Its name is kept, and holds again if it "
             "returns."
         )
-    lost = [(x, *last[image]) for x, image in named.items() if image >= 0]
+    lost = [(x, *last[image]) for x, image in followed.images.items() if image >= 0]
     for is_own in (True, False):
         rows = [x for x in lost if (x[1] is table) == is_own and x[2].name != x[0].name]
+        rows = [x for x in rows if x[0].name or not is_own]
         for entry, winner, _ in rows[:1]:
             by = "a later row" if is_own else f"a newer edit in {winner.path}"
             remarks.append(
                 f"{len(rows):,} of the names in {table.path.name} were overruled by {by} for the "
-                f"same picture, such as {entry.name!r} for {entry.path}."
+                f"same picture, such as {entry.name or 'no name'!r} for {entry.path}."
             )
     return remarks

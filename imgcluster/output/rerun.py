@@ -3,12 +3,22 @@
 import os
 import shlex
 import subprocess
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from imgcluster.grouping.findings import Findings
-from imgcluster.options import FILE, PATTERNS, WORDS, CommandOptions, Options, Settings, specs
+from imgcluster.options import (
+    FILE,
+    FILES,
+    PATTERNS,
+    WORDS,
+    CommandOptions,
+    Options,
+    Settings,
+    specs,
+)
 from imgcluster.reading.names import common_folder
 
 # A word, or a path. That is relative to the output folder wherever it can be, so both can move.
@@ -16,7 +26,7 @@ Word = str | dict[str, str]
 
 
 def rerun_command(
-    paths: list[str], out: Path, options: Options, exclude: list[str], known: Any = None
+    paths: list[str], out: Path, options: Options, exclude: list[str], known: Sequence[Any] = ()
 ) -> list[Word]:
     """With the options that shape a result, but for k, since corrections change that."""
 
@@ -32,7 +42,7 @@ def rerun_command(
     values: dict[str, Any] = vars(options.settings) | {
         "embeddings": options.embeddings,
         "exclude": exclude,
-        "known": known and os.fspath(known),
+        "known": known,
     }
     for name, spec in specs(CommandOptions).items():
         value, flag = values.get(name), spec.flags[0]
@@ -41,6 +51,8 @@ def rerun_command(
         if spec.kind == FILE:
             is_file = isinstance(value, str | Path)
             words += [flag, from_out(os.fspath(value), "FILE") if is_file else "FILE"]
+        elif spec.kind == FILES:
+            words += [word for file in value for word in (flag, from_out(os.fspath(file), "FILE"))]
         elif spec.kind == PATTERNS:
             words += [word for pattern in value for word in (flag, pattern)]
         elif spec.kind == WORDS:

@@ -26,7 +26,7 @@ def _names(same: str, **different: str) -> Names:
 SETTINGS = _names(
     "n_clusters preset gray any_orientation search cues photos network faces", transform="wavelet"
 )
-_HEADER = _names("paths skipped warning notes others n_inputs chosen new command home")
+_HEADER = _names("paths skipped warning notes others n_inputs chosen new command lineage")
 _ARRAYS = _names("thumbnails sources inputs boxes")
 _MODEL = _names(
     "duplicates spare neighbors neighbor_distances density distinctiveness reach leaders series "
@@ -76,12 +76,11 @@ def view_hashes(path: Path) -> dict[str, list[str]]:
     return {}
 
 
-def home_of(path: Path) -> str:
-    """The `home` of the result at `path`, or else the folder that this is in."""
-    home = ""
+def lineage_of(path: Path) -> str:
+    """That of the result at `path`, or else empty. Up to format 3, its place stands in."""
     with suppress(InputError), archive.reading(path, "result") as (header, _):
-        home = header.get("home", "")
-    return home or os.path.abspath(path.parent)
+        return str(header.get("lineage") or os.path.abspath(path))
+    return ""
 
 
 def new_images(findings: Findings, path: Path) -> list[int]:

@@ -3,6 +3,9 @@ const NOWHERE = "-1";
 const GOOD_PART = 0.15;
 const HASH_LENGTH = 32;
 const STORE = `imgcluster ${live?.view ?? data.id}`;
+const UNSAVED = `imgcluster unsaved ${location.pathname}`;
+const hashOf = (index) => data.hashes.slice(HASH_LENGTH * index, HASH_LENGTH * (index + 1)).replaceAll("-", "");
+const pictureOf = (index) => `${hashOf(index)} ${data.boxes?.[index] ?? ""} `;
 // An edit is [what it did, [[name, images], …]], where an empty name clears. A served page holds here
 // only those that the server has not stored yet.
 const state = { level: data.chosen, edits: [], saved: "[]" };
@@ -11,11 +14,39 @@ let level, given, groups, outliers, groupOf;
 
 try {
   Object.assign(state, JSON.parse((live ? sessionStorage : localStorage).getItem(STORE)));
+  if (!live) restoreUnsaved(JSON.parse(localStorage.getItem(UNSAVED)));
 } catch { /* The browser keeps nothing for this page; remember() says so once that matters. */ }
+
+// A later run numbers its images anew, so edits that were never saved reach it by their pictures.
+function restoreUnsaved(earlier) {
+  if (!earlier || earlier.store === STORE || data.assigned) return;
+  const names = new Map(earlier.rows.flatMap(([picture, file, name]) => [[picture, name], [picture + file, name]]));
+  const files = new Set(earlier.files);
+  const before = new Map(data.given);
+  const byName = new Map();
+  data.names.forEach((file, index) => {
+    const name = names.get(pictureOf(index) + file) ?? (files.has(file) ? undefined : names.get(pictureOf(index)));
+    if (name === undefined || name === (before.get(index) ?? "") || !hashOf(index)) return;
+    if (!byName.has(name)) byName.set(name, []);
+    byName.get(name).push(index);
+  });
+  if (byName.size) state.edits.push(["Restored the edits that were not saved before the last run", [...byName]]);
+}
+
+function rememberUnsaved() {
+  if (state.saved === JSON.stringify(state.edits)) return localStorage.removeItem(UNSAVED);
+  const edited = new Map(state.edits.flatMap(([, changes]) => changes.flatMap(([name, members]) => members.map((index) => [index, name]))));
+  const rows = [...edited].map(([index, name]) => [pictureOf(index), data.names[index], name]);
+  // An identical file that was not edited must not take its twin's name.
+  const pictures = new Set(rows.map(([picture]) => picture));
+  const files = data.names.filter((_, index) => !edited.has(index) && pictures.has(pictureOf(index)));
+  localStorage.setItem(UNSAVED, JSON.stringify({ store: STORE, rows, files }));
+}
 
 function remember() {
   try {
     (live ? sessionStorage : localStorage).setItem(STORE, JSON.stringify(state));
+    if (!live) rememberUnsaved();
     return true;
   } catch {
     return false;
@@ -192,10 +223,9 @@ function likelyMerges() {
 function knownTable() {
   // A spreadsheet runs a cell that starts with one of these; imgcluster takes the apostrophe off again.
   const cell = (text) => `"${text.replace(/^(?='*[=+@-])(?!-1$)/, "'").replaceAll('"', '""')}"`;
-  const hash = (index) => data.hashes.slice(HASH_LENGTH * index, HASH_LENGTH * (index + 1)).replaceAll("-", "");
   // A row with no name says that one was taken off, and not lost.
   const before = new Map([...data.cleared.map((index) => [index, ""]), ...data.given]);
-  const rows = [...new Map([...before, ...given])].filter(([index, name]) => name || before.has(index)).map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hash(index)]);
+  const rows = [...new Map([...before, ...given])].filter(([index, name]) => name || before.has(index)).map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hashOf(index)]);
   const lines = [["path", "name", "box", "hash"], ...data.unmatched, ...rows.sort()];
   const boxes = data.boxes || data.unmatched.some(([, , box]) => box);
   return `\ufeff${lines.map((row) => row.filter((_, at) => boxes || at !== 2).map(cell).join(",")).join("\r\n")}\r\n`;
