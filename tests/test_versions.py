@@ -148,6 +148,7 @@ def test_transparency(tmp_path):
     first = save(tmp_path / "a.png", cutout)
     assert holding(first, save(tmp_path / "b.png", Image.fromarray(white))) == FIRST
     assert holding(first, save(tmp_path / "c.png", cutout.resize((120, 80)))) == FIRST
+    assert holding(tmp_path / "b.png", tmp_path / "c.png") == NEITHER
     erased = Image.fromarray(np.dstack([white, alpha]))
     assert holding(first, save(tmp_path / "d.png", erased)) == NEITHER
 

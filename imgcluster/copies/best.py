@@ -25,8 +25,9 @@ Box = tuple[int, int, int, int]
 
 
 class Rendition(NamedTuple):
-    gray: Image.Image
+    picture: Image.Image
     """At full size, without any bars that the other lacks."""
+    gray: Image.Image
     had_bars: bool
     container: Container
 
@@ -97,7 +98,9 @@ def _is_saved_from(copy: Rendition, source: Rendition) -> bool:
     if copy.gray.size != source.gray.size:
         return False
     box = _patch_box(source.gray)
-    own, other = copy.gray.crop(box), source.gray.crop(box)
+    # Saving again with the same table leaves the brightness as it was, and shows only in colour.
+    in_color = own_table == source_table and copy.picture.mode == source.picture.mode
+    own, other = ((x.picture if in_color else x.gray).crop(box) for x in (copy, source))
     difference = _error(own, other)
     remakes_copy = own_table and _error(_as_jpeg(other, copy), own) < _REMADE * difference
     if not source_table:
@@ -115,8 +118,10 @@ def _off_grid(gray: Image.Image) -> Image.Image:
     return Image.fromarray(np.roll(np.asarray(gray), _OFF_GRID, (0, 1)))
 
 
-def _as_jpeg(gray: Image.Image, like: Rendition) -> Image.Image:
-    gray.save(file := io.BytesIO(), "JPEG", qtables=[like.jpeg_table], comment=b"")
+def _as_jpeg(patch: Image.Image, like: Rendition) -> Image.Image:
+    tables, file = list(like.container.jpeg_tables), io.BytesIO()
+    subsampling = min(like.container.color_grain // 2, 2)  # Pillow's number for it.
+    patch.save(file, "JPEG", qtables=tables, subsampling=subsampling, comment=b"")
     return Image.open(file)
 
 

@@ -56,7 +56,9 @@ def _tiles_agree(a: Image.Image, b: Image.Image) -> bool:
     x, y = (np.pad(np.asarray(each), _MARGIN, "edge") for each in (a, b))
     for top, left in (_TILE * worst_first).tolist():
         around = np.s_[top : top + _TILE + 2 * _MARGIN, left : left + _TILE + 2 * _MARGIN]
-        if not _tile_agrees(x[around].astype(np.float32), y[around].astype(np.float32), noise):
+        own, other = x[around].astype(np.float32), y[around].astype(np.float32)
+        # Half a pixel's shift blurs the one that is moved, which can turn an 8 into a 9.
+        if not (_tile_agrees(own, other, noise) and _tile_agrees(other, own, noise)):
             return False
     return True
 

@@ -105,8 +105,8 @@ def _holds_frame(kept: Frame, copy: Frame, own: Container, other: Container) -> 
         own_bars, other_bars = a is not kept.picture, b is not copy.picture
         a, b = made_visible(a, b)
         pair = (
-            Rendition(a.convert("L"), own_bars, own),
-            Rendition(b.convert("L"), other_bars, other),
+            Rendition(a, a.convert("L"), own_bars, own),
+            Rendition(b, b.convert("L"), other_bars, other),
         )
         if kept.picture.size == copy.picture.size:  # The cheaper test tells a burst's shots apart.
             return has_detail_of(*pair) and _shows_the_same(a, b, own, other)
