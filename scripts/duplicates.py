@@ -53,6 +53,7 @@ EDITS = {
     "saved again at JPEG quality 80": (unchanged, 80),
     "saved again at JPEG quality 40": (unchanged, 40),
     "half the size": (resized(0.5), 90),
+    "three quarters of the size": (resized(0.75), 90),
     "twice the size": (resized(2), 90),
     "black bars": (lambda image: ImageOps.expand(image, (0, image.height // 8), "black"), 85),
     "white frame": (lambda image: ImageOps.expand(image, 12, "white"), 85),

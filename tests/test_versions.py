@@ -10,7 +10,7 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageOps
+from PIL import Image, ImageCms, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 from PIL.PngImagePlugin import PngInfo
 from skimage import data
 from support import form, noisy
@@ -285,6 +285,15 @@ def test_metadata_does_not_make_up_for_detail(tmp_path, size, quality):
     worse = Image.open(original).resize(size)
     model = model_of([original, save(tmp_path / "b.jpg", worse, quality=quality, exif=exif_with())])
     assert (model.spare.tolist(), model.versions.tolist()) == ([False, False], [0, 0])
+
+
+@pytest.mark.parametrize("suffix", [".jpg", ".png"])
+@pytest.mark.parametrize(("blur", "share"), [(1, 0.75), (2, 0.75), (4, 0.5)])
+def test_a_soft_photo_is_no_enlargement_of_its_smaller_copy(tmp_path, suffix, blur, share):
+    large, small = (str(tmp_path / f"{name}{suffix}") for name in ("large", "small"))
+    Image.fromarray(data.chelsea()).filter(ImageFilter.GaussianBlur(blur)).save(large, quality=90)
+    Image.open(large).resize((round(451 * share), round(300 * share))).save(small, quality=90)
+    assert (file_holds_all_of(large, small), file_holds_all_of(small, large)) == (True, False)
 
 
 def test_a_frame_with_a_mark_on_it(tmp_path):

@@ -1,6 +1,7 @@
 """Whether one copy of a picture has all the real detail of another. Metadata has no say in it."""
 
 import io
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _REMADE = 0.4
 # A copy has nothing of its own if it is off by at most this many times what its rounding does,
 # and by what rounding to whole levels and another program's filter add.
 _ROUNDINGS, _LEVELS = 1.25, 1.0
+_ROUNDED_ALIKE = 0.1  # In levels. Rounding one picture in two ways leaves 0.3 or more.
 _FILTERS = tuple(Image.Resampling[name] for name in "NEAREST BOX BILINEAR BICUBIC LANCZOS".split())
 
 Box = tuple[int, int, int, int]
@@ -41,11 +43,11 @@ def has_detail_of(kept: Rendition, copy: Rendition) -> bool:
     bars = kept.had_bars or copy.had_bars
     ratios, slack = np.divide(copy.gray.size, kept.gray.size), _SAME_SIZE if bars else 1
     if ratios.max() > slack:
-        enlarging, shrinking = _resizing_errors(copy, kept)
-        return enlarging <= _REAL_DETAIL * shrinking and _is_rounding(enlarging, copy, copy)
+        return not _has_more_detail(copy, kept) and _is_resized_from(copy, kept)
     if ratios.min() < 1 / slack:
-        enlarging, shrinking = _resizing_errors(kept, copy)
-        return enlarging > _REAL_DETAIL * shrinking
+        return _has_more_detail(kept, copy) or (
+            _is_resized_from(copy, kept) and not _is_resized_from(kept, copy)
+        )
     if copy.jpeg_table and not bars:
         box = _patch_box(kept.gray)
         if not _is_rounding(_error(kept.gray.crop(box), copy.gray.crop(box)), kept, copy):
@@ -63,33 +65,48 @@ def _merits(own: Rendition, other: Rendition) -> tuple[int, ...]:
 
 def _is_rounding(error: float, source: Rendition, copy: Rendition) -> bool:
     """Whether saving `source` as `copy` was saved would leave such an error."""
-    if not copy.jpeg_table:
-        return copy.container.lossy or error <= _LEVELS
     patch = source.gray.crop(_patch_box(source.gray))
-    patch = _off_grid(patch) if source is copy else patch
     return error <= _ROUNDINGS * _error(_as_jpeg(patch, copy), patch) + _LEVELS
 
 
-def _resizing_errors(large: Rendition, small: Rendition) -> tuple[float, float]:
-    """What is left by enlarging the small one and by shrinking the large one, at best."""
+def _has_more_detail(large: Rendition, small: Rendition) -> bool:
     box = _patch_box(large.gray)
     corners = np.multiply(box, small.gray.size * 2) / (large.gray.size * 2)
     left, top, right, bottom = (
         np.r_[np.floor(corners[:2]), np.ceil(corners[2:])].astype(int).tolist()
     )
-    return (
-        _resizing_error(small.gray, large.gray, box, _FILTERS),
-        _resizing_error(large.gray, small.gray, (left, top, right, bottom), _FILTERS[1:]),
-    )
+    enlarging = _resizing_error(small.gray, large.gray, box, _FILTERS)
+    shrinking = _resizing_error(large.gray, small.gray, (left, top, right, bottom), _FILTERS[1:])
+    return enlarging > _REAL_DETAIL * shrinking
+
+
+def _is_resized_from(copy: Rendition, source: Rendition) -> bool:
+    """Whether resizing and saving `source` makes `copy` again.
+
+    A photo that is a little soft has no more detail than its smaller copy, just as an enlargement
+    has none. Only this tells the two apart.
+    """
+    box, mode = _patch_box(copy.gray), copy.picture.mode
+    own = copy.picture.crop(box)
+    patches = _resized(source.picture.convert(mode), copy.picture, box, _FILTERS)
+    if not copy.jpeg_table:
+        return any(_error(patch, own) < _ROUNDED_ALIKE for patch in patches)
+    return any(_error(_as_jpeg(x, copy), own) < _REMADE * _error(x, own) for x in patches)
 
 
 def _resizing_error(
     source: Image.Image, target: Image.Image, box: Box, ways: tuple[Image.Resampling, ...]
 ) -> float:
-    patch = target.crop(box)
+    return min(_error(patch, target.crop(box)) for patch in _resized(source, target, box, ways))
+
+
+def _resized(
+    source: Image.Image, target: Image.Image, box: Box, ways: tuple[Image.Resampling, ...]
+) -> Iterator[Image.Image]:
+    """A patch of `target`, made from `source` in each way."""
     left, top, right, bottom = np.multiply(box, source.size * 2) / (target.size * 2)
-    remade = (source.resize(patch.size, way, (left, top, right, bottom)) for way in ways)
-    return min(_error(each, patch) for each in remade)
+    size = box[2] - box[0], box[3] - box[1]
+    return (source.resize(size, way, (left, top, right, bottom)) for way in ways)
 
 
 def _is_saved_from(copy: Rendition, source: Rendition) -> bool:
