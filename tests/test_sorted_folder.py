@@ -372,3 +372,12 @@ def test_a_picture_that_is_dragged_over_another_does_not_get_its_sidecar(sorting
     sorting.export("--sidecars", "--update")
     names = "coins_00-images.png", "coins_00-images.xmp", "coins_00.png"
     assert sorting.places("co*_00*") == [f"money/{name}" for name in names]
+
+
+def test_the_sidecar_of_a_skipped_copy_does_not_come_to_lie_beside_a_stranger(sorting):
+    sorting.add("1.jpg", "coins_01"), sorting.add("1.png", "coins_02")
+    sorting.add("backup/1.jpg", "coins_01"), sorting.tag("backup/1.CR2")
+    sorting.name("money")
+    sorting.export("--sidecars", "--skip-duplicates")
+    (raw,) = sorting.dest.glob("*/*.CR2")
+    assert sorted(file.suffix for file in raw.parent.glob(f"{raw.stem}.*")) == [".CR2", ".jpg"]

@@ -221,7 +221,8 @@ class Arrangement:
 
 
 def _family(wanted: Wanted, image: Path) -> Hashable:
-    """One for a source folder's files, as long as they keep their names."""
+    """One for a source folder's files, as long as they keep their names and their sidecars."""
     source = wanted.source
-    unchanged = image.name == source.name and all(x.image == source.name for x in wanted.sidecars)
-    return (source.parent, None if unchanged else base_of(source.name))
+    if any(each.image != source for each in wanted.sidecars):  # It has those of a copy too.
+        return source
+    return source.parent, None if image.name == source.name else base_of(source.name)

@@ -23,14 +23,13 @@ _SYSTEM_FILES = ("thumbs.db", "desktop.ini")
 
 class Sidecar(NamedTuple):
     file: Path
-    image: str
-    """The name of the image that it lies with."""
+    image: Path
 
     def name_beside(self, image: str) -> str:
         """What it must be called beside a copy of its image with that name."""
-        if image == self.image:
+        if image == (own := self.image.name):
             return self.file.name
-        for old, new in ((self.image, image), (base_of(self.image), base_of(image))):
+        for old, new in ((own, image), (base_of(own), base_of(image))):
             for start in starts_of(self.file.name):
                 if folded(start) == folded(old):
                     return new + self.file.name[len(start) :]
@@ -53,7 +52,7 @@ def find_sidecars(images: Iterable[Path], may_be_one: Callable[[str], bool]) -> 
             owners = owners_of(list(filter(may_be_one, others)), names)
             for name in others:
                 for owner in owners.get(name, ()):
-                    found[folder / owner].append(Sidecar(place / name, owner))
+                    found[folder / owner].append(Sidecar(place / name, folder / owner))
                 strays += [] if owners.get(name) else [place / name]
     return Sidecars(dict(found), strays)
 
