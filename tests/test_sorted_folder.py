@@ -381,3 +381,10 @@ def test_the_sidecar_of_a_skipped_copy_does_not_come_to_lie_beside_a_stranger(so
     sorting.export("--sidecars", "--skip-duplicates")
     (raw,) = sorting.dest.glob("*/*.CR2")
     assert sorted(file.suffix for file in raw.parent.glob(f"{raw.stem}.*")) == [".CR2", ".jpg"]
+
+
+def test_two_names_that_the_user_has_made_differ_only_in_case(sorting):
+    sorting.export("--mode", "symlink")
+    (sorting.dest / "money/coins_03.png").rename(sorting.dest / "money/COINS_00.png")
+    sorting.export("--update")
+    assert [x.is_symlink() for x in sorting.dest.glob("money/*")] == [False] * 4

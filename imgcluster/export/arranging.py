@@ -8,7 +8,7 @@ from typing import NamedTuple
 from imgcluster.errors import InputError
 from imgcluster.export.file_names import base_of, is_other_version, names_for, other_version
 from imgcluster.export.manifest import Placed
-from imgcluster.export.paths import folded, link_target, mode_of
+from imgcluster.export.paths import folded, link_target
 from imgcluster.export.recognizing import already_there
 from imgcluster.export.sidecars import starts_of
 from imgcluster.export.survey import Survey
@@ -67,7 +67,8 @@ class Arrangement:
         """`root` is the images' common folder."""
         self._survey, self._listing, self._root = survey, survey.listing, root
         self._options, self._neighbors = options, _Neighbors()
-        self.steps: dict[Place, Step] = {}
+        self.steps: dict[Path, Step] = {}
+        self._placed: dict[Place, Placed] = {}
         self.left_behind: list[Path] = []
         """Sidecars for which there is no place beside their image."""
         self._loose = self._loose_sidecars()
@@ -76,13 +77,12 @@ class Arrangement:
         found = already_there(wanted, survey)
         self._taken = {_place(file) for file in found.values()}
         for file in self._listing.files:
-            if not (self._is_replaceable(file) or is_other_version(file.name)):
-                add = (
-                    self._neighbors.add_image
-                    if survey.is_image(file)
-                    else self._neighbors.add_sidecar
-                )
-                add(file, file)
+            if self._is_replaceable(file) or is_other_version(file.name):
+                continue
+            if survey.is_image(file):  # A file that stays is a family of its own.
+                self._neighbors.add_image(file, file)
+            else:
+                self._neighbors.add_sidecar(file, file)
         for at, file in found.items():
             self._neighbors.add_image(file, _family(wanted[at], file))
         kept = {at for at, file in found.items() if self._keep(wanted[at], file)}
@@ -94,7 +94,6 @@ class Arrangement:
         """Leave an image where it is, unless it can move and must for the sake of its sidecars."""
         if not (self._survey.reasons[file] or self._admits_sidecars(wanted, file)):
             self._neighbors.remove_image(file)
-            self._taken.discard(_place(file))
             return False
         self._put(wanted, file)
         return True
@@ -116,8 +115,8 @@ class Arrangement:
         self._put(wanted, target)
 
     def _is_image(self, path: Path) -> bool:
-        step = self.steps.get(_place(path))
-        return not step.placed.is_sidecar if step else _place(path) in self._taken
+        placed = self._placed.get(_place(path))
+        return not placed.is_sidecar if placed else _place(path) in self._taken
 
     def _admits_sidecars(self, wanted: Wanted, image: Path) -> bool:
         targets = (image.with_name(each.name_beside(image.name)) for each in wanted.sidecars)
@@ -141,15 +140,13 @@ class Arrangement:
         there = self._listing.like(beside)
         if there and self._has_or_awaits(there, placed):
             return there
-        if loose := self._loose.get(placed.source) or self._loose.get(
+        loose = self._loose.get(placed.source) or self._loose.get(
             placed.source.name + placed.digest
-        ):
-            beside = there = (
-                next((x for x in loose if _place(x) not in self._taken), None) or loose[0]
-            )
-        elif not self._neighbors.admits_sidecar(beside, family) and not (
-            there and self._survey.own(there)
-        ):
+        )
+        is_renewal = there and self._survey.own(there)
+        if loose:
+            beside = next((file for file in loose if _place(file) not in self._taken), loose[0])
+        elif not (is_renewal or self._neighbors.admits_sidecar(beside, family)):
             return None
         for path in (beside, beside.with_name(other_version(beside.name, placed.digest))):
             target = self._listing.like(path) or path
@@ -162,8 +159,8 @@ class Arrangement:
         return None
 
     def _has_or_awaits(self, target: Path, placed: Placed) -> bool:
-        if step := self.steps.get(_place(target)):
-            return step.placed.digest == placed.digest
+        if _place(target) in self._placed:
+            return target in self.steps and self.steps[target].placed.digest == placed.digest
         return target in self._survey.reasons and self._serves(target, placed.source, placed.digest)
 
     def _gives_way(self, sidecar: Path) -> bool:
@@ -199,11 +196,12 @@ class Arrangement:
         taken_from = next((x.taken_from for x in same if x.taken_from is not None), None)
         placed = placed._replace(owner=self._survey.owner, taken_from=taken_from)
         present = target in self._survey.reasons and self._is_right(target, placed)
-        self.steps.setdefault(_place(target), Step(target, placed, present))
+        self.steps.setdefault(target, Step(target, placed, present))
+        self._placed.setdefault(_place(target), placed)
 
     def _is_right(self, file: Path, placed: Placed) -> bool:
         """Whether it stays as it is. What others rely on may become a copy, but never a link."""
-        survey, asked, mode = self._survey, self._options.mode, mode_of(file, placed.source)
+        survey, asked, mode = self._survey, self._options.mode, self._survey.mode_of(file)
         if file in survey.inputs or survey.hash(file) != placed.digest:
             return file in survey.inputs
         if asked == "copy":

@@ -51,10 +51,3 @@ def is_same_file(a: Path, b: Path) -> bool:
         status = a.stat()
         return bool(status.st_ino) and os.path.samestat(status, b.stat())
     return False
-
-
-def mode_of(file: Path, source: Path) -> str:
-    """How a file with the source's content was placed."""
-    if file.is_symlink():
-        return "symlink"
-    return "hardlink" if is_same_file(file, source) else "copy"

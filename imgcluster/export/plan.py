@@ -9,7 +9,7 @@ from imgcluster.export import manifest
 from imgcluster.export.adoption import adopted
 from imgcluster.export.arranging import Arrangement, Step
 from imgcluster.export.file_names import other_version
-from imgcluster.export.paths import folded, mode_of
+from imgcluster.export.paths import folded
 from imgcluster.export.remarks import remarks_on
 from imgcluster.export.sidecars import is_shown
 from imgcluster.export.survey import ELSEWHERE, MOVED, ORIGINAL, Survey
@@ -99,17 +99,14 @@ def _with_moves(steps: list[Step], stale: list[Path], survey: Survey, mode: str)
     """Each step with any earlier copy that can be moved, which is quicker than a new one."""
     movable = defaultdict(list)
     for file in stale:
-        if not file.is_symlink():
+        if survey.mode_of(file) == mode != "symlink":
             movable[survey.hash(file)].append(file)
 
     def with_move(step: Step) -> Step:
         files = movable[step.placed.digest]
         if step.target in survey.reasons or not files:
             return step
-        fits = mode_of(files[-1], step.placed.source) == mode and (
-            mode != "copy" or files[-1].stat().st_nlink < 2
-        )
-        return step._replace(moved_from=files.pop()) if fits else step
+        return step._replace(moved_from=files.pop())
 
     return list(map(with_move, steps))
 

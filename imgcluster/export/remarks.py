@@ -5,7 +5,6 @@ from pathlib import Path
 
 from imgcluster.export.arranging import Step
 from imgcluster.export.file_names import is_other_version
-from imgcluster.export.paths import mode_of
 from imgcluster.export.survey import ELSEWHERE, Survey
 from imgcluster.export.wanted import Originals, Selection
 from imgcluster.options import ExportOptions
@@ -27,10 +26,8 @@ def remarks_on(
     digests = {step.placed.digest for step in steps if not step.placed.is_sidecar}
     present = [step for step in steps if step.present]
     present = [x for x in present if x.target not in survey.inputs or x.target.is_symlink()]
-    other_mode = [x.target for x in present if mode_of(x.target, x.placed.source) != options.mode]
-    links = (
-        x for x in staying for own in survey.held.get(x, ()) if mode_of(x, own.source) != "copy"
-    )
+    other_mode = [x.target for x in present if survey.mode_of(x.target) != options.mode]
+    links = (file for file in staying if file in survey.held and survey.mode_of(file) != "copy")
     renamed = [x for x in steps if is_other_version(x.target.name)]
     topics: dict[str, Iterable[Path]] = {
         "Sidecars that were left behind, since --sidecars was not given": (

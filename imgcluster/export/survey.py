@@ -138,6 +138,13 @@ class Survey:
     def is_redundant(self, file: Path) -> bool:
         return file.is_symlink() or has_twin(file, self.twins_of(file), self.hash)
 
+    def mode_of(self, file: Path) -> str:
+        if file.is_symlink():
+            return "symlink"
+        is_shared = os.path.exists(file) and file.stat().st_nlink > 1
+        is_linked = is_shared and any(is_same_file(file, twin) for twin in self.twins_of(file))
+        return "hardlink" if is_linked else "copy"
+
     def is_image(self, file: Path) -> bool:
         if placed := self.held.get(file) or self.edited.get(file):
             return not placed[0].is_sidecar
