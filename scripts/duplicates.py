@@ -60,6 +60,7 @@ EDITS = {
     "3% brighter": (mapped(lambda x: 1.03 * x), 90),
     "5% more contrast": (enhanced(ImageEnhance.Contrast, 1.05), 90),
     "10% more saturation": (enhanced(ImageEnhance.Color, 1.1), 90),
+    "sharpened a little": (enhanced(ImageEnhance.Sharpness, 1.5), 95),
     "2% warmer": (mapped(lambda x: x * [1.02, 1, 0.98]), 90),
     "a third of a stop darker": (exposed(-1 / 3), 90),
     "a stop darker": (exposed(-1), 90),

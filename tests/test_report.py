@@ -174,6 +174,7 @@ def test_a_name_from_a_given_table_can_be_taken_off(page, folder, tmp_path):
         page.locator("#naming input" if name else "#unname").press("Enter")
         names = saved_and_run(page, out)
         assert (names["coins_00"], names["rocket_00"]) == ("ok", "space")
+    assert "space" not in (out / "known.csv").read_text("utf-8")
 
 
 def test_unsaved_edits_outlive_a_nightly_run(page, out, folder):
@@ -296,6 +297,7 @@ def test_select_all_clear_and_a_new_group(page, folder, out):
     page.keyboard.type("space\n")
     names = saved_and_run(page, out)
     assert (names["coins_00"], names["rocket_07"]) == ("ok", "space")
+    assert "space" not in (out / "known.csv").read_text("utf-8")
     page.locator("#copy").click()
     expect(page.locator("#copy")).to_have_text("Copied")
 

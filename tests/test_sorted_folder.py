@@ -5,16 +5,20 @@ import os
 import shutil
 import stat
 import subprocess
+from dataclasses import replace
 from pathlib import Path
 
 import disks
+import numpy as np
 import pytest
 from filelock import FileLock
 from PIL import Image
 from support import COMMAND, assert_refused, contents, run
 
+import imgcluster as ic
 import imgcluster.export
 from imgcluster.export import disk, placing
+from imgcluster.options import ExportOptions
 
 
 class Sorting:
@@ -388,3 +392,27 @@ def test_two_names_that_the_user_has_made_differ_only_in_case(sorting):
     (sorting.dest / "money/coins_03.png").rename(sorting.dest / "money/COINS_00.png")
     sorting.export("--update")
     assert [x.is_symlink() for x in sorting.dest.glob("money/*")] == [False] * 4
+
+
+def test_a_moved_file_that_is_no_longer_wanted_is_listed(sorting):
+    sorting.export()
+    (sorting.dest / "space/rocket_03.png").rename(sorting.dest / "cups/rocket_03.png")
+    sorting.name("money", "--exclude", "rocket_03*")
+    assert "cups/rocket_03.png: it was moved there by hand" in sorting.export("--update")
+
+
+@pytest.mark.parametrize(("taken_from", "left"), [("money", "rockets"), ("space", "cash")])
+def test_a_photo_of_two_that_was_moved_from_one_stays_with_the_other(sorting, taken_from, left):
+    def export(names):
+        """As if coins_00 showed a rocket too."""
+        result = ic.Result.load(sorting.out)
+        paths = [path.replace("rocket_00", "coins_00") for path in result.paths]
+        sources = result.sources[[result.paths.index(path) for path in paths]]
+        level = result.level._replace(names=np.array([names.get(x, x) for x in result.names]))
+        both = replace(result, paths=paths, sources=sources, groupings=[level], chosen=0)
+        placing.export(both, sorting.out, sorting.dest, ExportOptions(update=True))
+
+    export({})
+    (sorting.dest / taken_from / "coins_00.png").rename(sorting.dest / "cups/coins_00.png")
+    export({}), export({"money": "cash", "space": "rockets"})
+    assert sorting.places("coins_00*") == sorted(f"{x}/coins_00.png" for x in ("cups", left))

@@ -296,6 +296,39 @@ def test_a_soft_photo_is_no_enlargement_of_its_smaller_copy(tmp_path, suffix, bl
     assert (file_holds_all_of(large, small), file_holds_all_of(small, large)) == (True, False)
 
 
+@pytest.mark.parametrize("edit", ["sharpened", "softened", "gamma", "retouched", "none"])
+def test_a_slight_edit_that_is_saved_finely_is_no_source_and_no_copy(tmp_path, edit):
+    original, edited = (str(tmp_path / f"{name}.jpg") for name in ("original", "edited"))
+    Image.fromarray(data.chelsea()).save(original, quality=80)
+    image = Image.open(original).copy()
+    if edit == "retouched":
+        image.paste(image.crop((200, 100, 208, 108)).point(lambda x: x + 12), (200, 100))
+    elif edit == "gamma":
+        image = image.point(lambda x: round(255 * (x / 255) ** (1 / 1.01)))
+    else:
+        image = ImageEnhance.Sharpness(image).enhance(
+            {"sharpened": 1.4, "softened": 0.6}.get(edit, 1)
+        )
+    image.save(edited, quality=95)
+    assert not file_holds_all_of(edited, original)
+    assert file_holds_all_of(original, edited) == (edit == "none")
+
+
+def test_a_copy_of_a_photo_that_a_tag_turns(tmp_path):
+    original, copy = (str(tmp_path / f"{name}.jpg") for name in ("original", "copy"))
+    (exif := Image.Exif())[274] = 6
+    Image.fromarray(data.chelsea()[:288, :448]).save(original, quality=92, exif=exif)
+    Image.open(original).save(copy, quality=70, exif=exif)
+    assert file_holds_all_of(original, copy)
+
+
+def test_a_cameras_mark_for_adobe_rgb(tmp_path, photo):
+    for space in (1, 0xFFFF):
+        (exif := Image.Exif()).get_ifd(0x8769)[0xA001] = space
+        photo.save(tmp_path / f"{space}.jpg", exif=exif)
+    assert not file_holds_all_of(str(tmp_path / "1.jpg"), str(tmp_path / "65535.jpg"))
+
+
 def test_a_frame_with_a_mark_on_it(tmp_path):
     framed, kept = ImageOps.expand(CAT, 40, "white"), save(tmp_path / "a.png")
     assert holding(kept, save(tmp_path / "b.jpg", framed, quality=90)) == FIRST

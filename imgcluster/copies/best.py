@@ -5,21 +5,25 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image, ImageFilter
+from PIL import Image, ImageChops, ImageFilter
 
 from imgcluster.copies.containers import Container
+from imgcluster.runtime.indexing import Array
 
 _SAME_SIZE = 1.05  # Cutting bars off leaves a few lines more or fewer.
 _PATCH = 512
-_JPEG_GRID, _OFF_GRID = 16, 3
+_BLOCK, _JPEG_GRID, _OFF_GRID = 8, 16, 3
+_DIAGONAL = Image.Transpose.TRANSPOSE
 # Enlarging the smaller copy misses the larger one's real detail. So it leaves more of an error than
 # shrinking the larger does: over 1.2 times as much, and for an enlargement under 1.1.
 _REAL_DETAIL = 1.15
 # A copy was made from another if making it again leaves under this share of their difference.
 _REMADE = 0.4
-# A copy has nothing of its own if it is off by at most this many times what its rounding does,
+# A block has nothing of its own if it is off by at most this many times what its rounding does,
 # and by what rounding to whole levels and another program's filter add.
-_ROUNDINGS, _LEVELS = 1.25, 1.0
+_ROUNDINGS, _LEVELS = 1.25, 2.0
+_NO_TRACE = 0.9  # Slight edits of a JPEG have up to 0.86, and pictures of other descent about 1.
+_SAME_PIXELS = 0.25  # The mean difference in levels between two decodings of one JPEG.
 _ROUNDED_ALIKE = 0.1  # In levels. Rounding one picture in two ways leaves 0.3 or more.
 _FILTERS = tuple(Image.Resampling[name] for name in "NEAREST BOX BILINEAR BICUBIC LANCZOS".split())
 
@@ -48,10 +52,8 @@ def has_detail_of(kept: Rendition, copy: Rendition) -> bool:
         return _has_more_detail(kept, copy) or (
             _is_resized_from(copy, kept) and not _is_resized_from(kept, copy)
         )
-    if copy.jpeg_table and not bars:
-        box = _patch_box(kept.gray)
-        if not _is_rounding(_error(kept.gray.crop(box), copy.gray.crop(box)), kept, copy):
-            return False
+    if copy.jpeg_table and not bars and not _is_rounding_of(copy, kept):
+        return False
     return _merits(kept, copy) >= _merits(copy, kept)
 
 
@@ -63,10 +65,38 @@ def _merits(own: Rendition, other: Rendition) -> tuple[int, ...]:
     return not own.had_bars, source, not container.lossy, *fineness, container.n_bytes
 
 
-def _is_rounding(error: float, source: Rendition, copy: Rendition) -> bool:
-    """Whether saving `source` as `copy` was saved would leave such an error."""
+def _is_rounding_of(copy: Rendition, source: Rendition) -> bool:
+    """Whether `copy` is, in every block, `source` as saving would leave it.
+
+    A sharpened or denoised photo is as near to its original as a source is. But it does not give
+    that again when it is saved, and it shows traces of that one's rounding.
+    """
+    other = source.picture.convert(copy.picture.mode)
+    errors = _block_errors(copy.picture, other)
+    remade_below = max(_SAME_PIXELS, _REMADE * _block_errors(source.gray, copy.gray).mean())
+
+    def is_within(again: Image.Image) -> bool:
+        return bool((errors <= _ROUNDINGS * _block_errors(again, other) + _LEVELS).all())
+
+    def is_remade_as(again: Image.Image) -> bool:
+        fits = _block_errors(again.convert("L"), copy.gray).mean() < remade_below
+        return bool(fits) and is_within(again)
+
+    if is_remade_as(other) or is_remade_as(again := _as_jpeg(other, copy)):
+        return True
+    # A tag may have laid both on their side since they were saved.
+    if is_remade_as(_as_jpeg(other.transpose(_DIAGONAL), copy).transpose(_DIAGONAL)):
+        return True
+    # Or both were saved from a third. Then the copy's grid suits the source no better than another.
     patch = source.gray.crop(_patch_box(source.gray))
-    return error <= _ROUNDINGS * _error(_as_jpeg(patch, copy), patch) + _LEVELS
+    on_grid, off_grid = (_error(_as_jpeg(x, copy), x) for x in (patch, _off_grid(patch)))
+    return on_grid >= _NO_TRACE * off_grid and is_within(again)
+
+
+def _block_errors(a: Image.Image, b: Image.Image) -> Array:
+    """The mean difference in each of JPEG's blocks, for each channel."""
+    bands = ImageChops.difference(a, b).split()
+    return np.array([np.asarray(band.convert("F").reduce(_BLOCK)) for band in bands])
 
 
 def _has_more_detail(large: Rendition, small: Rendition) -> bool:

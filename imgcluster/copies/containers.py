@@ -45,6 +45,8 @@ _PNG_SRGB = {  # What these chunks say of an ordinary picture.
     b"cHRM": struct.pack(">8I", 31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000),
 }
 _PNG_TEXTS = {"XML:com.adobe.xmp": "xmp", "Comment": "comment"}
+# ImageMagick notes the times of the file that it converts.
+_TEXTS_PASSED = [f"text {x}" for x in "Software date:create date:modify date:timestamp".split()]
 _MOST_TEXT = 2**24
 
 _WEBP_PASSED = (b"VP8X", b"VP8L", b"ALPH", b"ICCP", b"ANIM", b"ANMF")
@@ -106,7 +108,7 @@ def _facts(blocks: Iterable[Block], source: Any) -> frozenset[Fact]:
             facts |= _PARSERS[kind](data)
         elif kind == "photoshop":
             facts |= photoshop_facts(source, data)
-        elif kind not in (_LOSSY, "text Software") and data.strip(b"\0"):  # Zeros are padding.
+        elif kind not in (_LOSSY, *_TEXTS_PASSED) and data.strip(b"\0"):  # Zeros are padding.
             facts.add(opaque(kind, data))
     return frozenset(facts)
 

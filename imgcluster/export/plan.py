@@ -12,7 +12,7 @@ from imgcluster.export.file_names import other_version
 from imgcluster.export.paths import folded
 from imgcluster.export.remarks import remarks_on
 from imgcluster.export.sidecars import is_shown
-from imgcluster.export.survey import ELSEWHERE, MOVED, ORIGINAL, Survey
+from imgcluster.export.survey import ELSEWHERE, ORIGINAL, Survey
 from imgcluster.export.wanted import Originals, select
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import ExportOptions
@@ -127,7 +127,7 @@ def _spared(survey: Survey, targets: set[Path], backups: dict[Path, Path]) -> di
     reasons = {
         file: reason
         for file, reason in survey.reasons.items()
-        if reason not in ("", ELSEWHERE, MOVED, ORIGINAL)
+        if reason not in ("", ELSEWHERE, ORIGINAL)
         and file not in targets
         and file.parent in folders
         and is_shown(file.name)

@@ -1,6 +1,6 @@
 """Which images are in the destination already: in their folder, or where the user put them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable
 from pathlib import Path
 
@@ -9,6 +9,7 @@ from imgcluster.export.survey import Survey
 from imgcluster.export.wanted import Wanted
 
 Key = tuple[Hashable, ...]
+_SURE_KEYS = 12  # All that `_sought` gives but those for any place.
 
 
 def already_there(wanted: list[Wanted], survey: Survey) -> dict[int, Path]:
@@ -19,17 +20,32 @@ def already_there(wanted: list[Wanted], survey: Survey) -> dict[int, Path]:
     for file, records in survey.held.items():
         for key in (key for x in records if not x.is_sidecar for key in _offered(file, x)):
             index[key].append(file)
+    before = _earlier_names(wanted, survey)
     matches = [
         (rank, at, file)
         for at, each in enumerate(wanted if index else ())
-        for rank, key in enumerate(_sought(each, folders[each.folder]))
+        for rank, key in enumerate(_sought(each, folders[each.folder], before.get(each.folder)))
         for file in index.get(key, ())
     ]
-    for _, at, file in sorted(matches):
-        if at not in found and file not in taken:
+    open_places = Counter(each.source for at, each in enumerate(wanted) if at not in found)
+    for rank, at, file in sorted(matches):
+        # Of a photo's several people, a moved file stands for none that it may not have been.
+        is_sure = rank < _SURE_KEYS or open_places[wanted[at].source] == 1
+        if is_sure and at not in found and file not in taken:
             found[at] = file
             taken.add(file)
+            open_places[wanted[at].source] -= 1
     return found
+
+
+def _earlier_names(wanted: list[Wanted], survey: Survey) -> dict[str, str]:
+    """For each folder, where most of those images are that belong in it alone."""
+    uses, counts = Counter(each.source for each in wanted), Counter[tuple[str, str]]()
+    folder_of = {each.source: each.folder for each in wanted if uses[each.source] == 1}
+    for file, (placed, *_) in survey.held.items():
+        if placed.source in folder_of and placed.taken_from is None:
+            counts[folder_of[placed.source], file.parent.name] += 1
+    return dict(pair for pair, _ in counts.most_common()[::-1])
 
 
 def _among_originals(
@@ -56,9 +72,9 @@ def _offered(file: Path, placed: Placed) -> list[Key]:
     return [(place, *sign) for place in places for sign in (*signs, (placed.digest,))]
 
 
-def _sought(wanted: Wanted, folder: Path) -> list[Key]:
+def _sought(wanted: Wanted, folder: Path, earlier_name: str | None) -> list[Key]:
     """The surer signs first. A moved file counts first for the folder that it was taken from."""
     source, digest = wanted.source, wanted.digest
     signs: list[Key] = [(source, digest), (source, None), (source.name, digest), (digest,)]
     near = [(place, *sign) for sign in signs for place in (folder, wanted.folder)]
-    return near + [(None, *sign) for sign in signs]
+    return near + [(place, *sign) for place in (earlier_name or folder, None) for sign in signs]

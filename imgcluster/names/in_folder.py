@@ -152,5 +152,5 @@ def _read(
         followed = follow(str(path), now, old := unread | bound.get(key, {}), before)
         rows = dates.as_they_were(followed, old)
         own_dates = dates.dated(key, rows, path.stat().st_mtime_ns, earlier)
-        tables[key] = Table(path, followed, own_dates)
+        tables[key] = Table(path, followed, own_dates, was_given=key != KNOWN)
     return tables

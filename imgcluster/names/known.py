@@ -43,6 +43,8 @@ class Known(NamedTuple):
     """What is not in force, and why."""
     cleared: tuple[int, ...] = ()
     """The images whose name has been taken off."""
+    borrowed: tuple[int, ...] = ()
+    """The images whose name stands in another table than the folder's own."""
 
     @classmethod
     def of(cls, n: int, names: dict[int, str]) -> Self:

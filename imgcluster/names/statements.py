@@ -18,6 +18,8 @@ class Table:
     path: Path
     followed: Followed
     dates: Dates
+    was_given: bool = False
+    """Whether it is read only where it is given as `known`."""
 
 
 def known_from(tables: list[Table], n_images: int) -> Known:
@@ -32,6 +34,7 @@ def known_from(tables: list[Table], n_images: int) -> Known:
     return Known.of(n_images, names)._replace(
         unmatched=[entry for table in tables for entry in table.followed.unmatched],
         cleared=tuple(image for image in last if image not in names),
+        borrowed=tuple(image for image, (table, _) in last.items() if table.was_given),
         remarks=tuple(remark for table in tables for remark in _remarks(table, last)),
     )
 

@@ -38,6 +38,7 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         "hashes": "".join(digest or "-" * 2 * DIGEST_BYTES for digest in hashes_of(sources)),
         "unmatched": result.known.unmatched,
         "cleared": place[np.array(result.known.cleared, np.intp)],
+        "borrowed": place[np.array(result.known.borrowed, np.intp)],
         "command": result.command,
         "new": place[np.array(result.new, np.intp)],
         "chosen": result.chosen,

@@ -23,9 +23,10 @@ StripByteCounts XResolution YResolution PlanarConfiguration T4Options T6Options 
 Software ProcessingSoftware Predictor ColorMap TileWidth TileLength TileOffsets TileByteCounts
 ExtraSamples SampleFormat JPEGTables JpegIFOffset JpegIFByteCount YCbCrCoefficients
 YCbCrSubSampling YCbCrPositioning ReferenceBlackWhite InterColorProfile ExifVersion
-ComponentsConfiguration CompressedBitsPerPixel FlashPixVersion ColorSpace ExifImageWidth
+ComponentsConfiguration CompressedBitsPerPixel FlashPixVersion ExifImageWidth
 ExifImageHeight RelatedImageWidth RelatedImageLength""".split()
 _PADDING, _MAKER_NOTE_OFFSET, _INTEROP_VERSION = 0xEA1C, 0xEA1D, 2
+_SRGB, _ADOBE_RGB = 1, "R03"  # A camera marks its colour space with these, and no profile.
 _TAGS_PASSED = {ExifTags.Base[name] for name in _ENCODING} | {_PADDING, _MAKER_NOTE_OFFSET}
 _DIRECTORIES = (ExifTags.IFD.Exif, ExifTags.IFD.GPSInfo, ExifTags.IFD.Interop)
 _SHAPE_NOTE = re.compile(r'\{"shape": \[[\d, ]*\]\}')  # tifffile's description of any array.
@@ -45,7 +46,7 @@ _XMP_PASSED = {
     f"{{http://ns.adobe.com/{space}/1.0/}}{name}"
     for space, names in {
         "tiff": [*_ENCODING, "NativeDigest"],
-        "exif": [*_ENCODING, "NativeDigest", "PixelXDimension", "PixelYDimension"],
+        "exif": [*_ENCODING, "NativeDigest", "ColorSpace", "PixelXDimension", "PixelYDimension"],
         "xap": ["CreatorTool", "Thumbnails"],
         "photoshop": ["ColorMode", "ICCProfile", "LegacyIPTCDigest"],
     }.items()
@@ -174,7 +175,9 @@ class Directories:
 
 def _is_encoding(group: int, tag: int, value: Any) -> bool:
     if group == ExifTags.IFD.Interop and tag <= _INTEROP_VERSION:
-        return True
+        return value != _ADOBE_RGB
+    if tag == ExifTags.Base.ColorSpace:
+        return bool(value == _SRGB)
     return tag in _TAGS_PASSED or (isinstance(value, str) and bool(_SHAPE_NOTE.fullmatch(value)))
 
 

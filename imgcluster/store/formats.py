@@ -35,7 +35,7 @@ _MODEL = _names(
 )
 _LEVEL = _names("labels distances confidence separation mixed names clear")
 _CENTERS = _names("medoids", summits="peaks")
-_KNOWN = _names("names unmatched cleared")
+_KNOWN = _names("names unmatched cleared borrowed")
 
 
 def stored(record: object, names: Names, suffix: str = "") -> dict[str, Any]:
@@ -113,6 +113,7 @@ def load(path: Path) -> Findings:
                 name_ids=arrays["known"],
                 unmatched=[Entry(*row) for row in header["known"]["unmatched"]],
                 cleared=tuple(header["known"]["cleared"]),
+                borrowed=tuple(header["known"]["borrowed"]),
             ),
             assignment=header["nearest"] and Assignment(arrays["matches"], header["nearest"]),
             **_restored(header, _HEADER),

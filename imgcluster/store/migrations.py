@@ -24,7 +24,7 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
 def _from_format_3(header: Header, arrays: Arrays) -> None:
     """Format 3 took an edit of a picture for a duplicate, and did not compare metadata."""
     header["spares_proven"], header["lineage"] = False, ""
-    header["known"]["cleared"] = []
+    header["known"] |= {"cleared": [], "borrowed": []}
     if header["measure"]:
         arrays["versions"] = arrays["duplicates"]
 

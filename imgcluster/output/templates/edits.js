@@ -225,7 +225,10 @@ function knownTable() {
   const cell = (text) => `"${text.replace(/^(?='*[=+@-])(?!-1$)/, "'").replaceAll('"', '""')}"`;
   // A row with no name says that one was taken off, and not lost.
   const before = new Map([...data.cleared.map((index) => [index, ""]), ...data.given]);
-  const rows = [...new Map([...before, ...given])].filter(([index, name]) => name || before.has(index)).map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hashOf(index)]);
+  // What stands in a table that the command names stays there alone, unless it was edited here.
+  const elsewhere = new Set(live ? [] : data.borrowed);
+  for (const [, changes] of state.edits) for (const [, members] of changes) for (const index of members) elsewhere.delete(index);
+  const rows = [...new Map([...before, ...given])].filter(([index, name]) => (name || before.has(index)) && !elsewhere.has(index)).map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hashOf(index)]);
   const lines = [["path", "name", "box", "hash"], ...data.unmatched, ...rows.sort()];
   const boxes = data.boxes || data.unmatched.some(([, , box]) => box);
   return `\ufeff${lines.map((row) => row.filter((_, at) => boxes || at !== 2).map(cell).join(",")).join("\r\n")}\r\n`;
