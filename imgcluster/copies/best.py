@@ -52,8 +52,14 @@ def has_detail_of(kept: Rendition, copy: Rendition) -> bool:
         return _has_more_detail(kept, copy) or (
             _is_resized_from(copy, kept) and not _is_resized_from(kept, copy)
         )
-    if copy.jpeg_table and not bars and not _is_rounding_of(copy, kept):
-        return False
+    if copy.jpeg_table and not bars:
+        are_siblings = (
+            kept.jpeg_table
+            and sum(kept.jpeg_table) < sum(copy.jpeg_table)
+            and _are_siblings(copy, kept)
+        )
+        if not (are_siblings or _is_rounding_of(copy, kept)):
+            return False
     return _merits(kept, copy) >= _merits(copy, kept)
 
 
@@ -69,28 +75,33 @@ def _is_rounding_of(copy: Rendition, source: Rendition) -> bool:
     """Whether `copy` is, in every block, `source` as saving would leave it.
 
     A sharpened or denoised photo is as near to its original as a source is. But it does not give
-    that again when it is saved, and it shows traces of that one's rounding.
+    that again when it is saved.
     """
     other = source.picture.convert(copy.picture.mode)
     errors = _block_errors(copy.picture, other)
     remade_below = max(_SAME_PIXELS, _REMADE * _block_errors(source.gray, copy.gray).mean())
 
-    def is_within(again: Image.Image) -> bool:
+    def is_remade_as(again: Image.Image) -> bool:
+        if _block_errors(again.convert("L"), copy.gray).mean() >= remade_below:
+            return False
         return bool((errors <= _ROUNDINGS * _block_errors(again, other) + _LEVELS).all())
 
-    def is_remade_as(again: Image.Image) -> bool:
-        fits = _block_errors(again.convert("L"), copy.gray).mean() < remade_below
-        return bool(fits) and is_within(again)
+    def on_its_side() -> Image.Image:
+        """A tag may have turned both since they were saved."""
+        return _as_jpeg(other.transpose(_DIAGONAL), copy).transpose(_DIAGONAL)
 
-    if is_remade_as(other) or is_remade_as(again := _as_jpeg(other, copy)):
-        return True
-    # A tag may have laid both on their side since they were saved.
-    if is_remade_as(_as_jpeg(other.transpose(_DIAGONAL), copy).transpose(_DIAGONAL)):
-        return True
-    # Or both were saved from a third. Then the copy's grid suits the source no better than another.
-    patch = source.gray.crop(_patch_box(source.gray))
+    return is_remade_as(other) or is_remade_as(_as_jpeg(other, copy)) or is_remade_as(on_its_side())
+
+
+def _are_siblings(copy: Rendition, other: Rendition) -> bool:
+    """Whether both JPEGs were saved from a third picture.
+
+    Then the copy's grid suits the other no better than any grid, and only rounding parts them.
+    """
+    patch = other.gray.crop(box := _patch_box(other.gray))
     on_grid, off_grid = (_error(_as_jpeg(x, copy), x) for x in (patch, _off_grid(patch)))
-    return on_grid >= _NO_TRACE * off_grid and is_within(again)
+    is_near = _error(patch, copy.gray.crop(box)) <= _ROUNDINGS * on_grid + _LEVELS / 2
+    return is_near and on_grid >= _NO_TRACE * off_grid
 
 
 def _block_errors(a: Image.Image, b: Image.Image) -> Array:
