@@ -63,6 +63,7 @@ class Folders(RuleBasedStateMachine):
         self.looks, self.clustered = {}, {}  # By a file's bytes; each result's files as they were.
         self.owners, self.moved = {}, set()  # Which result each sorted file came from.
         self.left = set()  # The places that sorted files were moved from, with their bytes.
+        self.put_by_hand = set()  # The folder and bytes of each moved file that was then edited.
         self.said = {"known.csv": {}, "labels.csv": {}}  # By picture.
         self.unchecked, self.unread = set(), set()  # Pictures.
         self.labels_were_read = self.result_has_labels = self.result_is_current = False
@@ -197,6 +198,8 @@ class Folders(RuleBasedStateMachine):
 
     def edit_sorted(self, random):
         if path := self.pick(random, "sorted"):
+            if path in self.moved:
+                self.put_by_hand.add((path.parent, self.files("sorted")[path].data))
             number = next(self.clock)
             self.write(path, Look(number, path.suffix) if is_image(path) else b"mine %d" % number)
             self.forget(path)
@@ -394,8 +397,9 @@ class Folders(RuleBasedStateMachine):
         check_they_stay(originals, before, after, "it is an original")
         if ended:
             rows = rows_of(self.root / out)
+            fresh = {x for x, file in after.items() if (x.parent, file.data) in self.put_by_hand}
             export = Export(
-                rows, self.dest, options, self.output, before, after, self.moved, self.looks
+                rows, self.dest, options, self.output, before, after, self.moved | fresh, self.looks
             )
             export.check()
             export.check_no_second_copy([x for x in self.moved if self.owners[x] == out])

@@ -95,6 +95,26 @@ def test_a_name_that_an_old_copy_has_replaced_is_in_a_backup(out, folder):
     assert "coins_00.png,newer," in backup.read_text("utf-8-sig")
 
 
+def test_a_row_whose_picture_was_never_seen_is_missed_too(out, folder):
+    for rows in ("coins_00.png,money\noffline.png,Gran\n", "coins_00.png,money\n"):
+        (out / "known.csv").write_text(rows)
+        said = run("cluster", folder, "-o", out).stdout
+    (backup,) = out.glob("known-backup-*")
+    assert (backup.name in said, "offline.png,Gran" in backup.read_text("utf-8")) == (True, True)
+
+
+@pytest.mark.parametrize(("name", "left"), [("Gran", {"large": "Gran"}), ("-1", {})])
+def test_a_spare_copy_that_is_deleted_leaves_its_name(folder, tmp_path, photo, name, left):
+    photo.save(folder / "large.png")
+    photo.resize((72, 48), Image.Resampling.LANCZOS).save(folder / "small.png")
+    run("cluster", folder, "-o", out := tmp_path / "out")
+    edit(out, small=name)
+    (folder / "small.png").unlink()
+    for _ in range(2):
+        run("cluster", folder, "-o", out)
+        assert given_names(out) == left
+
+
 def test_a_rejected_file_is_not_assigned(out, folder, tmp_path):
     edit(out, coins_03="-1")
     run("cluster", folder, "-o", out)

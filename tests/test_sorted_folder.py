@@ -416,3 +416,13 @@ def test_a_photo_of_two_that_was_moved_from_one_stays_with_the_other(sorting, ta
     (sorting.dest / taken_from / "coins_00.png").rename(sorting.dest / "cups/coins_00.png")
     export({}), export({"money": "cash", "space": "rockets"})
     assert sorting.places("coins_00*") == sorted(f"{x}/coins_00.png" for x in ("cups", left))
+
+
+def test_a_moved_file_that_is_edited_does_not_return(sorting):
+    sorting.export()
+    moved = (sorting.dest / "money/coins_00.png").rename(sorting.dest / "cups/coins_00.png")
+    sorting.export("--update")
+    moved.write_bytes(moved.read_bytes() + b"five stars")
+    for _ in range(2):
+        sorting.export("--update")
+        assert sorting.places("coins_00*") == ["cups/coins_00-images.png", "cups/coins_00.png"]

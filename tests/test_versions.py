@@ -329,6 +329,23 @@ def test_a_cameras_mark_for_adobe_rgb(tmp_path, photo):
     assert not file_holds_all_of(str(tmp_path / "1.jpg"), str(tmp_path / "65535.jpg"))
 
 
+def test_a_small_copy_with_a_mark_does_not_hold_the_clean_enlargement(tmp_path):
+    small = Image.fromarray(data.rocket()).resize((320, 240))
+    small.resize((1280, 960)).save(large := str(tmp_path / "large.jpg"), quality=92)
+    small.save(tmp_path / "clean.png")
+    small.paste(small.crop((60, 60, 63, 63)).point(lambda x: x + 16), (60, 60))
+    small.save(tmp_path / "marked.png")
+    held = [file_holds_all_of(str(tmp_path / f"{x}.png"), large) for x in ("clean", "marked")]
+    assert held == [True, False]
+
+
+def test_a_png_with_another_gamma(tmp_path, photo):
+    (linear := PngInfo()).add(b"gAMA", struct.pack(">I", 100000))
+    photo.save(plain := str(tmp_path / "plain.png"))
+    photo.save(tagged := str(tmp_path / "tagged.png"), pnginfo=linear)
+    assert not file_holds_all_of(tagged, plain)
+
+
 def test_a_frame_with_a_mark_on_it(tmp_path):
     framed, kept = ImageOps.expand(CAT, 40, "white"), save(tmp_path / "a.png")
     assert holding(kept, save(tmp_path / "b.jpg", framed, quality=90)) == FIRST

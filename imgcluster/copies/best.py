@@ -78,13 +78,11 @@ def _is_rounding_of(copy: Rendition, source: Rendition) -> bool:
     that again when it is saved.
     """
     other = source.picture.convert(copy.picture.mode)
-    errors = _block_errors(copy.picture, other)
     remade_below = max(_SAME_PIXELS, _REMADE * _block_errors(source.gray, copy.gray).mean())
 
     def is_remade_as(again: Image.Image) -> bool:
-        if _block_errors(again.convert("L"), copy.gray).mean() >= remade_below:
-            return False
-        return bool((errors <= _ROUNDINGS * _block_errors(again, other) + _LEVELS).all())
+        fits = _block_errors(again.convert("L"), copy.gray).mean() < remade_below
+        return bool(fits) and _every_block_agrees(copy.picture, other, again)
 
     def on_its_side() -> Image.Image:
         """A tag may have turned both since they were saved."""
@@ -102,6 +100,12 @@ def _are_siblings(copy: Rendition, other: Rendition) -> bool:
     on_grid, off_grid = (_error(_as_jpeg(x, copy), x) for x in (patch, _off_grid(patch)))
     is_near = _error(patch, copy.gray.crop(box)) <= _ROUNDINGS * on_grid + _LEVELS / 2
     return is_near and on_grid >= _NO_TRACE * off_grid
+
+
+def _every_block_agrees(copy: Image.Image, source: Image.Image, saved: Image.Image) -> bool:
+    """Whether `copy` is nowhere further from `source` than that is from itself, once `saved`."""
+    allowed = _ROUNDINGS * _block_errors(saved, source) + _LEVELS
+    return bool((_block_errors(copy, source) <= allowed).all())
 
 
 def _block_errors(a: Image.Image, b: Image.Image) -> Array:
@@ -127,12 +131,16 @@ def _is_resized_from(copy: Rendition, source: Rendition) -> bool:
     A photo that is a little soft has no more detail than its smaller copy, just as an enlargement
     has none. Only this tells the two apart.
     """
-    box, mode = _patch_box(copy.gray), copy.picture.mode
-    own = copy.picture.crop(box)
-    patches = _resized(source.picture.convert(mode), copy.picture, box, _FILTERS)
-    if not copy.jpeg_table:
-        return any(_error(patch, own) < _ROUNDED_ALIKE for patch in patches)
-    return any(_error(_as_jpeg(x, copy), own) < _REMADE * _error(x, own) for x in patches)
+    original, whole = source.picture.convert(copy.picture.mode), (0, 0, *copy.picture.size)
+
+    def is_remade(box: Box, way: Image.Resampling) -> bool:
+        own, (resized,) = copy.picture.crop(box), _resized(original, copy.picture, box, (way,))
+        again = _as_jpeg(resized, copy) if copy.jpeg_table else resized
+        below = _REMADE * _error(resized, own) if copy.jpeg_table else _ROUNDED_ALIKE
+        return _error(again, own) < below and _every_block_agrees(own, resized, again)
+
+    patch = _patch_box(copy.gray)
+    return any(is_remade(patch, way) and is_remade(whole, way) for way in _FILTERS)
 
 
 def _resizing_error(

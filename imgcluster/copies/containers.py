@@ -44,6 +44,7 @@ _PNG_SRGB = {  # What these chunks say of an ordinary picture.
     b"gAMA": struct.pack(">I", 45455),
     b"cHRM": struct.pack(">8I", 31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000),
 }
+_PNG_TONES = [repr(kind) for kind in (b"gAMA", b"cHRM", b"cICP")]
 _PNG_TEXTS = {"XML:com.adobe.xmp": "xmp", "Comment": "comment"}
 # ImageMagick notes the times of the file that it converts.
 _TEXTS_PASSED = [f"text {x}" for x in "Software date:create date:modify date:timestamp".split()]
@@ -74,6 +75,11 @@ class Container(NamedTuple):
     """The steps to which brightness, and then colour, were rounded."""
     color_grain: int = 1
     """How many pixels of a JPEG share one colour."""
+
+    @property
+    def tone_facts(self) -> set[Fact]:
+        """Those that change how the pixels look, so that having one more is no gain."""
+        return {fact for fact in self.facts if fact[0] in _PNG_TONES}
 
 
 def container_of(image: Any) -> Container:

@@ -58,6 +58,8 @@ class Contents:
 
 def holds_all_of(kept: Contents, copy: Contents, turn: int = 0) -> bool:
     """Whether `copy` is spare beside `kept`, so turned. Raises InputError if one cannot be read."""
+    if kept.container.tone_facts != copy.container.tone_facts:
+        return False
     return copy.container.facts <= kept.container.facts and all(
         own
         and other

@@ -1,6 +1,6 @@
 """Which file of the destination each wanted image and sidecar is, or becomes."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable
 from pathlib import Path
 from typing import NamedTuple
@@ -72,6 +72,11 @@ class Arrangement:
         self.left_behind: list[Path] = []
         """Sidecars for which there is no place beside their image."""
         self._loose = self._loose_sidecars()
+        self._uses = Counter(each.source for each in wanted)
+        self._edited_where_moved = defaultdict[tuple[Path, str], list[tuple[Path, Placed]]](list)
+        for file, (placed, *_) in survey.edited.items():
+            if placed.taken_from is not None:
+                self._edited_where_moved[placed.source, placed.digest].append((file, placed))
         if not options.sidecars:
             wanted = [each._replace(sidecars=[]) for each in wanted]
         found = already_there(wanted, survey)
@@ -99,7 +104,11 @@ class Arrangement:
         return True
 
     def _add(self, wanted: Wanted) -> None:
-        folder = self._survey.folder_for(wanted.folder)
+        folder, taken_from = self._survey.folder_for(wanted.folder), None
+        # The fresh copy of one that was moved by hand and then edited goes where the user put that.
+        for file, earlier in self._edited_where_moved.get((wanted.source, wanted.digest), ()):
+            if earlier.taken_from == wanted.folder or self._uses[wanted.source] == 1:
+                folder, taken_from = file.parent, earlier.taken_from
         for name in names_for(wanted.source, self._root, wanted.shares_name):
             there = self._listing.like(folder / name)
             target = there or folder / name
@@ -112,7 +121,7 @@ class Arrangement:
                 targets = (target.with_name(x.name_beside(target.name)) for x in wanted.sidecars)
                 if self._admits_sidecars(wanted, target) and not any(map(self._is_image, targets)):
                     break
-        self._put(wanted, target)
+        self._put(wanted, target, taken_from)
 
     def _is_image(self, path: Path) -> bool:
         placed = self._placed.get(_place(path))
@@ -122,10 +131,12 @@ class Arrangement:
         targets = (image.with_name(each.name_beside(image.name)) for each in wanted.sidecars)
         return all(self._neighbors.admits_sidecar(x, _family(wanted, image)) for x in targets)
 
-    def _put(self, wanted: Wanted, image: Path) -> None:
+    def _put(self, wanted: Wanted, image: Path, taken_from: str | None = None) -> None:
         family = _family(wanted, image)
         self._neighbors.add_image(image, family)
-        self._step(image, Placed(wanted.source, wanted.digest, is_sidecar=False))
+        self._step(
+            image, Placed(wanted.source, wanted.digest, is_sidecar=False, taken_from=taken_from)
+        )
         for sidecar in wanted.sidecars:
             placed = Placed(sidecar.file, self._survey.hash(sidecar.file), is_sidecar=True)
             beside = image.with_name(sidecar.name_beside(image.name))
@@ -193,7 +204,9 @@ class Arrangement:
         self._taken.add(_place(target))
         earlier = self._survey.held.get(target, [])
         same = [x for x in earlier if x.digest == placed.digest or x.source == placed.source]
-        taken_from = next((x.taken_from for x in same if x.taken_from is not None), None)
+        taken_from = next(
+            (x.taken_from for x in same if x.taken_from is not None), placed.taken_from
+        )
         placed = placed._replace(owner=self._survey.owner, taken_from=taken_from)
         present = target in self._survey.reasons and self._is_right(target, placed)
         self.steps.setdefault(target, Step(target, placed, present))

@@ -66,7 +66,7 @@ def follow(
     usable = [entry for entry in entries if entry not in of_faces and entry not in of_pictures]
     rows: dict[Entry, int] = {}
     # The surer ways go first, so that no picture is taken from the row that truly means it.
-    for way in (finder.in_place, finder.moved, finder.saved_again):
+    for way in (finder.in_place, finder.moved, finder.saved_again, finder.best_copy):
         for entry in [entry for entry in usable if entry in bound and entry not in rows]:
             if (row := way(entry, bound[entry])) is not None:
                 rows[entry] = row
@@ -87,7 +87,7 @@ def follow(
 
 def as_kept(entry: Entry, binding: Binding | None) -> Entry:
     """With its picture's hash, so that the row is safe in any table that the report saves."""
-    if binding is None:
+    if binding is None or not binding.hashes:
         return entry
     return entry._replace(hash=binding.hashes[-1], box=box_text(binding.box) or entry.box)
 
@@ -114,7 +114,7 @@ class _Finder:
                 found = earlier.get(entry) or self._from_before(entry)
             if entry.hash and not found and (self._now.boxes.size or not entry.box):
                 box = [round(x) for x in self._box(entry, self._now)]
-                found = by_hash.get((entry.hash, *box)) or _bare(entry.hash, box)
+                found = by_hash.get((entry.hash, *box)) or unseen([entry.hash], box)
             if found:
                 bound[entry] = found
         return bound
@@ -184,6 +184,15 @@ class _Finder:
                     return rows[0]
         return None
 
+    def best_copy(self, entry: Entry, binding: Binding) -> int | None:
+        """A spare copy that was deleted leaves its name to the one that was to be kept."""
+        if not self._before or entry.name in ("", *NOWHERE_WORDS) or binding.box:
+            return None
+        kept = (self._before.best_copies.get(row) for row in self._before.images_of(binding))
+        hashes = [self._before.hashes[row] for row in kept if row is not None]
+        rows = self._now.images_of(replace(binding, hashes=hashes))
+        return next((row for row in rows if row not in self.taken), None)
+
     def _row_of(self, binding: Binding, path: str) -> int | None:
         """A box holds only for the bytes that it was seen in."""
         rows = self._now.rows_at[path]
@@ -231,6 +240,6 @@ def _looks_the_same(binding: Binding, thumbnail: Array, size: list[int]) -> bool
     )
 
 
-def _bare(digest: str, box: list[int]) -> Binding:
-    """For a hash whose picture no run has seen."""
-    return Binding([digest], "", [0, 0], box, 1, np.empty(0, np.uint8), np.empty(0, np.float32))
+def unseen(hashes: list[str], box: list[int]) -> Binding:
+    """For a row whose picture no run has seen."""
+    return Binding(hashes, "", [0, 0], box, 1, np.empty(0, np.uint8), np.empty(0, np.float32))

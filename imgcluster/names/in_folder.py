@@ -12,7 +12,7 @@ from filelock import FileLock
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
 from imgcluster.names import bindings, dates, missing
-from imgcluster.names.following import Followed, follow
+from imgcluster.names.following import Followed, follow, unseen
 from imgcluster.names.known import Known
 from imgcluster.names.missing import path_of
 from imgcluster.names.pictures import Bindings, Pictures
@@ -73,12 +73,17 @@ def known_for_run(out: Path, given: Iterable[PathLike], now: Pictures) -> Known:
     for key in sorted(bound.keys() - unread - {_GONE}):
         remarks += missing.saved_if_dropped(out, key, bound[key], read, now)
     if tables or bound:
-        kept = unread | {key: table.followed.bindings for key, table in tables.items()}
+        kept = unread | {key: _recorded(table.followed) for key, table in tables.items()}
         gone = {row: x for key in bound if key not in kept for row, x in bound[key].items()}
         gone = {row: x for row, x in gone.items() if not any(row in own for own in kept.values())}
         bindings.save(out, kept | {_GONE: gone})
     remarks += remarks_on_strays(out, read, now.paths)
     return known._replace(remarks=(*known.remarks, *remarks))
+
+
+def _recorded(followed: Followed) -> Bindings:
+    """Also the rows that fit no picture yet, so that they are missed if they vanish."""
+    return dict.fromkeys(followed.images, unseen([], [])) | followed.bindings
 
 
 def _is_left_out(key: str, tables: dict[str, Table], out: Path) -> bool:
@@ -149,7 +154,8 @@ def _read(
     earlier, tables = dates.load(out), {}
     for key in keys:
         path = path_of(key, out)
-        followed = follow(str(path), now, old := unread | bound.get(key, {}), before)
+        old = {row: x for row, x in (unread | bound.get(key, {})).items() if x.hashes}
+        followed = follow(str(path), now, old, before)
         rows = dates.as_they_were(followed, old)
         own_dates = dates.dated(key, rows, path.stat().st_mtime_ns, earlier)
         tables[key] = Table(path, followed, own_dates, was_given=key != KNOWN)

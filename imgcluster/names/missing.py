@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from imgcluster.names.following import as_kept
+from imgcluster.names.known import Entry
 from imgcluster.names.pictures import Binding, Bindings, Pictures
 from imgcluster.names.statements import Table
 from imgcluster.names.writing import as_bytes, back_up
@@ -43,13 +44,17 @@ def saved_if_dropped(
     spoken = {image for each in followed for image in each.images.values()}
     hashes = {x for each in followed for binding in each.bindings.values() for x in binding.hashes}
 
-    def is_spoken_of(binding: Binding) -> bool:
+    paths = {row.path for each in followed for row in each.images}
+
+    def is_spoken_of(row: Entry) -> bool:
+        if not (binding := rows[row]).hashes:
+            return row.path in paths
         if binding.box and (faces := now.images_of(binding)):
             return not spoken.isdisjoint(faces)
         return not hashes.isdisjoint(binding.hashes)
 
     gone = [row for row in rows if row.name and not any(row in x.images for x in followed)]
-    dropped = [row for row in gone if not is_spoken_of(rows[row])]
+    dropped = [row for row in gone if not is_spoken_of(row)]
     # Another name may be an old one that has come back with such a copy.
     said = {(x.name, *each.bindings[x].hashes[-1:]) for each in followed for x in each.bindings}
     renamed = [x for x in gone if key == KNOWN and (x.name, *rows[x].hashes[-1:]) not in said]

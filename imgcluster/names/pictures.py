@@ -3,7 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
@@ -54,6 +54,8 @@ class Pictures:
     faces: ByImage
     known: Known | None = None
     """The names that an earlier run gave them."""
+    best_copies: dict[int, int] = field(default_factory=dict)
+    """For each image that an earlier run found spare."""
 
     @classmethod
     def of(cls, data: Dataset) -> Self:
@@ -68,6 +70,10 @@ class Pictures:
     def in_result(cls, result: Findings) -> Self:
         with_faces = result.model and result.settings.faces
         faces = result.require_model().vectors if with_faces else np.empty((len(result.paths), 0))
+        best_copies = dict[int, int]()
+        for members in result.duplicates:
+            best, *spare = members[result.require_model().spare[members].argsort()].tolist()
+            best_copies |= dict.fromkeys(spare, best)
         return cls(
             paths=result.paths,
             sources=result.sources,
@@ -75,6 +81,7 @@ class Pictures:
             boxes=result.boxes,
             faces=faces,
             known=result.known,
+            best_copies=best_copies,
         )
 
     @cached_property

@@ -155,7 +155,8 @@ def require_unedited(folder: Path) -> None:
     if was_edited(folder):
         raise InputError(
             f"{folder / TABLE} was edited by hand, and those edits would be ignored. To keep "
-            f"them, copy it to {folder / KNOWN} and run imgcluster cluster again."
+            "them, run imgcluster cluster again, which saves it under another name. Given as "
+            f"--known, that file then holds beside {KNOWN}."
         )
 
 
