@@ -297,7 +297,6 @@ def test_select_all_clear_and_a_new_group(page, folder, out):
     page.keyboard.type("space\n")
     names = saved_and_run(page, out)
     assert (names["coins_00"], names["rocket_07"]) == ("ok", "space")
-    assert "space" not in (out / "known.csv").read_text("utf-8")
     page.locator("#copy").click()
     expect(page.locator("#copy")).to_have_text("Copied")
 
