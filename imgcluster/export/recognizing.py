@@ -9,7 +9,6 @@ from imgcluster.export.survey import Survey
 from imgcluster.export.wanted import Wanted
 
 Key = tuple[Hashable, ...]
-_SURE_KEYS = 12  # All that `_sought` gives but those for any place.
 
 
 def already_there(wanted: list[Wanted], survey: Survey) -> dict[int, Path]:
@@ -22,15 +21,15 @@ def already_there(wanted: list[Wanted], survey: Survey) -> dict[int, Path]:
             index[key].append(file)
     before = _earlier_names(wanted, survey)
     matches = [
-        (rank, at, file)
+        (rank, at, file, key[0])
         for at, each in enumerate(wanted if index else ())
         for rank, key in enumerate(_sought(each, folders[each.folder], before.get(each.folder)))
         for file in index.get(key, ())
     ]
     open_places = Counter(each.source for at, each in enumerate(wanted) if at not in found)
-    for rank, at, file in sorted(matches):
+    for _, at, file, place in sorted(matches):
         # Of a photo's several people, a moved file stands for none that it may not have been.
-        is_sure = rank < _SURE_KEYS or open_places[wanted[at].source] == 1
+        is_sure = place is not None or open_places[wanted[at].source] == 1
         if is_sure and at not in found and file not in taken:
             found[at] = file
             taken.add(file)
