@@ -316,7 +316,7 @@ def networks(args):
     """Each stage from files to records, against a loop that only decodes and calls the library."""
     import dlib
 
-    from imgcluster.cues.networks import efficientnet, face_finding, graphs, runner
+    from imgcluster.networks import efficientnet, face_finding, graphs, runner
 
     table("Networks", "stage", "one core, s", "bare loop, s", "share", "two cores, s", "speed-up")
     session = graphs.session_of(

@@ -11,9 +11,9 @@ from skimage.data import astronaut, coffee
 from support import assert_refused, contents, groups, run, table
 
 import imgcluster as ic
-from imgcluster.cues.networks.face_finding import DESCRIPTOR, find_faces
-from imgcluster.cues.networks.face_quality import is_clear
 from imgcluster.grouping.people import Corrections, cannot_link_among
+from imgcluster.networks.face_finding import DESCRIPTOR, find_faces
+from imgcluster.networks.face_quality import is_clear
 from imgcluster.peaks.averages import joined_within
 from imgcluster.reading.decode import Decoded
 

@@ -18,8 +18,8 @@ from support import assert_refused, groups, run, run_python, table
 
 import imgcluster as ic
 from imgcluster.cues.network import Network
-from imgcluster.cues.networks import efficientnet
-from imgcluster.cues.networks.runner import WEIGHTS, runner_of
+from imgcluster.networks import efficientnet
+from imgcluster.networks.runner import WEIGHTS, runner_of
 from imgcluster.reading.decode import digest_of
 from imgcluster.store.older_models import Format2Network
 

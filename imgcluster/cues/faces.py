@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster.cues.networks.extras import require
-from imgcluster.cues.networks.face_finding import LENGTH, Face, find_faces
+from imgcluster.networks.extras import require
+from imgcluster.networks.face_finding import LENGTH, Face, find_faces
 from imgcluster.reading.batches import Extractor
 from imgcluster.reading.decode import Decoded
 from imgcluster.reading.thumbnails import THUMBNAIL_BYTES, jpeg_preview, thumbnail_of

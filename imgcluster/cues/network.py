@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from PIL import Image
 
-from imgcluster.cues.networks.runner import BUILT_IN, identity_of, runner_of
 from imgcluster.errors import InputError
+from imgcluster.networks.runner import BUILT_IN, identity_of, runner_of
 from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cue import VectorCue
 from imgcluster.similarity.measure import ALL_TURNS

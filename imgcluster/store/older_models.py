@@ -9,10 +9,10 @@ from PIL import Image
 
 from imgcluster.cues.faces import FaceMeasure
 from imgcluster.cues.network import Network
-from imgcluster.cues.networks.graphs import session_of
-from imgcluster.cues.networks.preprocessing import Preprocessing, config_beside, scaling_of
-from imgcluster.cues.networks.runner import Runner
 from imgcluster.cues.paper import PaperMeasure
+from imgcluster.networks.graphs import session_of
+from imgcluster.networks.preprocessing import Preprocessing, config_beside, scaling_of
+from imgcluster.networks.runner import Runner
 from imgcluster.reading import framing
 from imgcluster.reading.batches import Extractor
 from imgcluster.reading.decode import digest_of

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster.cues.networks.graphs import Builder
+from imgcluster.networks.graphs import Builder
 from imgcluster.runtime.indexing import Array
 
 SIDE = 160

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from imgcluster.cues.networks.extras import Weights, require
-from imgcluster.cues.networks.graphs import session_of
-from imgcluster.cues.networks.preprocessing import (
+from imgcluster.errors import InputError
+from imgcluster.networks.extras import Weights, require
+from imgcluster.networks.graphs import session_of
+from imgcluster.networks.preprocessing import (
     Preprocessing,
     preprocessing_of,
 )
-from imgcluster.errors import InputError
 from imgcluster.reading.decode import digest_of
 from imgcluster.reading.thumbnails import turned
 from imgcluster.runtime.indexing import Array
@@ -69,7 +69,7 @@ def runner_of(path: str | None, identity: str) -> "Runner":
 def _opened(path: str | None, identity: str) -> "Runner":
     require("photos", *(["onnxruntime"] if path else []))
     if path is None:
-        from imgcluster.cues.networks import efficientnet
+        from imgcluster.networks import efficientnet
 
         model = efficientnet.build(efficientnet.read_tensors(WEIGHTS.read()))
         return Runner(session_of(model), _BUILT_IN_PREPROCESSING, every_output=True)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from imgcluster.cues.networks.graphs import Builder
+from imgcluster.networks.graphs import Builder
 from imgcluster.runtime.indexing import Array
 
 SIDE = 150

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image
 
-from imgcluster.cues.networks import resnet
-from imgcluster.cues.networks.extras import Weights
-from imgcluster.cues.networks.face_quality import is_clear
-from imgcluster.cues.networks.graphs import session_of
+from imgcluster.networks import resnet
+from imgcluster.networks.extras import Weights
+from imgcluster.networks.face_quality import is_clear
+from imgcluster.networks.graphs import session_of
 from imgcluster.reading.decode import Decoded
 from imgcluster.runtime.indexing import Array
 
