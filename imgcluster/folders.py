@@ -88,7 +88,8 @@ def fit_into(
     del data  # Its records are the largest thing in memory.
     notes = [*findings.notes, *_dropped_level(folder, options.settings.n_clusters)]
     new = formats.new_images(findings, folder.path / formats.FILE_NAME)
-    command = rerun_command(files.given, folder.path, options, files.exclude, known)
+    as_run = replace(options, network=findings.settings.network)
+    command = rerun_command(files.given, folder.path, as_run, files.exclude, known)
     with parallel.limited_to(options.resources.n_jobs):
         return publish(replace(findings, notes=notes, command=command, new=new), folder)
 

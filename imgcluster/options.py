@@ -18,6 +18,7 @@ PRESETS = ("default", "paper")
 WAVELETS = ("steerable", "morlet")
 CUES = ("structure", "texture", "color")
 SEARCHES = ("auto", "exact", "approximate")
+NETWORKS = ("dinov2-small", "dinov2-base", "efficientnet-lite0")
 MODES = ("copy", "hardlink", "symlink")
 
 _EXCLUSIVE = {
@@ -33,7 +34,7 @@ class Spec(NamedTuple):
     flags: tuple[str, ...]
     """A batch job's keys are these without the dashes in front, and with _ for -."""
     kind: Any
-    """bool, int, a tuple of choices, `FILE`, `FILES`, `TEXT`, `WORDS` or `PATTERNS`."""
+    """bool, int, a tuple of choices, or one of the kinds below."""
     help: str
     metavar: str | None = None
 
@@ -43,6 +44,11 @@ class Spec(NamedTuple):
 
 
 FILE, FILES, TEXT, WORDS, PATTERNS = "file", "files", "text", "words", "patterns"
+NETWORK = "network"  # One of NETWORKS, or a file.
+
+
+def names_a_file(kind: Any, value: Any) -> bool:
+    return kind == FILE or (kind == NETWORK and not (isinstance(value, str) and value in NETWORKS))
 
 
 def _option(default: Any, flags: str, kind: Any, help: str, metavar: str | None = None) -> Any:
@@ -59,8 +65,14 @@ class Settings:
     _: KW_ONLY
     gray: bool = _option(False, "--gray", bool, "Ignore colour.")
     cues: Any = _option(None, "--cues", WORDS, f"Use only these of {', '.join(CUES)}.", "CUE,...")
-    photos: bool = _option(False, "--photos", bool, "Add what an image network sees (an extra).")
-    network: Any = _option(None, "--network", FILE, "The same, with your own network.", "FILE.onnx")
+    photos: bool = _option(False, "--photos", bool, "For ordinary photos: add DINOv2 (an extra).")
+    network: Any = _option(
+        None,
+        "--network",
+        NETWORK,
+        f"The same, with one of {', '.join(NETWORKS)}, or your own.",
+        "NAME|FILE.onnx",
+    )
     faces: bool = _option(False, "--faces", bool, "Group the faces by person (an extra).")
     any_orientation: bool = _option(
         False, "--any-orientation", bool, "Match mirrored and quarter-turned images."
@@ -174,10 +186,12 @@ def _checked(name: str, value: Any, spec: Spec) -> Any:
         if value == 0:
             raise InputError("The number of jobs cannot be 0. Leave it out to use every core.")
         return value
-    if spec.kind == FILE:
+    if names_a_file(spec.kind, value):
         if not isinstance(value, str | os.PathLike):
             raise InputError(f"{name} must be the path of a file, not {type(value).__name__}.")
         return os.path.abspath(value)
+    if spec.kind == NETWORK:
+        return value
     if spec.kind == WORDS:
         return _checked_cues(value)
     if spec.kind is int:

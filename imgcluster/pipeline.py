@@ -13,7 +13,7 @@ import numpy as np
 from imgcluster.copies.catalog import Catalog
 from imgcluster.copies.duplicates import Copies, find_copies
 from imgcluster.copies.shots import Series, find_series
-from imgcluster.cues.choosing import measure_for
+from imgcluster.cues.choosing import as_run, measure_for
 from imgcluster.errors import InputError, WeakStructureWarning
 from imgcluster.grouping import advice, assembly, levels, people
 from imgcluster.grouping.findings import Findings
@@ -46,6 +46,7 @@ def fit(
     `saved` keeps the costly half between runs.
     """
     saved = saved or Comparisons(None)
+    settings, notes = as_run(settings, data.extractor)
     catalog = Catalog.of(data, known_of(given, data, settings.n_clusters), settings.n_clusters)
     copies = _duplicates(data, settings, resources, saved)
     measure, near = saved.load(settings, catalog)
@@ -76,7 +77,7 @@ def fit(
     findings = assembly.findings_of(
         catalog, settings, measure, items, near, groups, copies, corrections
     )
-    notes = findings.notes + naming.notes_on_k(findings)
+    notes += findings.notes + naming.notes_on_k(findings)
     return replace(findings, notes=notes, warning=advice.warning_for(findings, near, groups))
 
 

@@ -8,4 +8,4 @@ extras = [line for lines in project["optional-dependencies"].values() for line i
 for line in [*project["dependencies"], *extras]:
     name, _, version = line.partition(">=")
     if version:
-        print(f"{name.partition('[')[0]}=={version}")
+        print(f"{name.partition('[')[0]}=={version.partition(',')[0]}")

@@ -14,13 +14,13 @@ from imgcluster.errors import InputError, check_choice
 from imgcluster.export.placing import export
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import (
-    FILE,
     FILES,
     MODES,
     PATTERNS,
     WORDS,
     CommandOptions,
     ExportOptions,
+    names_a_file,
     specs,
 )
 from imgcluster.reading.names import as_text
@@ -101,7 +101,7 @@ def _resolved(options: dict[str, Any], folder: Path) -> Job:
 
     paths = [options["paths"]] if isinstance(options["paths"], str) else options["paths"]
     fields: dict[str, Any] = {
-        _FIELDS[key]: resolve(value) if _KINDS[key] == FILE else value
+        _FIELDS[key]: resolve(value) if names_a_file(_KINDS[key], value) else value
         for key, value in options.items()
         if key in _FIELDS
     }

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from imgcluster.cli.first_run import compiling_ahead
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.in_folder import files_that_count
-from imgcluster.options import CommandOptions, ExportOptions
+from imgcluster.options import NETWORKS, CommandOptions, ExportOptions
 from imgcluster.output.rerun import rerun_command
 from imgcluster.reading.scan import Scan, scan
 from imgcluster.runtime.memory import require_images
@@ -56,8 +56,9 @@ class Job(NamedTuple):
         saved, had_edits = Comparisons(folder.private), was_edited(folder.path)
         with connected(self.options.scheduler), compiling_ahead(self.options.resources.n_jobs):
             result = folders.fit_into(folder, files, self.options, self.options.known, saved)
-        # The note on an edited table is for one run only.
-        if folder.cache.final and saved.final and not had_edits:
+        # The note on an edited table is for one run only, and the next may get the right network.
+        stood_in = result.settings.network not in (self.options.settings.network, NETWORKS[0])
+        if folder.cache.final and saved.final and not (had_edits or stood_in):
             folder.mark_current(key)
         n_reused = len(files.files) - folder.cache.n_decoded
         return Outcome(result, n_reused=n_reused, reused_neighbors=saved.reused)

@@ -1,5 +1,6 @@
 """Which cues a run's settings ask for, and the measure that those give."""
 
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -32,8 +33,16 @@ def extractor_for(settings: Settings, embeddings: Any) -> Extractor:
         return ThumbnailExtractor()
     cues = [cue for cue in _listed(settings, colored=True) if isinstance(cue, VectorCue)]
     if settings.photos:
-        cues.append(Network.at(settings.network))
+        cues.append(Network.at(settings.network) if settings.network else Network.for_photos())
     return CueExtractor(tuple(cues), settings.any_orientation)
+
+
+def as_run(settings: Settings, extractor: Extractor) -> tuple[Settings, list[str]]:
+    """The settings with the network that really ran, and a note if that was a stand-in."""
+    for cue in extractor.cues if isinstance(extractor, CueExtractor) else ():
+        if isinstance(cue, Network):
+            return replace(settings, network=cue.option), [cue.note] * bool(cue.note)
+    return settings, []
 
 
 def measure_for(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from imgcluster.networks import face_models
 from imgcluster.networks.extras import require
 from imgcluster.networks.face_finding import LENGTH, Face, find_faces
 from imgcluster.reading.batches import Extractor
@@ -32,6 +33,12 @@ class FaceExtractor(Extractor):
         whole = [("thumbnail", np.uint8, THUMBNAIL_BYTES)]
         face = [("face", np.float32, LENGTH), ("box", np.int32, 4), ("clear", np.bool_)]
         return np.dtype([("whole", whole), *face])
+
+    def weights(self) -> bytes:
+        return face_models.weights()
+
+    def open(self, weights: memoryview) -> None:
+        face_models.models(weights)
 
     def prepare(self, decoded: Decoded) -> tuple[Array, list[Face]]:
         return thumbnail_of(decoded.picture), find_faces(decoded)

@@ -1,13 +1,15 @@
-"""The network cue: what an image network sees, the built-in one or the user's own."""
+"""The network cue: what an image network sees, a built-in one or the user's own."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from PIL import Image
 
 from imgcluster.errors import InputError
-from imgcluster.networks.runner import BUILT_IN, identity_of, runner_of
+from imgcluster.networks.built_in import BUILT_IN, graph_of
+from imgcluster.networks.opening import identity_of, runner_of
+from imgcluster.networks.weights import DINOV2_SMALL, EFFICIENTNET
 from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cue import VectorCue
 from imgcluster.similarity.measure import ALL_TURNS
@@ -21,6 +23,9 @@ class Network(VectorCue):
     """Its name, or a hash of its files and its preprocessing."""
     length: int
     path: str | None = field(default=None, repr=False)
+    """That of the user's own file."""
+    note: str = field(default="", repr=False, compare=False)
+    """Why it stands in for another."""
 
     name = "network"
     words = "what a network sees"
@@ -28,10 +33,40 @@ class Network(VectorCue):
     is_costly = True
 
     @classmethod
-    def at(cls, path: str | None) -> Self:
-        """The network in an ONNX file, or the built-in one. Raises if it cannot be used."""
-        identity = identity_of(path)
-        return cls(identity, runner_of(path, identity).length, path)
+    def at(cls, network: str) -> Self:
+        """By name or path. A built-in one needs its weights only once it has a picture to see."""
+        identity = identity_of(network)
+        if network in BUILT_IN:
+            return cls(identity, BUILT_IN[network].length)
+        return cls(identity, runner_of(network, identity).length, network)
+
+    @classmethod
+    def for_photos(cls) -> Self:
+        """DINOv2-small; or, if that cannot be had and EfficientNet is here, that."""
+        try:
+            return cls.at(DINOV2_SMALL.name)._opened()
+        except InputError as error:
+            try:
+                other = cls.at(EFFICIENTNET.name)._opened()
+            except InputError:
+                raise error from None
+            note = f"--photos ran on EfficientNet-Lite0, which groups less well than DINOv2. {error}"
+            return replace(other, note=note)
+
+    def _opened(self) -> Self:
+        runner_of(self.option, self.identity)
+        return self
+
+    @property
+    def option(self) -> str:
+        """What --network must say to run it again."""
+        return self.path or self.identity
+
+    def weights(self) -> bytes:
+        return b"" if self.path else graph_of(self.identity)
+
+    def open(self, weights: memoryview) -> None:
+        runner_of(self.option, self.identity, weights)
 
     @property
     def record(self) -> np.dtype:
@@ -41,7 +76,7 @@ class Network(VectorCue):
         return self.vector(picture, any_orientation)
 
     def vector(self, picture: Image.Image, any_orientation: bool) -> Array:
-        runner = runner_of(self.path, self.identity)
+        runner = runner_of(self.option, self.identity)
         return runner.vector(picture, len(ALL_TURNS) if any_orientation else 1)
 
     def describe(self, prepared: list[Any], any_orientation: bool) -> Array:
@@ -52,15 +87,15 @@ class Network(VectorCue):
         return projected / np.maximum(np.linalg.norm(projected, axis=1, keepdims=True), _TINY)
 
     def state(self) -> dict[str, Any]:
-        return asdict(self)
+        return {"identity": self.identity, "length": self.length, "path": self.path}
 
     def reopened(self, network: str | None) -> Self:
         """This same network, at another path if it has moved."""
-        other = self.at(network or self.path)
+        other = self.at(network or self.option)
         if not self._is(other):
             raise InputError(
-                f"These clusters were made with {self.path or BUILT_IN}, and {other.path} is not "
-                "that network as it was. Give the same one, or cluster again."
+                f"These clusters were made with {self.option}, and {other.option} is not that "
+                "network as it was. Give the same one, or cluster again."
             )
         return other
 

@@ -1,4 +1,4 @@
-"""EfficientNet-Lite0 as an ONNX graph, built from the ImageNet weights in their PyPI package."""
+"""EfficientNet-Lite0 as an ONNX graph, built from its ImageNet weights."""
 
 import io
 import pickle

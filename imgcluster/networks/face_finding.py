@@ -2,32 +2,17 @@
 
 import math
 import threading
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
 
-from imgcluster.networks import resnet
-from imgcluster.networks.extras import Weights
+from imgcluster.networks.face_models import models
 from imgcluster.networks.face_quality import is_clear
-from imgcluster.networks.graphs import session_of
 from imgcluster.reading.decode import Decoded
 from imgcluster.runtime.indexing import Array
 
 LENGTH = 128
-LANDMARKS = Weights(
-    "faces",
-    "face_recognition_models",
-    "shape_predictor_5_face_landmarks.dat",
-    "c4b1e9804792707d3a405c2c16a80a20269e6675021f64a41d30fffafbc41888",
-)
-DESCRIPTOR = Weights(
-    "faces",
-    "face_recognition_models",
-    "dlib_face_recognition_resnet_model_v1.dat",
-    "55533b28a95800a551ba546ba62fe69625c7e95a7061c338adffead08719da30",
-)
 
 # The detector sees faces from about 75 pixels up. Photos are enlarged for it, within a budget.
 _MOST_ZOOM = 2.0
@@ -48,7 +33,6 @@ _BETTER = 0.4
 _FOCUS = 0.25  # The main face is large and central: a deviation, in photo widths.
 
 _per_thread = threading.local()
-_loading = threading.Lock()
 
 
 class Face(NamedTuple):
@@ -132,21 +116,6 @@ def _turned_back(corners: Array, turns: int, size: tuple[int, int]) -> Array:
         height = size[1 - turn % 2]
         corners = np.array([height - bottom, left, height - top, right])
     return corners
-
-
-def models() -> tuple[Any, Any]:
-    """The landmark finder and the network."""
-    with _loading:
-        return _loaded_models()
-
-
-@cache
-def _loaded_models() -> tuple[Any, Any]:
-    import dlib
-
-    LANDMARKS.read()  # dlib opens the file itself, once it is checked.
-    network = session_of(resnet.build(DESCRIPTOR.read()))
-    return dlib.shape_predictor(str(LANDMARKS.path)), network
 
 
 def _zoomed(photo: Image.Image, turns: int, zoom: float, margin: int) -> Array:

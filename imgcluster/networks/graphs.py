@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-_OPSET, _IR_VERSION = 13, 8
+CONTRIB = "com.microsoft"  # The domain of ONNX Runtime's own operations.
+
+_OPSETS, _IR_VERSION = {"": 17, CONTRIB: 1}, 8
 _ERRORS_ONLY = 4
 
 
@@ -26,23 +28,29 @@ class Builder:
         self._nodes.append(self._onnx.helper.make_node(kind, names, [output], **attributes))
         return output
 
+    def split(self, x: str, n_parts: int, axis: int) -> list[str]:
+        outputs = [f"n{len(self._nodes)}_{part}" for part in range(n_parts)]
+        self._nodes.append(self._onnx.helper.make_node("Split", [x], outputs, axis=axis))
+        return outputs
+
     def pooled(self, x: str) -> str:
         return self.node("Flatten", self.node("GlobalAveragePool", x))
 
-    def model(self, side: int, outputs: list[str]) -> bytes:
-        """For N×3×side×side pixels."""
+    def model(self, side: int, outputs: list[str], batch: int | str = "n") -> bytes:
+        """For batch×3×side×side pixels."""
         helper, kind = self._onnx.helper, self._onnx.TensorProto.FLOAT
-        pixels = helper.make_tensor_value_info("pixels", kind, ["n", 3, side, side])
+        pixels = helper.make_tensor_value_info("pixels", kind, [batch, 3, side, side])
         ends = [helper.make_tensor_value_info(name, kind, None) for name in outputs]
         graph = helper.make_graph(self._nodes, "network", [pixels], ends, self._constants)
-        opsets = [helper.make_opsetid("", _OPSET)]
+        opsets = [helper.make_opsetid(*each) for each in _OPSETS.items()]
         model = helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION)
         return bytes(model.SerializeToString())
 
     def _constant(self, value: Any) -> str:
-        """Arrays of int64 stay so, and all else becomes float32."""
-        name, whole = f"c{len(self._constants)}", getattr(value, "dtype", None) == np.int64
-        array = np.asarray(value, np.int64 if whole else np.float32)
+        """Arrays of whole numbers stay so, and all else becomes float32."""
+        name = f"c{len(self._constants)}"
+        whole = isinstance(value, np.ndarray) and value.dtype.kind == "i"
+        array = value if whole else np.asarray(value, np.float32)
         self._constants.append(self._onnx.numpy_helper.from_array(array, name))
         return name
 

@@ -10,13 +10,13 @@ from typing import Any
 
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import (
-    FILE,
     FILES,
     PATTERNS,
     WORDS,
     CommandOptions,
     Options,
     Settings,
+    names_a_file,
     specs,
 )
 from imgcluster.reading.names import common_folder
@@ -48,7 +48,7 @@ def rerun_command(
         value, flag = values.get(name), spec.flags[0]
         if name == "n_clusters" or value is None or value is False:
             continue
-        if spec.kind == FILE:
+        if names_a_file(spec.kind, value):
             is_file = isinstance(value, str | Path)
             words += [flag, from_out(os.fspath(value), "FILE") if is_file else "FILE"]
         elif spec.kind == FILES:

@@ -53,6 +53,14 @@ class Extractor(ABC):
     def dtype(self) -> np.dtype:
         """The fields of a record."""
 
+    def weights(self) -> bytes:
+        """What a worker needs in order to `open` it, and may have no way to get."""
+        return b""
+
+    def open(self, weights: memoryview) -> None:
+        """Make any network ready, from these weights, or else from this machine's."""
+        return
+
     @abstractmethod
     def prepare(self, decoded: Decoded) -> Any:
         """The little that is needed of one picture."""
@@ -90,10 +98,23 @@ def read_all(
     if many and _are_tiny(images[:: max(1, len(images) // _TINY_SAMPLE)], extractor):
         # The later stages of so large a set need the workers' memory.
         size, where = _TINY_PER_TASK, {"processes": True, "once": True}
-    tasks = [(images[part], extractor, previews, shared) for part in slices(len(images), size)]
+    weights = _weights_to_send(extractor, local)
+    parts = slices(len(images), size)
+    tasks = [(images[part], extractor, previews, shared, weights) for part in parts]
     stage = parallel.run(_read_batch, tasks, "Reading", n_jobs, **where)
     for readings in stage:
         yield from readings
+
+
+def _weights_to_send(extractor: Extractor, local: bool) -> Array:
+    """Any download happens here, once, and not in each worker. Only Dask's need them sent."""
+    if not local and parallel.is_on_cluster():
+        return np.frombuffer(extractor.weights(), np.uint8)
+    if extractor.holds_gil:  # Worker processes find them where this leaves them.
+        extractor.weights()
+    else:
+        extractor.open(memoryview(b""))
+    return np.empty(0, np.uint8)
 
 
 def read_one(
@@ -110,8 +131,9 @@ def read_one(
 
 
 def _read_batch(
-    images: Any, extractor: Extractor, previews: bool, shared: Range | None
+    images: Any, extractor: Extractor, previews: bool, shared: Range | None, weights: Array
 ) -> list[Reading]:
+    extractor.open(weights.data)
     with _one_tiny_batch if _are_tiny(images[::_TINY_STEP], extractor) else nullcontext():
         pairs = [read_one(image, extractor, previews, shared) for image in images]
     prepared = [parts for reading, parts in pairs if not reading.problem]

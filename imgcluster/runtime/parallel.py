@@ -34,6 +34,10 @@ def shares_memory() -> bool:
     )
 
 
+def is_on_cluster() -> bool:
+    return type(_joblib().parallel.get_active_backend()[0]).__name__ == "DaskDistributedBackend"
+
+
 def n_workers(n_jobs: int | None) -> int:
     """As in joblib, a negative number counts back from all cores."""
     n_jobs = n_jobs or _joblib().parallel.get_active_backend()[1] or -1

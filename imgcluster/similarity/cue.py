@@ -52,6 +52,14 @@ class VectorCue(Cue):
     def record(self) -> np.dtype:
         """The type and the length of its vector."""
 
+    def weights(self) -> bytes:
+        """As those of an `Extractor`. No more than one cue of a blend has any."""
+        return b""
+
+    def open(self, weights: memoryview) -> None:
+        """As that of an `Extractor`."""
+        return
+
     def prepare(self, picture: Image.Image, small: Array, any_orientation: bool) -> Any:
         """The little that `describe` needs of a picture. `small` is from `small_pixels`."""
         return small

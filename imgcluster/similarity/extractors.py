@@ -62,6 +62,13 @@ class CueExtractor(Extractor):
         once = [(cue.name, cue.record) for cue in self.cues if cue.is_costly]
         return np.dtype([("whole", view), ("framed", view), *once])
 
+    def weights(self) -> bytes:
+        return b"".join(cue.weights() for cue in self.cues)
+
+    def open(self, weights: memoryview) -> None:
+        for cue in self.cues:
+            cue.open(weights)
+
     def prepare(self, decoded: Decoded) -> list[_View]:
         whole, around = self._whole_and_framed(decoded.picture)
         views = [self._view(whole, self.cues)]

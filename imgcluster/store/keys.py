@@ -11,7 +11,7 @@ from functools import cache
 from importlib import metadata
 
 from imgcluster import __version__, options
-from imgcluster.networks.runner import identity_of
+from imgcluster.networks.opening import identity_of
 from imgcluster.options import Settings
 from imgcluster.reading.batches import Extractor
 from imgcluster.reading.decode import digest_of

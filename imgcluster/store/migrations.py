@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from imgcluster.networks.weights import EFFICIENTNET
 from imgcluster.reading.images import SOURCE
 
 Header = dict[str, Any]
@@ -18,7 +19,18 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
         _from_format_2(header, arrays)
     if header["format_version"] <= 3:
         _from_format_3(header, arrays)
+    if header["settings"]["photos"] and not header["settings"]["network"]:
+        _name_the_network(header)
     return header, arrays
+
+
+def _name_the_network(header: Header) -> None:
+    """While there was one built-in network, a result did not name it."""
+    name = header["settings"]["network"] = EFFICIENTNET.name
+    if header["command"]:
+        header["command"] += ["--network", name]
+    if header["measure"] and (cue := header["measure"].get("network")):
+        cue["identity"] = name
 
 
 def _from_format_3(header: Header, arrays: Arrays) -> None:

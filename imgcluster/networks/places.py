@@ -1,0 +1,79 @@
+"""Where weights may lie on this machine. Nothing here writes, or uses the network."""
+
+import hashlib
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from imgcluster.networks.weights import File, Weights
+
+VARIABLE = "IMGCLUSTER_MODELS"
+
+
+class Found(NamedTuple):
+    path: Path | None
+    data: bytes
+    wrong: list[Path]
+    """The files that came before it, and had its name but not its bytes."""
+
+
+def own_folder() -> Path | None:
+    """The user's folder of weights."""
+    given = os.environ.get(VARIABLE)
+    return Path(os.path.abspath(os.path.expanduser(given))) if given else None
+
+
+def cache() -> Path:
+    """For what does not come from the hub, which has a cache of its own beside this."""
+    return Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "imgcluster")
+
+
+def hub_cache() -> Path:
+    from huggingface_hub import constants
+
+    return Path(constants.HF_HUB_CACHE)
+
+
+def find(weights: Weights, file: File) -> Found:
+    """The first copy that has the pinned hash."""
+    wrong = []
+    for path, is_meant in _candidates(weights, file):
+        if data := verified(path, file):
+            return Found(path, data, wrong)
+        if is_meant and os.path.lexists(path):
+            wrong.append(path)
+    return Found(None, b"", wrong)
+
+
+def verified(path: Path, file: File) -> bytes:
+    """The file's bytes if they are the pinned ones, or else none."""
+    with suppress(OSError):
+        if path.stat().st_size == file.n_bytes:
+            data = path.read_bytes()
+            return data if hashlib.sha256(data).hexdigest() == file.sha256 else b""
+    return b""
+
+
+def _candidates(weights: Weights, file: File) -> Iterator[tuple[Path, bool]]:
+    """Each place in turn, and whether a file there can be meant as nothing but this one."""
+    if folder := own_folder():
+        yield folder / weights.name / file.name, True
+        yield folder / file.name, False
+        if weights.repository:
+            yield folder / weights.repository / file.name, True
+            yield _in_snapshot(folder, weights, file), True
+    yield cache() / weights.name / file.name, True
+    if weights.repository and find_spec("huggingface_hub"):
+        yield _in_snapshot(hub_cache(), weights, file), True
+    # The package is not imported, so that none of its code runs.
+    if weights.module and (spec := find_spec(weights.module)) and spec.origin:
+        yield Path(spec.origin).parent / "models" / file.name, True
+
+
+def _in_snapshot(folder: Path, weights: Weights, file: File) -> Path:
+    """Its place in a cache of the hub's documented layout."""
+    repository = f"models--{weights.repository.replace('/', '--')}"
+    return folder / repository / "snapshots" / weights.revision / file.name
