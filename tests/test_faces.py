@@ -12,8 +12,10 @@ from support import assert_refused, contents, groups, run, table
 
 import imgcluster as ic
 from imgcluster.grouping.people import Corrections, cannot_link_among
-from imgcluster.networks.face_finding import DESCRIPTOR, find_faces
+from imgcluster.networks import places
+from imgcluster.networks.face_finding import find_faces
 from imgcluster.networks.face_quality import is_clear
+from imgcluster.networks.weights import DLIB
 from imgcluster.peaks.averages import joined_within
 from imgcluster.reading.decode import Decoded
 
@@ -112,7 +114,7 @@ def only_face(photo):
 def test_the_descriptor_equals_dlibs():
     import dlib
 
-    theirs = dlib.face_recognition_model_v1(str(DESCRIPTOR.path))
+    theirs = dlib.face_recognition_model_v1(str(places.find(DLIB, DLIB.files[1]).path))
     for face in (only_face(portrait(angle)) for angle in (0, 12)):
         expected = np.array(theirs.compute_face_descriptor(np.asarray(face.chip)))
         assert face.descriptor == pytest.approx(expected, abs=1e-5)

@@ -1,4 +1,4 @@
-"""--photos with the real network, and --network with small ones built here."""
+"""EfficientNet, and --network with small networks built here."""
 
 import hashlib
 import json
@@ -14,43 +14,26 @@ from hypothesis import strategies as st
 from onnx import TensorProto, helper, numpy_helper
 from PIL import Image
 from skimage import data
-from support import assert_refused, groups, run, run_python, table
+from support import assert_refused, run, run_python, table
 
 import imgcluster as ic
 from imgcluster.cues.network import Network
-from imgcluster.networks import efficientnet
-from imgcluster.networks.runner import WEIGHTS, runner_of
+from imgcluster.networks import efficientnet, fetching
+from imgcluster.networks.weights import EFFICIENTNET
 from imgcluster.reading.decode import digest_of
 from imgcluster.store.older_models import Format2Network
 
 
-def test_the_built_in_network_knows_a_cat_and_an_espresso():
-    tensors, runner = efficientnet.read_tensors(WEIGHTS.read()), runner_of(None, "test")
+def test_efficientnet_knows_a_cat_and_an_espresso():
+    tensors = efficientnet.read_tensors(fetching.read(EFFICIENTNET, *EFFICIENTNET.files))
     for photo, imagenet_class in ((data.chelsea(), 285), (data.coffee(), 967)):
-        last = runner.vector(Image.fromarray(photo), 1)[:1280]
+        last = Network.at(EFFICIENTNET.name).vector(Image.fromarray(photo), False)[:1280]
         assert (tensors["_fc.weight"] @ last).argmax() == imagenet_class
 
 
-def test_weights_are_checked_and_hold_only_tensors():
-    with pytest.raises(ic.InputError, match="not the expected file"):
-        WEIGHTS._replace(sha256="0").read()
+def test_its_weights_may_hold_only_tensors():
     with pytest.raises(pickle.UnpicklingError, match="not a tensor"):
         efficientnet.read_tensors(pickle.dumps(print))
-
-
-@pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
-def test_photos_groups_what_structure_cannot(tmp_path):
-    rng, images = np.random.default_rng(0), []
-    for name in ("brick", "grass", "gravel", "hubble_deep_field"):
-        photo = Image.fromarray(getattr(data, name)()).convert("L")
-        images += [photo.crop((x, y, x + 128, y + 128)) for x, y in rng.integers(380, size=(12, 2))]
-    truth, model = np.repeat(np.arange(4), 12), ic.ImageClusterer(4, cues=["structure"])
-    assert groups(model.fit(images).labels_) != groups(truth)
-    assert groups(model.set_params(photos=True).fit(images).labels_) == groups(truth)
-    model.save(tmp_path / "model.npz")
-    assert np.array_equal(
-        ic.ImageClusterer.load(tmp_path / "model.npz").predict(images), model.labels_
-    )
 
 
 @pytest.mark.parametrize(("flag", "module"), [("--photos", "onnxruntime"), ("--faces", "dlib")])

@@ -176,6 +176,20 @@ def batch(**arguments: Any) -> None:
     commands.batch(**arguments)
 
 
+@cli.command()
+@click.argument("names", nargs=-1, metavar="[NAME...]")
+@click.option("--download", is_flag=True, help="Get the named weights now.")
+def models(**arguments: Any) -> None:
+    """List or download the weights for --photos and --faces.
+
+    They are looked for in the folder that IMGCLUSTER_MODELS names, and then in the cache. With
+    that variable set, --download fills its folder.
+    """
+    from imgcluster.cli.models import models
+
+    models(**arguments)
+
+
 def main() -> None:
     """Exit with 0 for a result, 2 for a wrong call or unusable input, and 1 otherwise."""
     # The libraries' many objects all last, so searching them for garbage only takes time.

@@ -11,8 +11,10 @@ import click
 
 from imgcluster.errors import InputError
 from imgcluster.export.plan import Plan
-from imgcluster.grouping.findings import Findings
+from imgcluster.grouping.findings import Findings, would_gain_from_photos
 from imgcluster.names.in_folder import not_in_force
+from imgcluster.networks.extras import missing
+from imgcluster.networks.weights import DINOV2_SMALL, megabytes
 from imgcluster.output.rerun import quoted, rerun_words
 from imgcluster.output.table import alternatives, basis, clusters_used
 from imgcluster.reading.names import printable
@@ -81,10 +83,20 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
         say(f"Not images, so left out: {described(result.others)}.")
     for warning in filter(None, [*result.notes, result.warning]):
         say(f"Warning: {warning}")
+    if result.warning and would_gain_from_photos(result):
+        _offer_photos(result, out)
     say(f"Table:  {out / 'clusters.csv'}")
     say(f"Report: {out / 'report.html'}")
     for assets in out.glob(ASSETS_PATTERN):
         say(f"        Its previews are in {assets.name}, which must stay beside it.")
+
+
+def _offer_photos(result: Findings, out: Path) -> None:
+    size, k = megabytes(DINOV2_SMALL.n_bytes), result.settings.n_clusters
+    say(f"To group them by what they show, with a network of {size} that is downloaded once:")
+    if packages := missing("photos"):
+        say(f"  {quoted([sys.executable, '-m', 'pip', 'install', *packages])}")
+    say(f"  {quoted([*rerun_words(result, out), *(['-k', str(k)] if k else []), '--photos'])}")
 
 
 def warn_of_names(out: str, result: Findings, err: bool = False) -> None:

@@ -33,7 +33,8 @@ def extractor_for(settings: Settings, embeddings: Any) -> Extractor:
         return ThumbnailExtractor()
     cues = [cue for cue in _listed(settings, colored=True) if isinstance(cue, VectorCue)]
     if settings.photos:
-        cues.append(Network.at(settings.network) if settings.network else Network.for_photos())
+        network = Network.at(settings.network) if settings.network else Network.for_photos()
+        cues.append(replace(network, gray=settings.gray))
     return CueExtractor(tuple(cues), settings.any_orientation)
 
 

@@ -24,6 +24,7 @@ class Network(VectorCue):
     length: int
     path: str | None = field(default=None, repr=False)
     """That of the user's own file."""
+    gray: bool = False
     note: str = field(default="", repr=False, compare=False)
     """Why it stands in for another."""
 
@@ -50,7 +51,7 @@ class Network(VectorCue):
                 other = cls.at(EFFICIENTNET.name)._opened()
             except InputError:
                 raise error from None
-            note = f"--photos ran on EfficientNet-Lite0, which groups less well than DINOv2. {error}"
+            note = f"--photos ran on EfficientNet-Lite0, which sorts worse than DINOv2. {error}"
             return replace(other, note=note)
 
     def _opened(self) -> Self:
@@ -77,6 +78,7 @@ class Network(VectorCue):
 
     def vector(self, picture: Image.Image, any_orientation: bool) -> Array:
         runner = runner_of(self.option, self.identity)
+        picture = picture.convert("L") if self.gray else picture
         return runner.vector(picture, len(ALL_TURNS) if any_orientation else 1)
 
     def describe(self, prepared: list[Any], any_orientation: bool) -> Array:
@@ -87,7 +89,7 @@ class Network(VectorCue):
         return projected / np.maximum(np.linalg.norm(projected, axis=1, keepdims=True), _TINY)
 
     def state(self) -> dict[str, Any]:
-        return {"identity": self.identity, "length": self.length, "path": self.path}
+        return {name: getattr(self, name) for name in ("identity", "length", "path", "gray")}
 
     def reopened(self, network: str | None) -> Self:
         """This same network, at another path if it has moved."""
@@ -97,7 +99,7 @@ class Network(VectorCue):
                 f"These clusters were made with {self.option}, and {other.option} is not that "
                 "network as it was. Give the same one, or cluster again."
             )
-        return other
+        return replace(other, gray=self.gray)
 
     def _is(self, other: "Network") -> bool:
         return other.identity == self.identity

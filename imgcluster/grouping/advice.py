@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from imgcluster.grouping.findings import Findings
+from imgcluster.grouping.findings import Findings, would_gain_from_photos
 from imgcluster.grouping.groups import Grouping
 from imgcluster.neighbors.neighborhood import Neighborhood
+from imgcluster.options import NETWORKS
 from imgcluster.peaks.paper import NO_PEAKS
 
 _WEAK_CONTRAST = 0.68
@@ -22,7 +23,15 @@ def _remedy(findings: Findings) -> str:
     if findings.uses_embeddings:
         return "Try another level, or embeddings from another model."
     if findings.settings.photos:
-        return "Try another level, --faces for people, or a larger model with --network."
+        is_larger = findings.settings.network == NETWORKS[1]
+        network = "your own with --network" if is_larger else f"--network {NETWORKS[1]}"
+        return f"Try another level, --faces for people, or another network: {network}."
+    if would_gain_from_photos(findings):
+        return (
+            "These look like ordinary photos, which shape, texture and colour do not tell apart. "
+            'In a clone, run pip install ".[photos]", and then cluster again with --photos '
+            "(photos=True in Python). For people, try --faces."
+        )
     return (
         "Shape, texture and colour say how an image looks, not what it shows. Try --photos for "
         "ordinary photos, --faces for people, your own --embeddings, or another level."

@@ -11,6 +11,7 @@ import numpy as np
 from imgcluster.errors import InputError
 from imgcluster.names.known import Known
 from imgcluster.options import Settings
+from imgcluster.reading.thumbnails import look_like_photos
 from imgcluster.runtime.indexing import Array, ByImage, look_up, members_of
 from imgcluster.similarity.measure import Measure
 
@@ -227,3 +228,10 @@ class Findings:
                 "This result only assigns images to another one's clusters. Use that other result."
             )
         return self.model
+
+
+def would_gain_from_photos(findings: Findings) -> bool:
+    """Whether the default's cues alone were used on what look like ordinary photos."""
+    settings = findings.settings
+    is_plain = settings.preset != "paper" and not (settings.photos or settings.faces)
+    return is_plain and not findings.uses_embeddings and look_like_photos(findings.thumbnails)

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
 from typing import NamedTuple
 
 from imgcluster.networks import dinov2, efficientnet, fetching, places
@@ -23,29 +22,27 @@ class BuiltIn(NamedTuple):
     modules: tuple[str, ...] = ("onnxruntime", "onnx")
 
 
-def _dinov2(data: bytes, float_blocks: range = range(0)) -> bytes:
-    from safetensors.numpy import load
+def _dinov2(weights: Weights, length: int, float_blocks: tuple[int, ...]) -> BuiltIn:
+    def build(data: bytes) -> bytes:
+        from safetensors.numpy import load
 
-    return dinov2.build(load(data), float_blocks)
+        return dinov2.build(load(data), float_blocks)
+
+    return BuiltIn(weights, length, Preprocessing(), build, ("onnxruntime", "onnx", "safetensors"))
 
 
 def _efficientnet(data: bytes) -> bytes:
     return efficientnet.build(efficientnet.read_tensors(data))
 
 
-_FOR_DINOV2 = ("onnxruntime", "onnx", "safetensors")
-_AS_PUBLISHED = Preprocessing()
-BUILT_IN = {
-    each.weights.name: each
-    for each in (
-        BuiltIn(DINOV2_SMALL, 384, _AS_PUBLISHED, _dinov2, _FOR_DINOV2),
-        # Its late blocks have a few huge activations, which would leave no bits for the others.
-        BuiltIn(
-            DINOV2_BASE, 768, _AS_PUBLISHED, partial(_dinov2, float_blocks=range(8, 12)), _FOR_DINOV2
-        ),
-        BuiltIn(EFFICIENTNET, 2432, Preprocessing(mean=127 / 255, std=128 / 255), _efficientnet),
-    )
-}
+# Eight bits would blur the faint differences between plain patches in DINOv2's first block. A
+# later block of the larger one has a few huge activations, which would leave no bits for the rest.
+_NETWORKS = (
+    _dinov2(DINOV2_SMALL, 384, float_blocks=(0,)),
+    _dinov2(DINOV2_BASE, 768, float_blocks=(0, 8)),
+    BuiltIn(EFFICIENTNET, 2432, Preprocessing(mean=127 / 255, std=128 / 255), _efficientnet),
+)
+BUILT_IN = {each.weights.name: each for each in _NETWORKS}
 
 
 def graph_of(name: str) -> bytes:

@@ -73,21 +73,16 @@ class _Builder(Builder):
         return self.node("Gather", x, _indices(0), axis=1)
 
 
-def build(
-    tensors: dict[str, Array],
-    float_blocks: Collection[int] = (),
-    side: int = SIDE,
-    in_floats: bool = False,
-) -> bytes:
+def build(tensors: dict[str, Array], float_blocks: Collection[int], side: int = SIDE) -> bytes:
     """A network from one normalised picture of 3×side×side, to its class token.
 
-    It takes no batch, since the products are in eight bits with a range that comes from all of
-    their input. The last product of each of the `float_blocks` stays in floats.
+    Outside the `float_blocks`, products are in eight bits. Their range comes from all of their
+    input, so in a batch each vector would depend on the others.
     """
     graph = _Builder(tensors)
     x, n_heads = graph.tokens(side), len(tensors["layernorm.bias"]) // _HEAD_WIDTH
     for number in range(_N_BLOCKS):
-        block = f"encoder.layer.{number}."
+        block, in_floats = f"encoder.layer.{number}.", number in float_blocks
         parts = [f"{block}attention.attention.{part}" for part in ("query", "key", "value")]
         joined = graph.after_norm(x, block + "norm1", parts, in_floats)
         query, key, value = graph.split(joined, len(parts), axis=2)
@@ -97,7 +92,6 @@ def build(
         x = graph.added(x, y, block + "attention.output.dense", block + "layer_scale1", in_floats)
         y = graph.after_norm(x, block + "norm2", [block + "mlp.fc1"], in_floats)
         y = graph.node("Gelu", y, domain=CONTRIB)
-        exact = in_floats or number in float_blocks
-        x = graph.added(x, y, block + "mlp.fc2", block + "layer_scale2", exact)
+        x = graph.added(x, y, block + "mlp.fc2", block + "layer_scale2", in_floats)
     x = graph.node("LayerNormalization", x, *graph.pair("layernorm"), epsilon=_EPSILON)
     return graph.model(side, [x], batch=1)

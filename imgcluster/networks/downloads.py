@@ -36,6 +36,7 @@ def from_hub(weights: Weights, file: File, folder: Path | None, again: bool) -> 
             weights.repository,
             file.name,
             revision=weights.revision,
+            cache_dir=folder,
             local_dir=folder,
             force_download=again,
         )

@@ -170,7 +170,7 @@ def _explained(weights: Weights, file: File, wrong: list[Path]) -> Iterator[None
 def _cause_and_fix(error: Exception, weights: Weights, file: File) -> str:
     command = f"imgcluster models --download {weights.name}"
     of_disk = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-    if isinstance(error, OSError) and (error.filename or error.errno in of_disk):
+    if isinstance(error, OSError) and error.errno and (error.filename or error.errno in of_disk):
         return (
             f"{error.filename or 'its file'} cannot be written ({error.strerror}). Set {VARIABLE} "
             f"to a writable folder with {megabytes(weights.n_bytes)} free, and run: {command}"

@@ -14,6 +14,9 @@ COLOR_SIDE = 4
 PREVIEW_SIDE = 192
 _PREVIEW_QUALITY = 80
 _LENGTH_BYTES = 4
+_SAMPLE_SIZE = 1000
+_FAINT = 12  # Of 255.
+_MOST_OF_BORDER = 0.75
 
 # A thumbnail is one row of bytes: SIDE×SIDE gray pixels, then COLOR_SIDE×COLOR_SIDE RGB pixels.
 GRAY_BYTES = SIDE * SIDE
@@ -90,6 +93,16 @@ def _blur_matrix(sigma: float) -> Array:
     bells = np.exp(-0.5 * ((at[:, None] - sources) / sigma) ** 2).sum(0)
     # Rounded, since the far tails would be denormal numbers, which are slow.
     return (bells / bells.sum(1, keepdims=True)).round(9).astype(np.float32)
+
+
+def look_like_photos(thumbnails: Array) -> bool:
+    """Whether most are in colour, and filled to their edges as no scan or cut-out is."""
+    some = thumbnails[:: max(1, len(thumbnails) // _SAMPLE_SIZE)]
+    grays = gray_part(some).astype(int)
+    borders = np.hstack([grays[:, 0], grays[:, -1], grays[:, :, 0], grays[:, :, -1]])
+    plain = (np.abs(borders - np.median(borders, 1)[:, None]) <= _FAINT).mean(1) > _MOST_OF_BORDER
+    colored = np.ptp(color_part(some), axis=3).max((1, 2)) > _FAINT
+    return bool((colored & ~plain).mean() > 0.5)
 
 
 def as_picture(thumbnail: Array) -> Image.Image:
