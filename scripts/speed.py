@@ -6,6 +6,7 @@ Each figure is a ratio of two things timed in the same run. Keep the machine oth
 import filecmp
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -30,6 +31,8 @@ import imgcluster as ic
 from imgcluster.cues.choosing import extractor_for
 from imgcluster.cues.structure import Structure
 from imgcluster.neighbors.search import Search
+from imgcluster.networks import face_models, places
+from imgcluster.networks.weights import DLIB
 from imgcluster.options import Resources, Settings
 from imgcluster.output.scores import score
 from imgcluster.reading.dataset import from_images
@@ -312,37 +315,56 @@ def points(args):
     row("its time over ours", theirs / ours)
 
 
-def networks(args):
-    """Each stage from files to records, against a loop that only decodes and calls the library."""
+def photos(args):
+    """Our side also makes every other cue. Theirs is timed at several batch sizes."""
+    from run_transformers import Dinov2
+
+    columns = ("transformers at 224, s", "ours, s", "ratio", "ours on one core, s", "speed-up")
+    table("Files to vectors", "network", "files", *columns)
+    for name, count in (("dinov2-small", 192), ("dinov2-base", 48)):
+        sets = (panels.load_folder(args.data, each)[0] for each in PHOTO_SETS)
+        files = [str(file) for paths in sets for file in paths[: count // len(PHOTO_SETS)]]
+        extractor, rival = extractor_for(Settings(photos=True, network=name), None), Dinov2(name)
+        ours = [partial(from_images, files, extractor, None, n_jobs) for n_jobs in (2, 1)]
+        theirs = [partial(rival.vectors, files, batch) for batch in (1, 8)]
+        two, one, *others = by_turns(*ours, *theirs, repeats=3)
+        row(name, len(files), min(others), two, min(others) / two, one, one / two)
+
+
+def photos_command(args):
+    table("The whole command with --photos", "files", "graph", "seconds", "peak, GB")
+    small = [file for name in PHOTO_SETS for file in panels.load_folder(args.data, name)[0][:250]]
+    with tempfile.TemporaryDirectory() as scratch:
+        (folder := Path(scratch, "in")).mkdir()
+        for number, file in enumerate(small):
+            photo = Image.open(file).convert("RGB")
+            photo.resize((4000, 3000), Image.Resampling.BILINEAR).save(folder / f"{number}.jpg")
+        (listed := Path(scratch, "small.txt")).write_text("\n".join(small))
+        shutil.rmtree(places.cache() / "graphs", ignore_errors=True)
+        runs = (("1,000 small", listed, "built"), ("1,000 of 12 megapixels", folder, "kept"))
+        for title, given, graph in runs:
+            took, peak = process(COMMAND, "cluster", given, "-o", Path(scratch, graph), "--photos")
+            row(title, graph, took, peak)
+
+
+def faces(args):
+    """From files to records, against a loop that only decodes and calls the library."""
     import dlib
 
-    from imgcluster.networks import efficientnet, face_finding, graphs, runner
+    table("Faces", "files", "one core, s", "bare loop, s", "share", "two cores, s", "speed-up")
+    detector, landmarks = dlib.get_frontal_face_detector(), face_models.models()[0]
+    descriptor = dlib.face_recognition_model_v1(str(places.find(DLIB, DLIB.files[1]).path))
 
-    table("Networks", "stage", "one core, s", "bare loop, s", "share", "two cores, s", "speed-up")
-    session = graphs.session_of(
-        efficientnet.build(efficientnet.read_tensors(runner.WEIGHTS.read()))
-    )
-    detector, landmarks = dlib.get_frontal_face_detector(), face_finding.models()[0]
-    descriptor = dlib.face_recognition_model_v1(str(face_finding.DESCRIPTOR.path))
-
-    def bare_photo(file):
-        resized = Image.open(file).convert("RGB").resize((efficientnet.SIDE,) * 2)
-        pixels = (np.asarray(resized, np.float32) - 127) / 128
-        session.run(None, {"pixels": pixels.transpose(2, 0, 1)[None]})
-
-    def bare_faces(file):
+    def bare(file):
         pixels = np.array(Image.open(file).convert("RGB"))
         for box in detector(pixels, 1):
             descriptor.compute_face_descriptor(pixels, landmarks(pixels, box))
 
-    for title, extractor, bare, name, count in (
-        ("--photos", extractor_for(Settings(photos=True), None), bare_photo, "flowers17", 300),
-        ("--faces", extractor_for(Settings(faces=True), None), bare_faces, "lfw", 40),
-    ):
-        files = panels.load_folder(args.data, name)[0][:count].tolist()
-        stages = [partial(from_images, files, extractor, None, n_jobs) for n_jobs in (1, 2)]
-        one, two, plain = by_turns(*stages, partial(for_each, bare, files), repeats=3)
-        row(title, one, plain, plain / one, two, one / two)
+    files = panels.load_folder(args.data, "lfw")[0][:40].tolist()
+    extractor = extractor_for(Settings(faces=True), None)
+    stages = [partial(from_images, files, extractor, None, n_jobs) for n_jobs in (1, 2)]
+    one, two, plain = by_turns(*stages, partial(for_each, bare, files), repeats=3)
+    row(len(files), one, plain, plain / one, two, one / two)
 
 
 def faces_against(args):
@@ -441,7 +463,7 @@ def dask(args):
 SECTIONS = {
     section.__name__: section
     for section in (
-        *(startup, kernels, decoding, networks, dask, embeddings),
+        *(startup, kernels, decoding, photos, photos_command, faces, dask, embeddings),
         *(faces_against, review, approximate, points, rerun, scale, arrays, stages, clustimage),
     )
 }

@@ -28,7 +28,8 @@ def _dinov2(weights: Weights, length: int, float_blocks: tuple[int, ...]) -> Bui
 
         return dinov2.build(load(data), float_blocks)
 
-    return BuiltIn(weights, length, Preprocessing(), build, ("onnxruntime", "onnx", "safetensors"))
+    as_published = Preprocessing(middle=224 / 256)
+    return BuiltIn(weights, length, as_published, build, ("onnxruntime", "onnx", "safetensors"))
 
 
 def _efficientnet(data: bytes) -> bytes:

@@ -34,7 +34,9 @@ def identity_of(network: str) -> str:
         )
     files = network, *_weight_files(network)
     digests = [digest_of(file) for file in files if os.path.isfile(file)]
-    return hashlib.sha256(repr((digests, preprocessing_of(network))).encode()).hexdigest()
+    mean, std, size, _ = preprocessing_of(network)  # Stored results hold the hash of this text.
+    text = f"({digests!r}, Preprocessing(mean={mean!r}, std={std!r}, size={size!r}))"
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _weight_files(path: str) -> list[str]:

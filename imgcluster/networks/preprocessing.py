@@ -1,4 +1,4 @@
-"""How a user's network wants its pixels, by the JSON file beside it."""
+"""How a network wants its pixels. That of a user says so in the JSON file beside it."""
 
 import json
 from pathlib import Path
@@ -18,6 +18,8 @@ class Preprocessing(NamedTuple):
     std: Any = (0.229, 0.224, 0.225)
     size: tuple[int, int] = (224, 224)
     """The width and height, for a network that takes any."""
+    middle: float | None = None
+    """If it sees only a square in the middle of a picture: that one's share of the shorter side."""
 
 
 def config_beside(network: str) -> dict[str, Any]:

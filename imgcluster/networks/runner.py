@@ -44,6 +44,7 @@ class Runner:
         self._size = int(width or wanted.size[0]), int(height or wanted.size[1])
         mean, std = (np.ravel(values).astype(np.float32) for values in (wanted.mean, wanted.std))
         self._mean, self._std = (255 * (x.mean() if channels == 1 else x) for x in (mean, std))
+        self._middle = wanted.middle
         best = [name for name in _BEST_OUTPUTS if name in names]
         self._outputs = names if every_output else (best or names)[:1]
         trials = [self.vector(f("L"), 1) for f in (Image.linear_gradient, Image.radial_gradient)]
@@ -56,7 +57,8 @@ class Runner:
             pixels = np.asarray(picture)[None]
             turns = (Image.fromarray(turned(pixels, turn)[0]) for turn in range(n_turns))
             return np.mean([self.vector(each, 1) for each in turns], 0)
-        resized = picture.convert(self._mode).resize(self._size, Image.Resampling.BICUBIC)
+        box = _middle_of(picture, self._middle) if self._middle else None
+        resized = picture.convert(self._mode).resize(self._size, Image.Resampling.BICUBIC, box)
         pixels = np.atleast_3d(np.asarray(resized))
         pixels = pixels if self._dtype == "u1" else (pixels - self._mean) / self._std
         pixels = pixels if self._channels_last else pixels.transpose(2, 0, 1)
@@ -76,3 +78,8 @@ class Runner:
             if as_first < as_last or (as_first == as_last and not self._channels_last):
                 return output.mean((1, 2))
         return output.reshape(-1, output.shape[-1]).mean(0)
+
+
+def _middle_of(picture: Image.Image, share: float) -> tuple[float, float, float, float]:
+    (width, height), side = picture.size, share * min(picture.size)
+    return (width - side) / 2, (height - side) / 2, (width + side) / 2, (height + side) / 2
