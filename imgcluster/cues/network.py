@@ -15,6 +15,8 @@ from imgcluster.similarity.cue import VectorCue
 from imgcluster.similarity.measure import ALL_TURNS
 
 _TINY = 1e-12
+_MOST_AXES = 384
+_WHITENING_FLOOR = 0.01  # As a share of the widest axis's deviation.
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,13 @@ class Network(VectorCue):
 
     def describe(self, prepared: list[Any], any_orientation: bool) -> Array:
         return np.array(prepared)
+
+    def fitted_axes(self, values: Array) -> Array:
+        """Whitened halfway, and not standardised. Its weak axes still tell kinds apart."""
+        _, strengths, axes = np.linalg.svd(values - values.mean(0), full_matrices=False)
+        count = np.clip(len(values) - 1, 1, _MOST_AXES)
+        strengths = strengths[:count] / max(strengths[0], _TINY)
+        return axes[:count].T / np.sqrt(strengths + _WHITENING_FLOOR)
 
     def finished(self, projected: Array) -> Array:
         """Only a vector's direction says what a picture shows."""
