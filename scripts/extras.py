@@ -37,36 +37,56 @@ def fit(dataset, known=None, **options):
 
 
 def photos(args):
+    table("--photos", "set", "classes", "k", "ARI", "best level", "default", "network's weight")
+    rows = {}
+    for name in dict.fromkeys([*panels.PHOTOS, *panels.WIDE]):
+        dataset, truth = read(args.data, name, photos=True)
+        result = fit(dataset, photos=True)
+        best = max(score(truth, result.at_level(k).labels).ari for k in result.levels)
+        default = score(truth, fit(read(args.data, name)[0]).labels).ari
+        rows[name] = score(truth, result.labels).ari, best, default
+        row(name, len(set(truth)), result.n_clusters, *rows[name], result.cues["network"])
+    for title, names in (
+        ("photo panel", panels.PHOTOS),
+        ("wide panel", panels.WIDE),
+        ("all", rows),
+    ):
+        row(title, "", "", *np.mean([rows[name] for name in names], 0).tolist(), "")
+
+
+def photos_drawn(args):
+    """The number of groups is a close call on some sets, so one run says too little."""
+    table("--photos on random 95% of each set", "draw", *panels.PHOTOS, "mean")
+    for seed in range(100, 110):
+        aris = []
+        for name in panels.PHOTOS:
+            dataset, truth = read(args.data, name, photos=True)
+            kept = np.flatnonzero(np.random.default_rng(seed).random(len(truth)) < 0.95)
+            aris.append(score(truth[kept], fit(part_of(dataset, kept), photos=True).labels).ari)
+        row(seed, *aris, float(np.mean(aris)))
+
+
+def part_of(dataset, kept):
+    arrays = {name: getattr(dataset, name)[kept] for name in ("records", "embeddings", "sources")}
+    paths = [dataset.paths[at] for at in kept]
+    return dataset._replace(**arrays, paths=paths, originals=paths, inputs=np.arange(len(kept)))
+
+
+def photos_rivals(args):
+    """What users can put together: DINOv2-small at 224 from transformers, and then UMAP."""
+    from run_transformers import Dinov2
     from umap import UMAP
 
-    table(
-        "--photos, folders panel", "set", "k", "ARI", "UMAP + HDBSCAN", "k-means told k", "weight"
-    )
-    rows = []
-    for name in panels.FOLDERS:
-        dataset, truth = read(args.data, name, photos=True)
-        result, vectors = fit(dataset, photos=True), dataset.records["network"].astype("f4")
-        mapped = UMAP(n_components=5, metric="cosine", random_state=0, n_jobs=1).fit_transform(
-            vectors
-        )
-        found = (
-            result.labels,
-            HDBSCAN(copy=True).fit_predict(mapped),
-            KMeans(len(set(truth)), n_init=10, random_state=0).fit_predict(vectors),
-        )
-        rows.append([score(truth, labels).ari for labels in found])
-        row(name, result.n_clusters, *rows[-1], result.cues["network"])
-    row("mean", "", *np.mean(rows, 0).tolist(), "")
-
-
-def photos_wide(args):
-    table("--photos, wide panel", "set", "ARI")
-    aris = []
-    for name in panels.WIDE:
-        images, truth = panels.load(args.data, name)
-        aris.append(score(truth, ic.ImageClusterer(photos=True).fit(images).labels_).ari)
-        row(name, aris[-1])
-    row("mean", float(np.mean(aris)))
+    table("Rivals on the photo panel", "set", "UMAP + HDBSCAN", "UMAP + k-means told k")
+    network, rows = Dinov2("dinov2-small"), []
+    for name in panels.PHOTOS:
+        files, truth = panels.load(args.data, name)
+        umap = UMAP(n_components=10, min_dist=0, metric="cosine", random_state=0, n_jobs=1)
+        mapped = umap.fit_transform(network.vectors(files.tolist()))
+        rivals = HDBSCAN(copy=True), KMeans(len(set(truth)), n_init=10, random_state=0)
+        rows.append([score(truth, rival.fit_predict(mapped)).ari for rival in rivals])
+        row(name, *rows[-1])
+    row("mean", *np.mean(rows, 0).tolist())
 
 
 def faces(args):
@@ -185,7 +205,10 @@ def growing(args):
     row(len(earlier), len(later), float((names[0] == names[1]).mean()))
 
 
-SECTIONS = {each.__name__: each for each in (photos, known, asking, growing, faces, photos_wide)}
+SECTIONS = {
+    each.__name__: each
+    for each in (photos, photos_drawn, photos_rivals, known, asking, growing, faces)
+}
 
 if __name__ == "__main__":
     panels.run(panels.parser(__doc__, SECTIONS), SECTIONS)

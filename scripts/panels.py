@@ -24,6 +24,8 @@ WIDE = [
     *("euro_coins", "rice_grains", "plankton", "document_pages", "buildings", "pet_breeds"),
 ]
 
+PHOTOS = ["caltech40", "clothing", "flowers17", "intel_scenes", "pet_breeds", "things", "ucmerced"]
+
 FEW_GROUPS = [
     ("coil20", [1, 3, 5, 7, 9]),
     ("coil20", [1, 2, 4]),

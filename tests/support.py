@@ -15,9 +15,13 @@ from unittest.mock import patch
 from urllib.parse import urlsplit
 
 import numpy as np
+import pytest
 from PIL import Image, ImageDraw, ImageFont
 
 from imgcluster.cli.main import main
+from imgcluster.errors import InputError
+from imgcluster.networks import fetching
+from imgcluster.networks.weights import WEIGHTS
 
 COMMAND = (sys.executable, "-m", "imgcluster")
 
@@ -53,6 +57,14 @@ def assert_refused(ended, words):
     """The command stopped with status 2 and a message that holds `words`."""
     assert ended.status == 2, ended
     assert words in ended.stderr
+
+
+def require_weights(name):
+    """Their bytes, downloaded if need be. The test is skipped where they cannot be had."""
+    try:
+        return fetching.read(WEIGHTS[name], *WEIGHTS[name].files)
+    except InputError as error:
+        pytest.skip(str(error))
 
 
 def table(out):

@@ -11,7 +11,9 @@ import numpy as np
 import panels
 import pytest
 from distributed import Client, LocalCluster
-from support import assert_refused, noisy, run, table
+from PIL import Image
+from skimage.data import astronaut
+from support import assert_refused, noisy, require_weights, run, table
 
 import imgcluster as ic
 from imgcluster.runtime import progress, scheduler
@@ -54,6 +56,25 @@ def test_the_command_gives_the_local_table(client, files, tmp_path, search):
     assert table(tmp_path / "there") == table(tmp_path / "here")
     new = tasks_run(client) - before
     assert all(any(kind in name for name in new) for kind in ("read", "compare"))
+
+
+@pytest.mark.parametrize("flag", ["--photos", "--faces"])
+def test_workers_that_have_no_weights_are_sent_them(tmp_path, flag):
+    require_weights("dinov2-small")
+    images = [Image.fromarray(astronaut()).rotate(angle) for angle in range(-12, 12, 3)]
+    common = "cluster", panels.write_files(np.array(images), tmp_path / "in"), flag, "-o"
+
+    def lose_all_weights():
+        from imgcluster.networks import fetching
+
+        fetching.read = None
+
+    with LocalCluster(n_workers=1, threads_per_worker=2, **LOOPBACK) as cluster:
+        with Client(cluster, set_as_default=False) as client:
+            client.run(lose_all_weights)
+        ended = run(*common, tmp_path / "there", "--scheduler", cluster.scheduler_address)
+    assert (ended.status, run(*common, tmp_path / "here").status) == (0, 0), ended
+    assert table(tmp_path / "there") == table(tmp_path / "here")
 
 
 def test_items_travel_once_a_stage(client, files, monkeypatch):

@@ -19,6 +19,8 @@ from PIL import Image
 from support import contents, groups, noisy, run, table
 
 import imgcluster as ic
+from imgcluster.cli.main import cluster
+from imgcluster.cli.reviewing import _recluster
 from imgcluster.reading.decode import digest_of
 
 RELEASED = Path(__file__).with_name("released")
@@ -174,6 +176,13 @@ def test_an_export_can_be_updated(tmp_path, version):
         )
     extra = {"favourites/00.png": (mine / "00.png").read_bytes()}
     assert contents(release / "export") == contents(release / "fresh") | extra
+
+
+def test_review_keeps_the_network_of_an_earlier_release(tmp_path):
+    out = unpacked(tmp_path, 3) / "with_photos"
+    before = ic.Result.load(out).model.measure.vector_terms[-1].cue
+    after = _recluster(cluster, out, 3).model.measure.vector_terms[-1].cue
+    assert (after, after.length) == (before, 2432)
 
 
 def test_names_of_format_2_follow_files_that_moved_before_the_upgrade(tmp_path):

@@ -37,9 +37,9 @@ class _Builder(Builder):
         positions, n = self.tensors["embeddings.position_embeddings"], side // _PATCH
         width, n_trained = len(biases), math.isqrt(positions.shape[1] - 1)
         grid = positions[0, 1:].T.reshape(1, width, n_trained, n_trained)
-        grid = self.node("Resize", grid, "", "", _indices(1, width, n, n), mode="cubic")
+        resized = self.node("Resize", grid, "", "", _indices(1, width, n, n), mode="cubic")
         x = self.node("Conv", "pixels", filters, biases, strides=[_PATCH] * 2)
-        x = self.node("Reshape", self.node("Add", x, grid), _indices(1, width, n * n))
+        x = self.node("Reshape", self.node("Add", x, resized), _indices(1, width, n * n))
         first = self.tensors["embeddings.cls_token"] + positions[:, :1]
         return self.node("Concat", first, self.node("Transpose", x, perm=[0, 2, 1]), axis=1)
 

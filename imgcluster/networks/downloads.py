@@ -29,8 +29,10 @@ def from_hub(weights: Weights, file: File, folder: Path | None, again: bool) -> 
     """Into a folder, or else into the hub's cache. With `again`, a copy there is not believed."""
     from huggingface_hub import get_hf_file_metadata, hf_hub_download
 
+    # The weights are public, and a stored login may be stale or unreadable. A mirror may want one.
+    token = os.environ.get("HF_TOKEN") or False
     # The download would try for minutes to reach a hub that is not there, and then hide the cause.
-    get_hf_file_metadata(address_of(weights, file), timeout=_PATIENCE_SECONDS)
+    get_hf_file_metadata(address_of(weights, file), token=token, timeout=_PATIENCE_SECONDS)
     return Path(
         hf_hub_download(
             weights.repository,
@@ -39,6 +41,7 @@ def from_hub(weights: Weights, file: File, folder: Path | None, again: bool) -> 
             cache_dir=folder,
             local_dir=folder,
             force_download=again,
+            token=token,
         )
     )
 

@@ -53,10 +53,11 @@ def _weight_files(path: str) -> list[str]:
 def runner_of(network: str, identity: str, graph: bytes | memoryview = b"") -> Runner:
     """`graph` is a built-in network's, where another machine has sent it."""
     with _opening:
-        _runners[identity] = _runners.pop(identity, None) or _opened(network, graph)
+        runner = _runners.pop(identity) if identity in _runners else _opened(network, graph)
+        _runners[identity] = runner
         for other in list(_runners)[:-_MOST_OPEN]:
             del _runners[other]
-        return _runners[identity]
+        return runner
 
 
 def _opened(network: str, graph: bytes | memoryview) -> Runner:

@@ -39,7 +39,7 @@ def hub_cache() -> Path:
 
 def find(weights: Weights, file: File) -> Found:
     """The first copy that has the pinned hash."""
-    wrong = []
+    wrong: list[Path] = []
     for path, is_meant in _candidates(weights, file):
         if data := verified(path, file):
             return Found(path, data, wrong)
