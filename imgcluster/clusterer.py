@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 
 from imgcluster import pipeline
-from imgcluster.cues.choosing import extractor_for
+from imgcluster.cues.choosing import read_with_cues
 from imgcluster.errors import InputError, check_choice
 from imgcluster.folders import with_options
 from imgcluster.options import WAVELETS, Options, specs
@@ -37,9 +37,10 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
     cues : list of {"structure", "texture", "color"}, optional
         Use only these. Each gets the weight that it earns on the images.
     photos : bool
-        Add what a small ImageNet network sees, for ordinary photos. Needs the extra `photos`.
-    network : path, optional
-        The same, with your own image network in an ONNX file.
+        Add what DINOv2-small sees, for ordinary photos. Needs the extra `photos`, and downloads
+        the weights on first use.
+    network : {"dinov2-small", "dinov2-base", "efficientnet-lite0"} or path, optional
+        The same, with this network, or with your own in an ONNX file.
     faces : bool
         Group the faces by person. Needs the extra `faces`. `labels_` and `predict` go by each
         photo's main face, and give -1 without one; `result_` has a row for every face.
@@ -125,12 +126,11 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         settings, resources, X = self.settings, self.resources, _given(X, images)
         pipeline.check_size(len(X), settings)
         embeddings = self.embeddings if embeddings is None else embeddings
-        data = from_images(
-            X,
-            extractor_for(settings, embeddings),
+        budget = Budget(resources.memory_bytes)
+        data = read_with_cues(
+            settings,
             embeddings,
-            resources.n_jobs,
-            Budget(resources.memory_bytes),
+            lambda extractor: from_images(X, extractor, embeddings, resources.n_jobs, budget),
         )
         self._adopt(Result.of(pipeline.fit(data, settings, resources, known)))
         pipeline.issue_warnings(self.result_)

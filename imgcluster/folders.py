@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from imgcluster import pipeline
-from imgcluster.cues.choosing import extractor_for
+from imgcluster.cues.choosing import read_with_cues
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.in_folder import known_for_run
@@ -104,10 +104,13 @@ def _dropped_level(folder: OutputFolder, n_clusters: int | None) -> list[str]:
 
 
 def _read(files: Scan, options: Options, read: Reader, scratch: Path | None) -> Dataset:
-    extractor = extractor_for(options.settings, options.embeddings)
-    resources = options.resources
+    embeddings, resources = options.embeddings, options.resources
     budget = Budget(resources.memory_bytes, scratch)
-    return from_files(files, extractor, options.embeddings, resources.n_jobs, read, budget)
+    return read_with_cues(
+        options.settings,
+        embeddings,
+        lambda extractor: from_files(files, extractor, embeddings, resources.n_jobs, read, budget),
+    )
 
 
 def publish(findings: Findings, folder: OutputFolder, fitted: Findings | None = None) -> Findings:

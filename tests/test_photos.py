@@ -174,7 +174,7 @@ def test_the_users_folder_needs_no_hub_and_cached_vectors_no_weights(offline, fe
     command = "cluster", few, "-o", (out := tmp_path / "out")
     assert offline(*command, "--photos", IMGCLUSTER_MODELS=str(tmp_path / "mine")).status == 0
     shutil.rmtree(tmp_path / "mine")
-    assert offline(*command, "--network", SMALL, "-k", 3).status == 0
+    assert offline(*command, "--photos", "-k", 3).status == 0
     assert (network_of(out), offline.requests) == (SMALL, [])
 
 
@@ -184,6 +184,15 @@ def test_a_batch_job_takes_a_networks_name(few, tmp_path):
     )
     assert (run("batch", jobs).status, network_of(tmp_path / "out")) == (0, OLD)
     assert "up to date" in run("batch", jobs).stdout
+
+
+def test_a_review_that_cannot_get_its_network_says_where_the_names_are(few, tmp_path, monkeypatch):
+    run("cluster", few, "-o", out := tmp_path / "out", "--network", OLD)
+    shutil.copy(next(few.rglob("*.png")), few / "new.png")
+    monkeypatch.setattr(opening, "_runners", {})
+    monkeypatch.setattr(places, "find", lambda *_: places.Found(None, b"", []))
+    with pytest.raises(ic.InputError, match=f"not here.*safe in.*cluster.*--network {OLD}"):
+        reviewing._recluster(cluster, out, None)
 
 
 def test_an_unknown_name_lists_the_known_ones(few, tmp_path):

@@ -20,6 +20,8 @@ from imgcluster.options import NETWORKS
 
 DATA, REVISION = random.Random(0).randbytes(2_000_000), "a" * 40
 FILE = File("w.bin", len(DATA), hashlib.sha256(DATA).hexdigest())
+SMALL_FILES = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))\n"
+SNAPSHOT = f"models--maker--toy/snapshots/{REVISION}"
 both_sources = pytest.mark.parametrize("name", ["hub", "plain"])
 
 
@@ -84,9 +86,10 @@ def test_a_download_is_announced_and_happens_once(python, download, host, tmp_pa
     assert "  no\n" in python(MAIN, "models", name).stdout
     first = download(name)
     assert all(words in first.stderr for words in (name, "Maker", "2 MB", host.address))
+    assert all("w.bin" in path for _, path in host.requests)
     assert (first.status, f"yes, in {tmp_path / 'cache'}" in first.stdout) == (0, True)
     host.requests.clear()
-    assert python(read(name)) == (0, f"{len(DATA)}\n", "")
+    assert python(without("huggingface_hub") + read(name)) == (0, f"{len(DATA)}\n", "")
     assert (download(name).stderr, host.requests) == ("", [])
 
 
@@ -148,9 +151,32 @@ def test_a_cache_that_cannot_be_written(python, download, tmp_path, name):
 
 
 @both_sources
+@pytest.mark.parametrize("folder", ["", "mine"])
+def test_the_next_download_clears_what_a_killed_one_left(download, tmp_path, name, folder):
+    kill = (
+        "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_DFL)\n"
+        "resource.setrlimit(resource.RLIMIT_CORE, (0, 0))\n"
+    )
+    own = {"IMGCLUSTER_MODELS": folder and tmp_path / folder}
+    assert download(name, before=kill + SMALL_FILES, **own).status < 0
+    assert large_files(tmp_path)
+    assert download(name, **own).status == 0
+    assert [file.read_bytes() for file in large_files(tmp_path)] == [DATA]
+
+
+@pytest.mark.parametrize("variable", ["XDG_CACHE_HOME", "HF_HOME", "HF_HUB_CACHE"])
+def test_the_hubs_cache_is_where_the_hub_says(python, tmp_path, variable):
+    code = (
+        "from huggingface_hub import constants; from imgcluster.networks import places\n"
+        "print(constants.HF_HUB_CACHE); print(places.hub_cache())"
+    )
+    theirs, ours = python(code, **{variable: "~/some where"}).stdout.splitlines()
+    assert ours == theirs
+
+
+@both_sources
 def test_a_disk_that_fills_up(download, name):
-    small = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, 10**6))\n"
-    ended = download(name, before=small)
+    ended = download(name, before=SMALL_FILES)
     assert_refused(ended, "cannot be written (File too large). Set IMGCLUSTER_MODELS")
 
 
@@ -174,7 +200,7 @@ def test_a_filled_folder_serves_a_machine_with_no_hub(
     assert (ended, host.requests) == ((0, f"{len(DATA)}\n", ""), [])
 
 
-@pytest.mark.parametrize("place", [".", "maker/toy", f"models--maker--toy/snapshots/{REVISION}"])
+@pytest.mark.parametrize("place", [".", "maker/toy", SNAPSHOT, f"hub/{SNAPSHOT}"])
 def test_a_folder_that_was_filled_by_other_means(python, host, tmp_path, place):
     (folder := tmp_path / "mine" / place).mkdir(parents=True)
     (folder / "w.bin").write_bytes(DATA)

@@ -19,7 +19,7 @@ from imgcluster.cli.terminal import say, show_progress, summarise, warn_of_names
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import CommandOptions
-from imgcluster.output.rerun import rerun_words
+from imgcluster.output.rerun import quoted, rerun_words
 from imgcluster.result import Result
 from imgcluster.review import server
 from imgcluster.review.session import Session
@@ -90,4 +90,10 @@ def _recluster(cluster: click.Command, out: Path, n_clusters: int | None) -> Fin
         raise InputError(
             f"Your names are in {out / KNOWN}. To use them, cluster again with your embeddings."
         )
-    return Job(paths, str(out), options).run(wait=True).result
+    try:
+        return Job(paths, str(out), options).run(wait=True).result
+    except InputError as error:
+        raise InputError(
+            f"{error} Your names are safe in {out / KNOWN}. Once that is mended, this command uses "
+            f"them: {quoted(rerun_words(result, out))}"
+        ) from error

@@ -93,7 +93,7 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
 
 def _offer_photos(result: Findings, out: Path) -> None:
     size, k = megabytes(DINOV2_SMALL.n_bytes), result.settings.n_clusters
-    say(f"To group them by what they show, with a network of {size} that is downloaded once:")
+    say(f"To group them by what they show, run this. A machine's first run downloads {size}.")
     if packages := missing("photos"):
         say(f"  {quoted([sys.executable, '-m', 'pip', 'install', *packages])}")
     say(f"  {quoted([*rerun_words(result, out), *(['-k', str(k)] if k else []), '--photos'])}")

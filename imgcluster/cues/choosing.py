@@ -1,5 +1,7 @@
 """Which cues a run's settings ask for, and the measure that those give."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -11,8 +13,11 @@ from imgcluster.cues.network import Network
 from imgcluster.cues.paper import PaperMeasure
 from imgcluster.cues.structure import Structure
 from imgcluster.errors import InputError
+from imgcluster.networks.built_in import UnavailableError
+from imgcluster.networks.weights import DINOV2_SMALL, EFFICIENTNET
 from imgcluster.options import Settings
 from imgcluster.reading.batches import Extractor
+from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.thumbnails import has_color
 from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.blend import Blend, ThumbnailTerm
@@ -26,15 +31,30 @@ def cue_named(name: str, **state: Any) -> Any:
     return import_module(f"imgcluster.cues.{name}").CUE(**state)
 
 
-def extractor_for(settings: Settings, embeddings: Any) -> Extractor:
+def read_with_cues(
+    settings: Settings, embeddings: Any, read: Callable[[Extractor], Dataset]
+) -> Dataset:
+    """If --photos has images to see and cannot get DINOv2, EfficientNet may stand in."""
+    try:
+        return read(extractor_for(settings, embeddings))
+    except UnavailableError as error:
+        if not settings.network:
+            note = f"--photos ran on EfficientNet-Lite0, which sorts worse than DINOv2. {error}"
+            with suppress(UnavailableError):
+                return read(extractor_for(replace(settings, network=EFFICIENTNET.name), None, note))
+        raise
+
+
+def extractor_for(settings: Settings, embeddings: Any, note: str = "") -> Extractor:
+    """`note` says why the network stands in for another."""
     if settings.faces:
         return FaceMeasure().extractor(None)
     if settings.preset == "paper" or embeddings is not None:
         return ThumbnailExtractor()
     cues = [cue for cue in _listed(settings, colored=True) if isinstance(cue, VectorCue)]
     if settings.photos:
-        network = Network.at(settings.network) if settings.network else Network.for_photos()
-        cues.append(replace(network, gray=settings.gray))
+        network = Network.at(settings.network or DINOV2_SMALL.name)
+        cues.append(replace(network, gray=settings.gray, note=note))
     return CueExtractor(tuple(cues), settings.any_orientation)
 
 

@@ -9,7 +9,6 @@ from PIL import Image
 from imgcluster.errors import InputError
 from imgcluster.networks.built_in import BUILT_IN, graph_of
 from imgcluster.networks.opening import identity_of, runner_of
-from imgcluster.networks.weights import DINOV2_SMALL, EFFICIENTNET
 from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cue import VectorCue
 from imgcluster.similarity.measure import ALL_TURNS
@@ -42,23 +41,6 @@ class Network(VectorCue):
         if network in BUILT_IN:
             return cls(identity, BUILT_IN[network].length)
         return cls(identity, runner_of(network, identity).length, network)
-
-    @classmethod
-    def for_photos(cls) -> Self:
-        """DINOv2-small; or, if that cannot be had and EfficientNet is here, that."""
-        try:
-            return cls.at(DINOV2_SMALL.name)._opened()
-        except InputError as error:
-            try:
-                other = cls.at(EFFICIENTNET.name)._opened()
-            except InputError:
-                raise error from None
-            note = f"--photos ran on EfficientNet-Lite0, which sorts worse than DINOv2. {error}"
-            return replace(other, note=note)
-
-    def _opened(self) -> Self:
-        runner_of(self.option, self.identity)
-        return self
 
     @property
     def option(self) -> str:

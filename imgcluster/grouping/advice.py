@@ -5,11 +5,12 @@ import numpy as np
 from imgcluster.grouping.findings import Findings, would_gain_from_photos
 from imgcluster.grouping.groups import Grouping
 from imgcluster.neighbors.neighborhood import Neighborhood
-from imgcluster.options import NETWORKS
+from imgcluster.networks.weights import DINOV2_BASE, DINOV2_SMALL, EFFICIENTNET
 from imgcluster.peaks.paper import NO_PEAKS
 
 _WEAK_CONTRAST = 0.68
 _WEAK_SEPARATION = 0.8
+_BETTER_NETWORK = {EFFICIENTNET.name: DINOV2_SMALL.name, DINOV2_SMALL.name: DINOV2_BASE.name}
 
 
 def warning_for(findings: Findings, near: Neighborhood, grouping: Grouping) -> str:
@@ -23,14 +24,13 @@ def _remedy(findings: Findings) -> str:
     if findings.uses_embeddings:
         return "Try another level, or embeddings from another model."
     if findings.settings.photos:
-        is_larger = findings.settings.network == NETWORKS[1]
-        network = "your own with --network" if is_larger else f"--network {NETWORKS[1]}"
-        return f"Try another level, --faces for people, or another network: {network}."
+        network = _BETTER_NETWORK.get(findings.settings.network, "FILE.onnx")
+        return f"Try another level, --faces for people, or a stronger network: --network {network}."
     if would_gain_from_photos(findings):
         return (
             "These look like ordinary photos, which shape, texture and colour do not tell apart. "
-            'In a clone, run pip install ".[photos]", and then cluster again with --photos '
-            "(photos=True in Python). For people, try --faces."
+            "Try --photos (photos=True in Python), or --faces for people. Each needs its extra, "
+            'as from pip install ".[photos]" in a clone.'
         )
     return (
         "Shape, texture and colour say how an image looks, not what it shows. Try --photos for "

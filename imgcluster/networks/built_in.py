@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
+from imgcluster.errors import InputError
 from imgcluster.networks import dinov2, efficientnet, fetching, places
 from imgcluster.networks.extras import require
 from imgcluster.networks.preprocessing import Preprocessing
@@ -12,6 +13,10 @@ from imgcluster.networks.weights import DINOV2_BASE, DINOV2_SMALL, EFFICIENTNET,
 from imgcluster.runtime.sources import digest_of_sources
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
+
+
+class UnavailableError(InputError):
+    """A built-in network's weights cannot be had, or its packages are not installed."""
 
 
 class BuiltIn(NamedTuple):
@@ -49,9 +54,12 @@ BUILT_IN = {each.weights.name: each for each in _NETWORKS}
 def graph_of(name: str) -> bytes:
     """The network's graph. It is kept in the cache, under the hash of all that it is made from."""
     network = BUILT_IN[name]
-    require(network.weights.extra, *network.modules)
     (file,) = network.weights.files
-    data = fetching.read(network.weights, file)
+    try:
+        require(network.weights.extra, *network.modules)
+        data = fetching.read(network.weights, file)
+    except InputError as error:
+        raise UnavailableError(str(error)) from error
     key = hashlib.sha256(f"{file.sha256} {digest_of_sources(__name__)}".encode()).digest()
     kept = places.cache() / "graphs" / name
     with suppress(OSError), open(kept, "rb") as stream:

@@ -3,43 +3,48 @@
 import bz2
 import os
 from pathlib import Path
+from typing import Any
 
 from imgcluster.networks.weights import File, Weights
 
+OFFLINE = "HF_HUB_OFFLINE"
+
 _PATIENCE_SECONDS = 15
 _CHUNK = 2**16
-_OFFLINE = "HF_HUB_OFFLINE"
+
+
+def _hub() -> Any:
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")  # Read as the library starts.
+    import huggingface_hub
+
+    return huggingface_hub
 
 
 def address_of(weights: Weights, file: File) -> str:
     if weights.address:
         return weights.address.format(revision=weights.revision, file=file.name)
-    from huggingface_hub import hf_hub_url
-
-    return hf_hub_url(weights.repository, file.name, revision=weights.revision)
+    return str(_hub().hf_hub_url(weights.repository, file.name, revision=weights.revision))
 
 
-def require_online() -> None:
+def is_forbidden() -> bool:
     """The hub's switch holds for every download."""
-    if os.environ.get(_OFFLINE, "").upper() in ("1", "ON", "YES", "TRUE"):
-        raise ConnectionError(f"{_OFFLINE} is set")
+    return os.environ.get(OFFLINE, "").upper() in ("1", "ON", "YES", "TRUE")
 
 
-def from_hub(weights: Weights, file: File, folder: Path | None, again: bool) -> Path:
-    """Into a folder, or else into the hub's cache. With `again`, a copy there is not believed."""
-    from huggingface_hub import get_hf_file_metadata, hf_hub_download
-
+def from_hub(weights: Weights, file: File, cache: Path, again: bool, plain: bool = False) -> Path:
+    """Into a cache of the hub's layout, or a `plain` folder. With `again`, a copy is replaced."""
+    hub = _hub()
     # The weights are public, and a stored login may be stale or unreadable. A mirror may want one.
     token = os.environ.get("HF_TOKEN") or False
     # The download would try for minutes to reach a hub that is not there, and then hide the cause.
-    get_hf_file_metadata(address_of(weights, file), token=token, timeout=_PATIENCE_SECONDS)
+    hub.get_hf_file_metadata(address_of(weights, file), token=token, timeout=_PATIENCE_SECONDS)
     return Path(
-        hf_hub_download(
+        hub.hf_hub_download(
             weights.repository,
             file.name,
             revision=weights.revision,
-            cache_dir=folder,
-            local_dir=folder,
+            cache_dir=cache,
+            local_dir=cache if plain else None,
             force_download=again,
             token=token,
         )

@@ -22,19 +22,23 @@ class Found(NamedTuple):
 
 def own_folder() -> Path | None:
     """The user's folder of weights."""
-    given = os.environ.get(VARIABLE)
-    return Path(os.path.abspath(os.path.expanduser(given))) if given else None
+    return _given(VARIABLE)
 
 
 def cache() -> Path:
     """For what does not come from the hub, which has a cache of its own beside this."""
-    return Path(os.path.expanduser(os.environ.get("XDG_CACHE_HOME") or "~/.cache"), "imgcluster")
+    return (_given("XDG_CACHE_HOME") or Path(os.path.expanduser("~/.cache"))) / "imgcluster"
 
 
 def hub_cache() -> Path:
-    from huggingface_hub import constants
+    """As huggingface_hub finds it. Weights that are there serve without that package too."""
+    home = _given("HF_HOME") or cache().with_name("huggingface")
+    return _given("HF_HUB_CACHE") or _given("HUGGINGFACE_HUB_CACHE") or home / "hub"
 
-    return Path(constants.HF_HUB_CACHE)
+
+def _given(variable: str) -> Path | None:
+    given = os.path.expandvars(os.path.expanduser(os.environ.get(variable, "")))
+    return Path(os.path.abspath(given)) if given else None
 
 
 def find(weights: Weights, file: File) -> Found:
@@ -65,8 +69,9 @@ def _candidates(weights: Weights, file: File) -> Iterator[tuple[Path, bool]]:
         if weights.repository:
             yield folder / weights.repository / file.name, True
             yield _in_snapshot(folder, weights, file), True
+            yield _in_snapshot(folder / "hub", weights, file), True
     yield cache() / weights.name / file.name, True
-    if weights.repository and find_spec("huggingface_hub"):
+    if weights.repository:
         yield _in_snapshot(hub_cache(), weights, file), True
     # The package is not imported, so that none of its code runs.
     if weights.module and (spec := find_spec(weights.module)) and spec.origin:
