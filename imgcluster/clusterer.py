@@ -13,7 +13,7 @@ from imgcluster import pipeline
 from imgcluster.cues.choosing import read_with_cues
 from imgcluster.errors import InputError, check_choice
 from imgcluster.folders import with_options
-from imgcluster.options import WAVELETS, Options, specs
+from imgcluster.options import NETWORKS, WAVELETS, Options, specs
 from imgcluster.reading.dataset import from_images
 from imgcluster.reading.images import as_sequence
 from imgcluster.result import Result
@@ -162,6 +162,8 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         result = Result.load(path)
         result.require_model()
         model = cls(**asdict(result.settings))
+        if model.network == NETWORKS[0]:  # `photos` says as much, and can then switch it off.
+            model.network = None
         model._adopt(result)
         return model
 

@@ -17,12 +17,13 @@ class _Handler(BaseHTTPRequestHandler):
         if host.fault == "down" or body is None:
             self.send_error(503 if host.fault == "down" else 404)
             return b""
-        self.send_response(200)
-        self.send_header("Content-Length", str(len(body)))
+        start = int(self.headers.get("Range", "bytes=0-")[6:].partition("-")[0])
+        self.send_response(206 if start else 200)
+        self.send_header("Content-Length", str(len(body) - start))
         self.send_header("ETag", f'"{hashlib.sha256(body).hexdigest()}"')
         self.send_header("X-Repo-Commit", self.path.split("/")[-2])
         self.end_headers()
-        return body
+        return body[start:]
 
     def do_GET(self):
         body, host = self.do_HEAD(), self.server
@@ -30,7 +31,7 @@ class _Handler(BaseHTTPRequestHandler):
             with suppress(threading.BrokenBarrierError):
                 host.together.wait(3)
         if host.fault == "cut off":
-            body = body[: len(body) // 2]
+            body = b"" if "Range" in self.headers else body[: len(body) // 2]
         elif host.fault == "altered":
             body = body[:-99] + bytes(99)
         self.wfile.write(body)

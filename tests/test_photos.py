@@ -101,6 +101,7 @@ def test_photos_groups_what_structure_cannot(tmp_path):
     model.save(tmp_path / "model.npz")
     again = ic.ImageClusterer.load(tmp_path / "model.npz")
     assert np.array_equal(again.predict(images), model.labels_)
+    assert again.get_params() == model.get_params()
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
@@ -142,6 +143,7 @@ def test_offline_efficientnet_stands_in_and_says_so(offline, few, tmp_path):
     require_weights(SMALL)
     reviewing._recluster(cluster, out, 3)
     assert network_of(out) == OLD
+    assert f"is {OLD}, and --network {SMALL} sorts" in (out / "summary.json").read_text()
     assert run("assign", out, few, "-o", tmp_path / "placed", "--photos").status == 0
     assert_refused(run("assign", out, few, "-o", tmp_path / "no", "--network", SMALL), OLD)
     offline("cluster", few, "-o", out, "--photos")

@@ -104,10 +104,14 @@ def test_a_bad_download_is_never_kept(download, host, tmp_path, name, fault, cau
     assert_refused(ended, "IMGCLUSTER_MODELS")
     assert cause in ended.stderr.splitlines()[-1]
     assert "Traceback" not in ended.stderr
-    assert not [file for file in large_files(tmp_path) if file.suffix != ".incomplete"]
+    assert not large_files(tmp_path)
     host.fault = None
     assert download(name).status == 0
     assert [file.read_bytes() for file in large_files(tmp_path)] == [DATA]
+
+
+def test_a_setting_that_stops_the_hubs_library_from_loading(download):
+    assert_refused(download("hub", HF_HUB_DOWNLOAD_TIMEOUT="soon"), "any HF_ variables")
 
 
 def test_another_file_that_unpacks_well_is_refused(download, host):

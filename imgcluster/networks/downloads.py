@@ -3,27 +3,21 @@
 import bz2
 import os
 from pathlib import Path
-from typing import Any
 
 from imgcluster.networks.weights import File, Weights
 
 OFFLINE = "HF_HUB_OFFLINE"
 
+_HUB = "https://huggingface.co"
 _PATIENCE_SECONDS = 15
 _CHUNK = 2**16
-
-
-def _hub() -> Any:
-    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")  # Read as the library starts.
-    import huggingface_hub
-
-    return huggingface_hub
 
 
 def address_of(weights: Weights, file: File) -> str:
     if weights.address:
         return weights.address.format(revision=weights.revision, file=file.name)
-    return str(_hub().hf_hub_url(weights.repository, file.name, revision=weights.revision))
+    hub = os.environ.get("HF_ENDPOINT", _HUB).rstrip("/")
+    return f"{hub}/{weights.repository}/resolve/{weights.revision}/{file.name}"
 
 
 def is_forbidden() -> bool:
@@ -33,7 +27,9 @@ def is_forbidden() -> bool:
 
 def from_hub(weights: Weights, file: File, cache: Path, again: bool, plain: bool = False) -> Path:
     """Into a cache of the hub's layout, or a `plain` folder. With `again`, a copy is replaced."""
-    hub = _hub()
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")  # Read as the library starts.
+    import huggingface_hub as hub
+
     # The weights are public, and a stored login may be stale or unreadable. A mirror may want one.
     token = os.environ.get("HF_TOKEN") or False
     # The download would try for minutes to reach a hub that is not there, and then hide the cause.

@@ -10,7 +10,6 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from http import HTTPStatus
 from pathlib import Path
 
 from imgcluster.errors import InputError
@@ -18,8 +17,6 @@ from imgcluster.networks import downloads, places
 from imgcluster.networks.extras import require
 from imgcluster.networks.places import VARIABLE
 from imgcluster.networks.weights import File, Weights, megabytes
-
-_REFUSALS = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
 
 # Python shows a warning on the terminal, unless the program has set up logging of its own.
 _say = logging.getLogger("imgcluster").warning
@@ -87,14 +84,16 @@ def _download_to_cache(weights: Weights, file: File, again: bool) -> bytes:
     if not weights.repository:
         return _download(weights, file, cache / weights.name / file.name)
     _announce(weights, file, cache)
-    path = downloads.from_hub(weights, file, cache, again)
+    try:
+        path = downloads.from_hub(weights, file, cache, again)
+    finally:  # Some versions of the hub's library leave these for ever, and some fail on them.
+        for left in places.in_hub_cache(cache, weights).glob(f"blobs/{file.sha256}*.incomplete"):
+            with suppress(OSError):
+                left.unlink()
     if not (data := places.verified(path, file)):
         for each in (path.resolve(), path):  # Other programs use this cache, and check nothing.
             each.unlink(missing_ok=True)
         raise _WrongBytes
-    for left in path.parents[2].glob(f"blobs/{file.sha256}*.incomplete"):  # By killed runs.
-        with suppress(OSError):
-            left.unlink()
     return data
 
 
@@ -160,7 +159,9 @@ def _require_source(weights: Weights, wrong: list[Path]) -> None:
         )
     if downloads.is_forbidden():
         cause = f"{downloads.OFFLINE} is set, which forbids a download."
-        raise _error(weights, cause, f"Unset it. {_by_another_machine(weights)}", wrong)
+        raise _error(
+            weights, cause, f"Unset {downloads.OFFLINE}. {_by_another_machine(weights)}", wrong
+        )
     if weights.repository:
         require(weights.extra, "huggingface_hub")
 
@@ -178,8 +179,9 @@ def _explained(error: Exception, weights: Weights, file: File, wrong: list[Path]
         return _error(weights, cause, fix, wrong)
     reason = (str(error).strip() or type(error).__name__).splitlines()[0].rstrip(".")
     cause = f"the download from {downloads.address_of(weights, file)} failed ({reason})."
-    refused = getattr(getattr(error, "response", None), "status_code", None) in _REFUSALS
-    first = "Check HF_ENDPOINT and HF_TOKEN." if refused else "Try again."
+    first = (
+        "Check the connection, any proxy and any HF_ variables, such as HF_TOKEN; and try again."
+    )
     return _error(weights, cause, f"{first} {_by_another_machine(weights)}", wrong)
 
 

@@ -78,7 +78,10 @@ def _candidates(weights: Weights, file: File) -> Iterator[tuple[Path, bool]]:
         yield Path(spec.origin).parent / "models" / file.name, True
 
 
+def in_hub_cache(folder: Path, weights: Weights) -> Path:
+    """Their repository's place in a cache of the hub's documented layout."""
+    return folder / f"models--{weights.repository.replace('/', '--')}"
+
+
 def _in_snapshot(folder: Path, weights: Weights, file: File) -> Path:
-    """Its place in a cache of the hub's documented layout."""
-    repository = f"models--{weights.repository.replace('/', '--')}"
-    return folder / repository / "snapshots" / weights.revision / file.name
+    return in_hub_cache(folder, weights) / "snapshots" / weights.revision / file.name

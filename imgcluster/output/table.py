@@ -12,6 +12,7 @@ import numpy as np
 from imgcluster import __version__
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.known import as_cell, box_text
+from imgcluster.networks.weights import DINOV2_SMALL, EFFICIENTNET, WEIGHTS
 from imgcluster.reading.names import as_text
 from imgcluster.runtime.indexing import Array
 from imgcluster.store import formats
@@ -144,6 +145,9 @@ def basis(result: Findings) -> str:
     cues = f"{', '.join(others)} and {last}" if others else words[ranked[0][0]]
     treatments = (_TREATMENT_WORDS[name] for name in result.model.measure.treatments)
     sentences = [f"The groups rest on {cues}.", *treatments]
+    if (network := result.settings.network) in WEIGHTS:
+        better = f", and --network {DINOV2_SMALL.name} sorts photos better"
+        sentences.append(f"The network is {network}{better * (network == EFFICIENTNET.name)}.")
     if n := n_repeats(result):
         sentences.append(f"Repeated shots and copies counted once, which set {n:,} aside.")
     if n := int((result.model.reach < 0).sum()):
