@@ -448,7 +448,7 @@ def dask(args):
         Client(small, set_as_default=False) as one,
         Client(large, set_as_default=False) as two,
     ):
-        for flag, name, count in (("photos", "flowers17", 600), ("faces", "lfw", 120)):
+        for flag, name, count in (("photos", "flowers17", 120), ("faces", "lfw", 120)):
             files = panels.load_folder(args.data, name)[0][:count].tolist()
             extractor = extractor_for(Settings(**{flag: True}), None)
 
