@@ -14,7 +14,7 @@ from imgcluster.cues.paper import PaperMeasure
 from imgcluster.cues.structure import Structure
 from imgcluster.errors import InputError
 from imgcluster.networks.built_in import UnavailableError
-from imgcluster.networks.weights import DINOV2_SMALL, EFFICIENTNET
+from imgcluster.networks.weights import EFFICIENTNET
 from imgcluster.options import Settings
 from imgcluster.reading.batches import Extractor
 from imgcluster.reading.dataset import Dataset
@@ -53,7 +53,7 @@ def extractor_for(settings: Settings, embeddings: Any, note: str = "") -> Extrac
         return ThumbnailExtractor()
     cues = [cue for cue in _listed(settings, colored=True) if isinstance(cue, VectorCue)]
     if settings.photos:
-        network = Network.at(settings.network or DINOV2_SMALL.name)
+        network = Network.at(settings.network or options.NETWORKS[0])
         cues.append(replace(network, gray=settings.gray, note=note))
     return CueExtractor(tuple(cues), settings.any_orientation)
 

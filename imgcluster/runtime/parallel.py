@@ -81,7 +81,7 @@ def run(
         results: Iterator[T] = (function(*task) for task in tasks)
     elif local:
         results = in_threads(function, tasks, n_workers(n_jobs))
-    elif name == "daskdistributed":
+    elif is_on_cluster():
         from imgcluster.runtime.scheduler import on_cluster
 
         results = on_cluster(backend.client, function, tasks)
