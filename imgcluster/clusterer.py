@@ -13,9 +13,11 @@ from imgcluster import pipeline
 from imgcluster.cues.choosing import read_with_cues
 from imgcluster.errors import InputError, check_choice
 from imgcluster.folders import with_options
+from imgcluster.names.filed import Filed
 from imgcluster.options import NETWORKS, WAVELETS, Options, specs
 from imgcluster.reading.dataset import from_images
-from imgcluster.reading.images import as_sequence
+from imgcluster.reading.images import as_sequence, is_path
+from imgcluster.reading.scan import Scan
 from imgcluster.result import Result
 from imgcluster.runtime.rows import Budget
 
@@ -120,10 +122,12 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         """Cluster the images X. `embeddings` takes the place of the parameter of that name.
 
         `known` has a name for some images, None for the rest, and -1 for one that belongs nowhere.
-        Images with one name share a cluster, and `result_.names` has each cluster's.
+        Images with one name share a cluster, and `result_.names` has each cluster's. It may
+        also be a folder with a subfolder of examples for each name.
         """
         check_choice("transform", self._transform, WAVELETS)
         settings, resources, X = self.settings, self.resources, _given(X, images)
+        X, filed = _with_examples(X, known)
         pipeline.check_size(len(X), settings)
         embeddings = self.embeddings if embeddings is None else embeddings
         budget = Budget(resources.memory_bytes)
@@ -132,6 +136,8 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
             embeddings,
             lambda extractor: from_images(X, extractor, embeddings, resources.n_jobs, budget),
         )
+        if filed.names:
+            data, known = data._replace(apart=frozenset(filed.apart)), filed
         self._adopt(Result.of(pipeline.fit(data, settings, resources, known)))
         pipeline.issue_warnings(self.result_)
         return self
@@ -139,6 +145,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
     def predict(self, X: Any = None, *, embeddings: Any = None, images: Any = None) -> np.ndarray:
         """The cluster of each image's nearest fitted image, or -1 where none is near enough.
 
+        Among clusters with a name, all that `known` said decides.
         A model fitted on embeddings needs them here too, unless it holds a function for them.
         """
         check_is_fitted(self)
@@ -148,7 +155,8 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         data = from_images(_given(X, images), extractor, embeddings, self.resources.n_jobs)
         if not data.paths:
             return np.full(len(data.originals), -1)
-        assigned = pipeline.assign(self.result_, data, self.resources)
+        assigned = pipeline.assign(self.result_, data, self.resources, self.result_.guesser)
+        pipeline.issue_warnings(assigned)
         return assigned.by_input(assigned.labels)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -175,6 +183,15 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
 
 def _is_wavelet(value: Any) -> bool:
     return isinstance(value, str) and value in WAVELETS
+
+
+def _with_examples(X: Any, known: Any) -> tuple[Any, Filed]:
+    """If `known` is a folder, its images that X lacks follow those of X."""
+    if not (is_path(known) and os.path.isdir(known)):
+        return X, Filed({}, [], [])
+    paths = [os.path.abspath(os.fsdecode(x)) for x in X if is_path(x)]
+    filed = Filed.among([known], Scan(paths, {}, [], []))
+    return [*X, *filed.apart] if filed.apart else X, filed
 
 
 def _given(X: Any, images: Any) -> Any:

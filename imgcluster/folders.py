@@ -12,6 +12,7 @@ from imgcluster import pipeline
 from imgcluster.cues.choosing import read_with_cues
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
+from imgcluster.names.filed import Filed
 from imgcluster.names.in_folder import known_for_run
 from imgcluster.names.pictures import Pictures
 from imgcluster.options import WAVELETS, Options
@@ -43,7 +44,8 @@ def cluster_folder(
 
     A file that cannot be read is named in the result's `skipped`. With `out`, the table, summary
     and report are written to that folder, and the next run on it reuses this one's work.
-    `known` is a table of names for some files, which holds beside any known.csv in `out`.
+    `known` is a table of names for some files, or a folder with a subfolder of images for each
+    name. It holds beside any known.csv in `out`.
     `exclude` passes over files and folders that match a shell pattern, or any of several.
     `embeddings` may also be the path of an .npz file that holds `paths` and `embeddings`. The
     other parameters are those of `ImageClusterer`.
@@ -51,17 +53,18 @@ def cluster_folder(
     options = Options.from_keywords(n_clusters=n_clusters, **keywords)
     paths = [path] if isinstance(path, str | os.PathLike) else path
     files = scan(paths, [exclude] if isinstance(exclude, str) else exclude or ())
-    pipeline.check_size(len(files.files), options.settings)
     if known is not None and not isinstance(known, str | os.PathLike):
-        raise InputError("known must be the path of a table of file names and labels.")
+        raise InputError("known must be the path of a table of names, or of a sorted folder.")
+    filed = Filed.among(given := [known] if known else [], files)
+    pipeline.check_size(len(files.files) + len(filed.apart), options.settings)
     if out is None:
-        data = _read(files, options, read_all, None)
-        findings = pipeline.fit(data, options.settings, options.resources, known)
+        data, notes = _read(files, filed, options, read_all, None)
+        names = filed if filed.names else known
+        findings = pipeline.fit(data, options.settings, options.resources, names)
+        findings = replace(findings, notes=findings.notes + notes)
     else:
         with OutputFolder(Path(out)) as folder:
-            findings = fit_into(
-                folder, files, options, [known] if known else [], Comparisons(folder.private)
-            )
+            findings = fit_into(folder, files, filed, options, given, Comparisons(folder.private))
     pipeline.issue_warnings(findings)
     return Result.of(findings)
 
@@ -79,14 +82,19 @@ cluster_folder.__signature__ = with_options(cluster_folder)  # type: ignore[attr
 
 
 def fit_into(
-    folder: OutputFolder, files: Scan, options: Options, known: list[PathLike], saved: Comparisons
+    folder: OutputFolder,
+    files: Scan,
+    filed: Filed,
+    options: Options,
+    known: list[PathLike],
+    saved: Comparisons,
 ) -> Findings:
     """Cluster files with the help of the folder's cache and names, and publish the result there."""
-    data = _read(files, options, folder.cache.read, folder.private)
-    names = known_for_run(folder.path, known, Pictures.of(data))
+    data, notes = _read(files, filed, options, folder.cache.read, folder.private)
+    names = known_for_run(folder.path, known, Pictures.of(data), filed)
     findings = pipeline.fit(data, options.settings, options.resources, names, saved)
     del data  # Its records are the largest thing in memory.
-    notes = [*findings.notes, *_dropped_level(folder, options.settings.n_clusters)]
+    notes = [*findings.notes, *notes, *_dropped_level(folder, options.settings.n_clusters)]
     new = formats.new_images(findings, folder.path / formats.FILE_NAME)
     as_run = replace(options, network=findings.settings.network)
     command = rerun_command(files.given, folder.path, as_run, files.exclude, known)
@@ -103,14 +111,18 @@ def _dropped_level(folder: OutputFolder, n_clusters: int | None) -> list[str]:
     return [f"The level that you chose in review is not used. For that, add -k {chosen}."]
 
 
-def _read(files: Scan, options: Options, read: Reader, scratch: Path | None) -> Dataset:
+def _read(
+    files: Scan, filed: Filed, options: Options, read: Reader, scratch: Path | None
+) -> tuple[Dataset, list[str]]:
+    """The inputs and then the examples; and what there is to say of those."""
     embeddings, resources = options.embeddings, options.resources
-    budget = Budget(resources.memory_bytes, scratch)
-    return read_with_cues(
+    budget, files = Budget(resources.memory_bytes, scratch), filed.beside(files)
+    data = read_with_cues(
         options.settings,
         embeddings,
         lambda extractor: from_files(files, extractor, embeddings, resources.n_jobs, read, budget),
     )
+    return filed.marked(data), filed.notes(data.skipped)
 
 
 def publish(findings: Findings, folder: OutputFolder, fitted: Findings | None = None) -> Findings:

@@ -147,7 +147,11 @@ class CommandOptions(Options):
 
     scheduler: str | None = _option(None, "--scheduler", TEXT, "Use this Dask cluster.", "ADDRESS")
     known: Any = _option(
-        (), "--known", FILES, "A table of names for some images; may be repeated.", "FILE.csv"
+        (),
+        "--known",
+        FILES,
+        "A table of names, or a folder with a subfolder for each name; may be repeated.",
+        "FILE.csv|FOLDER",
     )
     exclude: Any = _option(
         (),

@@ -15,12 +15,16 @@ from imgcluster.copies.duplicates import Copies, find_copies
 from imgcluster.copies.shots import Series, find_series
 from imgcluster.cues.choosing import as_run, measure_for
 from imgcluster.errors import InputError, WeakStructureWarning
-from imgcluster.grouping import advice, assembly, levels, people
+from imgcluster.grouping import advice, assembly, assigning, levels, people
+from imgcluster.grouping.examples import without_examples
 from imgcluster.grouping.findings import Findings
 from imgcluster.grouping.groups import Grouping
+from imgcluster.grouping.images import Images
+from imgcluster.grouping.matching import Matcher
 from imgcluster.grouping.paper import group_as_published
 from imgcluster.names import naming
 from imgcluster.names.given import known_of
+from imgcluster.names.guessing import Guesser
 from imgcluster.neighbors.neighborhood import Neighborhood, find_neighborhood
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
@@ -30,7 +34,7 @@ from imgcluster.runtime import parallel
 from imgcluster.runtime.indexing import ByItem
 from imgcluster.runtime.memory import require_dense, require_images
 from imgcluster.similarity.extractors import CueExtractor
-from imgcluster.similarity.measure import Measure, as_items
+from imgcluster.similarity.measure import Measure
 from imgcluster.store.comparisons import Comparisons
 
 
@@ -54,9 +58,7 @@ def fit(
     if measure is None or near is None:
         series = _series(catalog, settings, resources, saved)
         sample, width = catalog.sample(series.alike), data.embeddings.shape[1]
-        measure = measure_for(
-            settings, data.extractor, width, sample, catalog.examples, resources.n_jobs
-        )
+        measure = measure_for(settings, data.extractor, width, sample, resources.n_jobs)
         items = catalog.items(measure)
         near = find_neighborhood(
             Search(measure, items, settings.search, resources, saved),
@@ -71,14 +73,20 @@ def fit(
     corrections = _corrections(catalog, near) if settings.faces else None
     if corrections:
         near = people.without_links_between(near, catalog.to_items.down[corrections.cannot_link])
+    leaders = catalog.to_items.expand(near.leaders)
+    images = Images(catalog.to_items, leaders, catalog.known, corrections)
     with parallel.limited_to(resources.n_jobs):
         groups = _groups(catalog, near, measure, items, corrections, settings)
-
-    findings = assembly.findings_of(
-        catalog, settings, measure, items, near, groups, copies, corrections
-    )
+        findings = assembly.findings_of(
+            catalog, settings, measure, items, near, groups, copies, images
+        )
+        if catalog.known.names:
+            findings = naming.named(findings, groups, images)
     notes += findings.notes + naming.notes_on_k(findings)
-    return replace(findings, notes=notes, warning=advice.warning_for(findings, near, groups))
+    findings = replace(findings, notes=notes, warning=advice.warning_for(findings, near, groups))
+    if n_apart := len(data.apart):
+        return without_examples(findings, len(data.originals) - n_apart)
+    return findings
 
 
 def _series(
@@ -123,9 +131,8 @@ def _groups(
 ) -> Grouping:
     """LDPS-medoids on the t-nn graph, and then whatever else is known about the groups."""
     k = settings.n_clusters and min(settings.n_clusters, int(catalog.grouped.sum()))
-    n_names = len(catalog.known.names)
     if settings.preset == "paper":
-        groups = group_as_published(near, k, with_outliers=not n_names)
+        groups = group_as_published(near, k, with_outliers=not catalog.known.names)
     else:
         groups = levels.group(near, catalog.counts, k)
     if corrections and measure.same_distance and k is None:
@@ -133,7 +140,7 @@ def _groups(
         groups = people.with_same_joined(
             groups, items["vector"], cannot_link, measure.same_distance
         )
-    return naming.named(groups, near, catalog.name_ids, n_names, k) if n_names else groups
+    return groups
 
 
 def extractor_of(fitted: Findings, asked: Settings) -> Extractor:
@@ -144,22 +151,24 @@ def extractor_of(fitted: Findings, asked: Settings) -> Extractor:
     return fitted.require_model().measure.extractor(asked.network)
 
 
-def assign(fitted: Findings, data: Dataset, resources: Resources) -> Findings:
-    """Give each new image the cluster of its nearest fitted image, or -1 if that is too far."""
-    model = fitted.require_model()
-    if data.embeddings.shape[1] != (width := model.measure.embedding_length):
+def assign(
+    fitted: Findings, data: Dataset, resources: Resources, guesser: Guesser | None = None
+) -> Findings:
+    """Give each new image a cluster of the fitted ones, or -1 if none of those is near enough.
+
+    A `guesser` of `fitted.with_examples` keeps its work for the next call.
+    """
+    fitted = fitted.with_examples
+    if data.embeddings.shape[1] != (width := fitted.require_model().measure.embedding_length):
         needed = f"embeddings of length {width}" if width else "no embeddings"
         raise InputError(f"These clusters were made with {needed}; new images need the same.")
-    placed = fitted.labels >= 0
-    usable = placed & (model.reach >= 0)
-    members = np.random.default_rng(0).permutation(
-        np.flatnonzero(usable if usable.any() else placed)
-    )
-    old = as_items(fitted.thumbnails[members], model.vectors[members])
-    items = np.concatenate([old, model.measure.items(data.records[:], data.embeddings)])
-    search = Search(model.measure, items, fitted.settings.search, resources)
-    found = search.nearest(np.arange(len(old), len(items)), np.arange(len(old)), 1)
-    return assembly.assigned(fitted, data, members[found.indices[:, 0]], found.distances[:, 0])
+    found, guessed = Matcher(fitted, resources).matches(data), None
+    if fitted.teaches:
+        with parallel.limited_to(resources.n_jobs):
+            guesses = (guesser or Guesser(fitted)).of_new(fitted.known, *found[:3])
+        must_be_named = (fitted.settings.n_clusters or np.inf) <= len(fitted.known.names)
+        guessed = np.where(guesses.alike | must_be_named, guesses.names, -1), guesses.confidence
+    return assigning.assigned(fitted, data, found, guessed)
 
 
 def check_size(n_images: int, settings: Settings) -> None:

@@ -1,8 +1,10 @@
 """A run's findings, with the ways to show and store them."""
 
 import os
+from dataclasses import fields
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -14,6 +16,8 @@ if TYPE_CHECKING:
     import networkx
     from matplotlib.figure import Figure
 
+    from imgcluster.names.guessing import Guesser
+
 
 class Result(Findings):
     """The groups found in a set of images. Get one from `cluster_folder` or `Result.load`.
@@ -23,7 +27,7 @@ class Result(Findings):
 
     @classmethod
     def of(cls, findings: Findings) -> Self:
-        return cls(**vars(findings))
+        return cls(**{each.name: getattr(findings, each.name) for each in fields(findings)})
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -34,13 +38,31 @@ class Result(Findings):
         """Write the result, thumbnails included, to one file."""
         formats.save(self, Path(path))
 
-    def to_name(self, n: int) -> np.ndarray:
-        """Positions in `paths` of the n unnamed images that are most worth naming next."""
+    @cached_property
+    def guesser(self) -> "Guesser":
+        """It keeps the costly part of its work for later calls."""
         from imgcluster.names.guessing import Guesser
 
+        return Guesser(self.with_examples)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def to_name(self, n: int) -> np.ndarray:
+        """Positions in `paths` of the n unnamed images that are most worth naming next."""
         check_count("n", n)
-        guesser, name_ids = Guesser(self), self.known.name_ids
-        return guesser.to_name(n, name_ids, guesser.propagate(name_ids)[1])
+        whole = self.with_examples
+        return self.guesser.to_name(n, whole.known, range(len(self.paths), len(whole.paths)))
+
+    def misplaced(self, labels: Any) -> list[tuple[int, Any]]:
+        """The images whose label seems wrong, the likeliest mistake first.
+
+        `labels` has one for each of `paths`, or None. Each image comes as its position, and the
+        label that it seems to have, which is None if it is like no class.
+        """
+        from imgcluster.names.misplaced import doubts_among, labels_by_image
+
+        return [(x.image, x.seems) for x in doubts_among(self, labels_by_image(labels, self))]
 
     def contact_sheet(self, max_clusters: int = 20, per_cluster: int = 12) -> "Figure":
         """A Matplotlib figure with a row for each of the largest clusters, medoid first."""

@@ -1,16 +1,12 @@
-"""Measure --photos, --faces and --known: python scripts/extras.py DATA [SECTION ...]"""
+"""Measure --photos and --faces: python scripts/extras.py DATA [SECTION ...]"""
 
-import tempfile
 from functools import cache
-from itertools import product
-from pathlib import Path
 
 import numpy as np
 import panels
 from panels import row, table
 from PIL import Image
 from sklearn.cluster import HDBSCAN, KMeans
-from sklearn.neighbors import KNeighborsClassifier
 
 import imgcluster as ic
 from imgcluster import pipeline
@@ -18,10 +14,7 @@ from imgcluster.cues.choosing import extractor_for
 from imgcluster.options import Options, Resources
 from imgcluster.output.scores import score
 from imgcluster.reading.dataset import from_images
-from imgcluster.similarity.measure import as_items
 
-DRAWS = 3
-ROUNDS = 6
 TILE = 250  # The side of an lfw photo.
 
 
@@ -135,80 +128,7 @@ def collages(files, truth):
     return score(truth, labels).accuracy
 
 
-def named_right(dataset, truth, count, **options):
-    """The mean share of the rest named right, by imgcluster and by the nearest example."""
-    classes, unnamed, shares = np.unique(truth), fit(dataset, **options), []
-    model = unnamed.model
-    distances = model.measure.table(as_items(unnamed.thumbnails, model.vectors))
-    for seed in range(DRAWS):
-        rng, given = np.random.default_rng(seed), np.zeros(len(truth), bool)
-        for label in classes:
-            given[rng.choice(np.flatnonzero(truth == label), count, replace=False)] = True
-        result = fit(dataset, np.where(given, truth, None), n_clusters=len(classes), **options)
-        ours = np.array([*map(int, result.names), -1])[result.labels]
-        rival = KNeighborsClassifier(1, metric="precomputed")
-        theirs = rival.fit(distances[given][:, given], truth[given]).predict(distances[:, given])
-        shares.append([(found == truth)[~given].mean() for found in (ours, theirs)])
-    return np.mean(shares, 0).tolist()
-
-
-def known(args):
-    columns = ("default", "nearest example", "--photos", "nearest example")
-    table("Three images of each class named: the rest named right", "set", *columns)
-    rows = []
-    for name in panels.FOLDERS:
-        rows.append(named_right(*read(args.data, name), 3))
-        rows[-1] += named_right(*read(args.data, name, photos=True), 3, photos=True)
-        row(name, *rows[-1])
-    row("mean", *np.mean(rows, 0).tolist())
-    row("olivetti, one image each", *named_right(*read(args.data, "olivetti"), 1), "", "")
-
-
-def asked_right(dataset, truth, chosen, **options):
-    """The share of the rest named right, after three names a class in all, in six rounds."""
-    given, rng = np.zeros(len(truth), bool), np.random.default_rng(0)
-    result = fit(dataset, **options)
-    for count in map(len, np.array_split(range(3 * len(set(truth))), ROUNDS)):
-        by_chance = rng.choice(np.flatnonzero(~given), count, replace=False)
-        given[ic.Result.of(result).to_name(count) if chosen else by_chance] = True
-        if chosen or given.sum() == 3 * len(set(truth)):
-            k = len(set(truth[given]))
-            result = fit(dataset, np.where(given, truth, None), n_clusters=k, **options)
-    return float((np.array([*map(int, result.names), -1])[result.labels] == truth)[~given].mean())
-
-
-def asking(args):
-    table("Which images to name", "set", "to_name", "at random", "--photos", "at random")
-    rows = []
-    for name in panels.FOLDERS:
-        cases = product(({}, {"photos": True}), (True, False))
-        rows.append([asked_right(*read(args.data, name, **x), chosen, **x) for x, chosen in cases])
-        row(name, *rows[-1])
-    row("mean", *np.mean(rows, 0).tolist())
-
-
-def growing(args):
-    """Three views each of 90 objects are named. Views of those and five new objects are added."""
-    images, truth = panels.load_images(args.data, "coil100", color=True)
-    old = np.flatnonzero(truth <= 90)
-    earlier, later = old[:-260], np.r_[old[-260:], np.flatnonzero(truth > 95)]
-    examples = [at for label in range(1, 91) for at in np.flatnonzero(truth[earlier] == label)[:3]]
-    with tempfile.TemporaryDirectory() as scratch:
-        root, names = Path(scratch), []
-        lines = (f"first/{at:06}.png,object {truth[earlier][at]}\n" for at in examples)
-        (root / "known.csv").write_text("".join(lines))
-        for folder, added in (("first", earlier), ("second", later)):
-            panels.write_files(images[added], root / "images" / folder)
-            result = ic.cluster_folder(root / "images", known=root / "known.csv")
-            names.append(np.array([*result.names, None])[result.labels[: len(earlier)]])
-    table("A growing folder", "images", "added", "keep their name")
-    row(len(earlier), len(later), float((names[0] == names[1]).mean()))
-
-
-SECTIONS = {
-    each.__name__: each
-    for each in (photos, photos_drawn, photos_rivals, known, asking, growing, faces)
-}
+SECTIONS = {each.__name__: each for each in (photos, photos_drawn, photos_rivals, faces)}
 
 if __name__ == "__main__":
     panels.run(panels.parser(__doc__, SECTIONS), SECTIONS)

@@ -50,7 +50,7 @@ def hierarchy_of(data, truth):
     catalog = Catalog.of(data, known_of(None, data), None)
     first = catalog.to_items.up
     series = find_series(data.records, first, catalog.hashes, False, Residuals(), None)[0]
-    measure = measure_for(Settings(), EXTRACTOR, 0, catalog.sample(series.alike), None, None)
+    measure = measure_for(Settings(), EXTRACTOR, 0, catalog.sample(series.alike), None)
     search = Search(measure, measure.items(data.records[first]), "auto", Resources())
     near = find_neighborhood(search, series.leaders, np.ones(len(first), bool))
     hierarchy = ClusteredGraph.of(near).hierarchy

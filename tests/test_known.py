@@ -8,12 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
 from support import assert_refused, contents, groups, noisy, run, table
 
 import imgcluster as ic
 from imgcluster.export.folder_names import folder_names
-from imgcluster.graph.propagation import propagate_names
 from imgcluster.reading import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
@@ -62,15 +60,6 @@ def test_names_hold_at_every_level(pictures, picks, names):
         assert sorted(filter(None, level.names)) == sorted(set(known) - {None, -1})
         for label, name in zip(level.labels, known, strict=True):
             assert name in (None, level.names[label] if label >= 0 else -1)
-
-
-def test_spreading_equals_the_closed_form():
-    points = np.random.default_rng(0).random((80, 2))
-    weights = np.exp(-60 * ((points[:, None] - points) ** 2).sum(2)) - np.eye(80)
-    step = weights / np.sqrt(np.outer(weights.sum(1), weights.sum(1)))
-    reached = np.linalg.inv(np.eye(80) - 0.95 * step)[:, :40]
-    found = propagate_names(sparse.csr_array(weights), np.r_[:40, [-1] * 40])[0]
-    assert (found == (reached / reached.sum(0)).argmax(1))[40:].mean() >= 0.95
 
 
 def test_a_few_names_say_whether_colour_or_shape_matters(views, subjects):
@@ -166,7 +155,7 @@ def test_evaluate_lists_the_misplaced_and_scores_every_level(out, pictures, tmp_
         "".join(rows).replace("coins_03.png,coins", "coins_03.png,x")
     )
     command = "evaluate", out, "--truth", tmp_path / "truth.csv", "--misplaced"
-    assert "coins_03.png: x, in cluster" in run(*command).stdout
+    assert "coins_03.png: is under x, but seems to be coins" in run(*command).stdout
     scores = json.loads(run(*command, "--json").stdout)
     assert len(scores["misplaced"]) == round(86 * scores["r_e"]) == 1
     assert [level["level"] for level in scores["levels"]] == ic.Result.load(out).levels

@@ -76,7 +76,7 @@ def test_training_set(folder, follow):
     shutil.copy("train/coffee/coffee_00.png", "train/coffee/twice.png")
     Image.open("train/coffee/coffee_00.png").point(lambda x: 0.9 * x).save("train/coffee/dark.png")
     printed = follow("Clean a training set")[0]
-    assert "wrong.png: rocket, in cluster" in printed
+    assert "wrong.png: is under rocket, but seems to be coins" in printed
     kept = {Path(line).stem for line in Path("keep.txt").read_text().splitlines()}
     n_groups = json.loads(Path("check/summary.json").read_text())["n_duplicate_groups"]
     assert len(kept) == 88 - 2 - n_groups

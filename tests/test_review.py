@@ -8,7 +8,6 @@ import re
 import shutil
 import signal
 from pathlib import Path
-from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -20,8 +19,6 @@ from support import Tab, assert_refused, contents, groups, reviewing, run, table
 
 import imgcluster as ic
 from imgcluster.names import known_table
-from imgcluster.names.guessing import Guesser
-from imgcluster.names.known import UNNAMED
 from imgcluster.review import server
 from imgcluster.review.session import Session
 
@@ -306,19 +303,3 @@ def test_axe_finds_no_serious_fault(page, out, folder, width, scheme):
         widths = "[document.documentElement, $('dialog[open]')].map(x => x?.scrollWidth ?? 0)"
         assert max(page.evaluate(widths)) <= width
         page.keyboard.press("Escape")
-
-
-def test_to_name_finds_a_group_that_names_hardly_reach():
-    """Two names share a crowd. One stray link leads on from the first to a crowd with no name."""
-    rng, size = np.random.default_rng(0), 60
-    links = np.array([(at + 1 + rng.permutation(size - 1)[:10]) % size for at in range(size)])
-    links = np.r_[links, links + size]
-    links[size, -1] = 0
-    distances = np.tile(np.linspace(1, 2, 10), (2 * size, 1))
-    model = SimpleNamespace(series=np.arange(2 * size), links=links, link_distances=distances)
-    guesser = Guesser(SimpleNamespace(require_model=lambda: model))
-    name_ids = np.full(2 * size, UNNAMED)
-    name_ids[:2] = 0, 1
-    leads = guesser.propagate(name_ids)[1]
-    assert leads[size:].min() > 0.75
-    assert guesser.to_name(1, name_ids, leads)[0] >= size

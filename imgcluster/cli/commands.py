@@ -25,6 +25,7 @@ from imgcluster.cli.terminal import (
 from imgcluster.errors import InputError
 from imgcluster.export import placing
 from imgcluster.options import CommandOptions, ExportOptions
+from imgcluster.output.originals import locate
 from imgcluster.output.rerun import quoted
 from imgcluster.output.table import SUMMARY_VERSION
 from imgcluster.reading.dataset import from_files
@@ -66,6 +67,7 @@ def demo(out: str) -> None:
 
 def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
     from imgcluster import folders, pipeline
+    from imgcluster.grouping.assigning import with_copies
 
     show_progress()
     known, options = _load(fitted), CommandOptions(**given)
@@ -79,8 +81,10 @@ def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
         data = from_files(
             files, extractor, options.embeddings, options.resources.n_jobs, folder.cache.read
         )
-        result = pipeline.assign(known, data, options.resources)
-        result = folders.publish(result, folder, fitted=known)
+        result, whole = pipeline.assign(known, data, options.resources), known.with_examples
+        old_files = locate(whole, Path(fitted))
+        result = with_copies(result, data, whole, old_files, options.resources.n_jobs)
+        result = folders.publish(result, folder, fitted=whole)
     summarise(result, Path(out))
     warn_of_names(fitted, known)
     warn_of_names(out, result)

@@ -3,11 +3,13 @@
 import json
 import os
 from collections import Counter, defaultdict
+from functools import partial
 
 from imgcluster.cli.terminal import counted, say
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
 from imgcluster.output.scores import score
+from imgcluster.reading.classes import classes_by_folder
 from imgcluster.reading.names import as_text
 from imgcluster.reading.tables import look_alikes, one_label_each, read_table
 
@@ -19,6 +21,11 @@ _TITLES = {
     "r_e": "r_e (error rate)",
     "r_t": "r_t (true association)",
     "r_f": "r_f (false association)",
+}
+_FINDINGS = {
+    "other class": "{path}: is under {class}, but seems to be {seems}",
+    "two classes": "{path}: one picture under two classes, here {class}, and {seems} as {copy_of}",
+    "foreign": "{path}: is under {class}, but seems to be of no class",
 }
 
 
@@ -45,9 +52,10 @@ def report_scores(result: Findings, truth: str, misplaced: bool, as_json: bool) 
             say("".join(f"{_figure(value):>10}" for key, value in level.items() if key != "k"))
     if misplaced:
         say()
-        say(f"{counted(len(wrong), 'image')} outside their cluster's largest class:")
+        ending = ", the likeliest first:" if wrong else "."
+        say(f"{counted(len(wrong), 'image')} may be misfiled{ending}")
     for each in wrong:
-        say("  {path}: {class}, in cluster {cluster} of mostly {cluster_class}".format(**each))
+        say(f"  {each['doubt']:.2f}  {_FINDINGS[each['reason']].format(**each)}")
 
 
 def _figure(value: float) -> str:
@@ -55,7 +63,9 @@ def _figure(value: float) -> str:
 
 
 def _misplaced(result: Findings, classes: dict[int, str]) -> list[dict]:
-    """The images that the error rate counts."""
+    """`cluster_class` is the commonest class in the image's cluster."""
+    from imgcluster.names.misplaced import doubts_among
+
     labels, counts = result.labels.tolist(), defaultdict[int, Counter[str]](Counter)
     for image, label in classes.items():
         counts[labels[image]][label] += 1
@@ -63,13 +73,21 @@ def _misplaced(result: Findings, classes: dict[int, str]) -> list[dict]:
     return [
         {
             "path": as_text(result.paths[image]),
-            "class": as_text(label),
+            "class": as_text(classes[image]),
             "cluster": labels[image],
             "cluster_class": as_text(usual[labels[image]]),
+            "seems": seems and as_text(seems),
+            "doubt": round(doubt, 3),
+            "reason": reason,
+            "copy_of": None if twin is None else as_text(result.paths[twin]),
         }
-        for image, label in classes.items()
-        if labels[image] >= 0 and label != usual[labels[image]]
+        for image, seems, doubt, reason, twin in doubts_among(result, classes)
     ]
+
+
+def _agreement(result: Findings, classes: list[str]) -> float:
+    """With the clusters of any level, beyond what chance would give."""
+    return max(score(classes, level.labels[result.main_rows]).ari for level in result.groupings)
 
 
 def _classes(result: Findings, truth: str) -> dict[int, str]:
@@ -77,7 +95,7 @@ def _classes(result: Findings, truth: str) -> dict[int, str]:
     main = result.main_rows.tolist()
     paths = [result.paths[index] for index in main]
     if truth == "folders":
-        classes = dict(enumerate(os.path.basename(os.path.dirname(path)) for path in paths))
+        classes = dict(enumerate(classes_by_folder(paths, partial(_agreement, result))))
     elif not os.path.isfile(truth):
         raise InputError(f'--truth must be "folders" or a table, and {truth} does not exist.')
     else:

@@ -125,10 +125,12 @@ def export(**arguments: Any) -> None:
     "--truth",
     required=True,
     metavar="folders|FILE.csv",
-    help="Take each image's class from its folder, or from a table of names and labels.",
+    help="Take each image's class from its first folder, or from a table of names and labels.",
 )
 @_level
-@click.option("--misplaced", is_flag=True, help="List the images outside their cluster's class.")
+@click.option(
+    "--misplaced", is_flag=True, help="List the labels that seem wrong, the likeliest first."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the scores as JSON.")
 def evaluate(**arguments: Any) -> None:
     """Score the result in OUT against known classes."""

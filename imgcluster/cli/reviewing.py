@@ -18,6 +18,7 @@ from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import say, show_progress, summarise, warn_of_names
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
+from imgcluster.names.missing import path_of
 from imgcluster.options import CommandOptions
 from imgcluster.output.rerun import quoted, rerun_words
 from imgcluster.result import Result
@@ -85,7 +86,8 @@ def _recluster(cluster: click.Command, out: Path, n_clusters: int | None) -> Fin
         CommandOptions(**arguments), n_clusters=n_clusters or result.settings.n_clusters
     )
     # The names of a table that is gone are in known.csv by now.
-    options.known = list(filter(os.path.isfile, options.known))
+    folders = {str(path_of(key, out)) for key, *_ in result.with_examples.known.filed}
+    options.known = [x for x in options.known if os.path.isfile(x) or x in folders]
     if result.uses_embeddings and not os.path.isfile(options.embeddings or ""):
         raise InputError(
             f"Your names are in {out / KNOWN}. To use them, cluster again with your embeddings."

@@ -16,7 +16,7 @@ from imgcluster.names.in_folder import not_in_force
 from imgcluster.networks.extras import missing
 from imgcluster.networks.weights import DINOV2_SMALL, megabytes
 from imgcluster.output.rerun import quoted, rerun_words
-from imgcluster.output.table import alternatives, basis, clusters_used
+from imgcluster.output.table import alternatives, basis, clusters_used, copies_elsewhere
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import described
 from imgcluster.runtime import progress
@@ -66,8 +66,11 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
         say(text)
     if result.model:
         say(basis(result))
+    if n_copies := len(copies_elsewhere(result)):
+        before = "sorted" if result.model else "clustered"
+        say(f"{n_copies:,} of the images had been {before} already. The column copy_of says where.")
     if n_names := len(result.known.names):
-        n_given = int((result.known.name_ids >= 0).sum())
+        n_given = int((result.with_examples.known.name_ids >= 0).sum())
         say(f"Used {counted(n_names, 'name')}, given to {counted(n_given, 'image')}.")
     if n_mixed := int(result.mixed.sum()):
         say(f"{counted(n_mixed, 'cluster')} may hold several kinds; the report marks which.")
@@ -83,7 +86,7 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
         say(f"Not images, so left out: {described(result.others)}.")
     for warning in filter(None, [*result.notes, result.warning]):
         say(f"Warning: {warning}")
-    if result.warning and would_gain_from_photos(result):
+    if result.warning and result.model and would_gain_from_photos(result):
         _offer_photos(result, out)
     say(f"Table:  {out / 'clusters.csv'}")
     say(f"Report: {out / 'report.html'}")

@@ -67,12 +67,6 @@ class Catalog:
         chosen = chosen if len(chosen) > MOST_NEIGHBORS else kept
         return self.data.records[self.to_items.up[chosen[:SAMPLE_SIZE]]]
 
-    @property
-    def examples(self) -> tuple[Array, Array]:
-        """The records and the names of some named items."""
-        named = np.flatnonzero(self.name_ids >= 0)[:SAMPLE_SIZE]
-        return self.data.records[self.to_items.up[named]], self.name_ids[named]
-
     def items(self, measure: Measure) -> ByItem:
         """What the measure compares. Made in the items' own order, which fixes all rounding."""
         records, embeddings, firsts = self.data.records, self.data.embeddings, self.to_items.up

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,6 +69,17 @@ def find_copies(
     }
     kept, pictures = np.where(main, files.up[leaders][:, files.down], np.arange(len(main)))
     return Copies(kept=kept, pictures=pictures)
+
+
+def nearest_alike(new: ByImage, old: ByImage, turns: range, n_jobs: int | None) -> Array:
+    """The `old` thumbnails that look like any `new` one."""
+    vectors = np.vstack([signatures(old[part]) for part in slices(len(old), _CHUNK)])
+    index, found = Index(vectors, len(new), _PROBES, n_jobs), [np.empty(0, np.intp)]
+    for part, turn in product(slices(len(new), _CHUNK), turns):
+        grays = turned(gray_part(new[part]), turn).reshape(-1, GRAY_BYTES)
+        for nearest in index.search(signatures(grays), min(_NEIGHBORS, len(old))).T:
+            found.append(nearest[(nearest >= 0) & look_alike(grays, old[nearest], edited=True)])
+    return np.unique(np.concatenate(found))
 
 
 def _links_within(links: sparse.csr_array, component: Array) -> list[list[int]]:

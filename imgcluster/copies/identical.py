@@ -40,7 +40,16 @@ def ranks_of(data: Dataset, images: Array) -> list[int]:
         path = file_of(data.original(at))
         stem = os.path.splitext(os.path.basename(path))[0]
         marks = len(_COPY_MARK.findall(stem))
-        return os.path.islink(path), marks, len(stem), len(_COPY_MARK.findall(path)), path, at
+        is_new = path not in data.apart  # What the user has filed already is the one to keep.
+        return (
+            os.path.islink(path),
+            is_new,
+            marks,
+            len(stem),
+            len(_COPY_MARK.findall(path)),
+            path,
+            at,
+        )
 
     order = sorted(range(len(images)), key=lambda at: plainness(images[at]))
     return np.argsort(order).tolist()

@@ -71,10 +71,9 @@ def measure_for(
     extractor: Extractor,
     embedding_length: int,
     sample: Array,
-    examples: tuple[Array, Array] | None,
     n_jobs: int | None,
 ) -> Measure:
-    """`sample` and `examples` are as `fit_blend` takes them."""
+    """`sample` is as `fit_blend` takes it."""
     if embedding_length:
         return CosineMeasure(embedding_length)
     if settings.faces:
@@ -84,7 +83,7 @@ def measure_for(
     cues = _listed(settings, has_color(sample["whole"]["thumbnail"]))
     cues += [cue for cue in extractor.cues if cue.name not in options.CUES]
     untreated = Blend(settings.wavelet, settings.any_orientation, ThumbnailTerm(Structure()))
-    return fit_blend(untreated, cues, sample, examples, n_jobs)
+    return fit_blend(untreated, cues, sample, n_jobs)
 
 
 def _listed(settings: Settings, colored: bool) -> list[Cue]:

@@ -5,9 +5,7 @@ import re
 from collections import Counter
 
 from imgcluster.export.paths import folded
-
-OUTLIERS = "outliers"
-NUMBERED = re.compile(rf"cluster_\d+|{OUTLIERS}", re.IGNORECASE)
+from imgcluster.names.filed import NUMBERED, OUTLIERS
 
 _LEAST_DIGITS = 3
 _MOST_BYTES = 120

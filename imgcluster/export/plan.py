@@ -50,8 +50,10 @@ class Plan(NamedTuple):
 
 def make_plan(result: Findings, out: Path, destination: Path, options: ExportOptions) -> Plan:
     originals, owner = Originals(result, out), manifest.owner_for(out, destination)
-    selection = select(originals, options)
     earlier = manifest.load(destination, owner) or adopted(destination, originals)
+    selection = select(
+        originals, options, {x.digest for own in earlier.files.values() for x in own}
+    )
     survey = Survey(destination, earlier, owner, originals, set(selection.failed))
     arrangement = Arrangement(selection.wanted, survey, originals.root, options)
     steps = list(arrangement.steps.values())

@@ -10,7 +10,7 @@ import numpy as np
 
 from imgcluster.errors import InputError
 from imgcluster.export.folder_names import OUTLIERS, folder_names
-from imgcluster.export.paths import folded, hash_of, size_and_time
+from imgcluster.export.paths import folded, hash_of, is_same_file, size_and_time
 from imgcluster.export.sidecars import Sidecar, find_sidecars
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.known import hashes_of
@@ -90,15 +90,18 @@ class Selection(NamedTuple):
     """Each spare copy, and the one that is taken for it."""
 
 
-def select(originals: Originals, options: ExportOptions) -> Selection:
+def select(originals: Originals, options: ExportOptions, exported: set[str]) -> Selection:
+    """`exported` has the hashes of what earlier exports have put into the destination."""
     result, rows = originals.result, {path: at for at, path in enumerate(originals.images)}
     folders, digests = _folders(originals, options), {}
     for source in track(folders, "Checking files", len(folders)):
         if is_unchanged(result, rows[source], source):
             digests[source] = originals.hashes[source] or hash_of(source)
     sidecars = {source: [*originals.sidecars.get(source, ())] for source in digests}
-    left_out = {}
-    for copy, kept in _spare_copies(originals, folders, digests) if options.skip_duplicates else ():
+    left_out = _held_elsewhere(originals, digests, exported) if options.skip_duplicates else {}
+    left_out = {x: kept for x, kept in left_out.items() if not (options.sidecars and sidecars[x])}
+    rest = {x: digest for x, digest in digests.items() if x not in left_out}
+    for copy, kept in _spare_copies(originals, folders, rest) if options.skip_duplicates else ():
         same_bytes = digests[copy] == digests[kept]
         more = _further(sidecars[copy], sidecars[kept], kept.name) if options.sidecars else []
         # A sidecar may speak of pixels, so it goes to no picture but the very same.
@@ -129,18 +132,34 @@ def _folders(originals: Originals, options: ExportOptions) -> dict[Path, dict[st
     return dict(found)
 
 
+def _held_elsewhere(
+    originals: Originals, digests: dict[Path, str], exported: set[str]
+) -> dict[Path, Path]:
+    """Spare copies of files that are not in the result, each with that file if it is still there.
+
+    An earlier export of one of these very images does not count, since it would go with that image.
+    """
+    groups, found = originals.result.duplicates, dict[Path, Path]()
+    for twin in (twin for twin in originals.result.twins if not twin.spare):
+        own = [x for at in groups[twin.group] if (x := originals.images[at]) in digests]
+        is_ours = twin.hash in exported and twin.hash in map(digests.get, own)
+        if not is_ours and hash_of(file := Path(twin.path)) == twin.hash:
+            found |= {copy: file for copy in own if not is_same_file(copy, file)}
+    return found
+
+
 def _spare_copies(
     originals: Originals, folders: dict[Path, dict[str, bool]], digests: dict[Path, str]
 ) -> list[tuple[Path, Path]]:
     """Pairs of a copy and an exported image that holds all of it, and has all of its names."""
     result, images = originals.result, originals.images
-    if not ((model := result.model) and result.sources["n_bytes"].any()):
+    if not ((copies := result.copies) and result.sources["n_bytes"].any()):
         raise InputError("This result holds no confirmed duplicates. Cluster its images first.")
 
-    def holds_all(kept: Path, copy: Path, best: Path) -> bool:
+    def holds_all(kept: Path, copy: Path, best: str) -> bool:
         if digests[kept] == digests[copy]:
             return True
-        if model.spares_proven and digests[kept] == originals.hashes[best]:
+        if (result.model is None or result.model.spares_proven) and digests[kept] == best:
             return True
         from imgcluster.copies.spare import file_holds_all_of
 
@@ -150,11 +169,12 @@ def _spare_copies(
         in_place = all(folder in folders[kept] for folder, named in folders[copy].items() if named)
         return in_place and (OUTLIERS not in folders[kept] or OUTLIERS in folders[copy])
 
-    pairs = []
-    for members in result.duplicates:
-        best = images[members[model.spare[members].argmin()]]
+    pairs, outside = [], {twin.group: twin.hash for twin in result.twins if not twin.spare}
+    for group, members in enumerate(result.duplicates):
+        hashes = np.array([originals.hashes[images[at]] for at in members])
+        best = outside.get(group, hashes[copies.spare[members].argmin()])
         # A rejected copy gives way to one that is in a cluster.
-        order = np.lexsort((model.spare[members], result.labels[members] < 0))
+        order = np.lexsort((copies.spare[members], hashes != best, result.labels[members] < 0))
         taken: list[Path] = []
         for copy in filter(digests.__contains__, (images[at] for at in members[order])):
             found = (x for x in taken if stands_in(x, copy) and holds_all(x, copy, best))

@@ -41,16 +41,20 @@ class Edges(NamedTuple):
 
 
 def weights_of(indices: Array, distances: Array) -> sparse.csr_array:
+    directed = given_weights(indices, distances, len(indices))
+    weights = sparse.csr_array(directed + directed.T)
+    weights.sort_indices()
+    return weights
+
+
+def given_weights(indices: Array, distances: Array, n_points: int) -> sparse.csr_array:
     """Each list sets its own scale, so that tight and loose groups weigh alike."""
     n, (row, column) = len(indices), np.nonzero(indices >= 0)
     start = START * distances.min(1, initial=np.inf)[row].astype(np.float64)
     span = np.max(distances, 1, where=indices >= 0, initial=0)[row] - start
     values = np.exp(-DECAY * (distances[row, column] - start) / np.maximum(span, _TINY))
     values /= np.bincount(row, values, n)[row]
-    directed = sparse.csr_array((values, (row, indices[row, column])), (n, n))
-    weights = sparse.csr_array(directed + directed.T)
-    weights.sort_indices()
-    return weights
+    return sparse.csr_array((values, (row, indices[row, column])), (n, n_points))
 
 
 def with_values(graph: sparse.csr_array, values: Array) -> sparse.csr_array:

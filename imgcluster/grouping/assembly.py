@@ -1,4 +1,4 @@
-"""A grouping, or an assignment of new images, as findings."""
+"""A grouping as findings."""
 
 from dataclasses import replace
 
@@ -7,11 +7,10 @@ import numpy as np
 from imgcluster.copies.catalog import Catalog
 from imgcluster.copies.duplicates import Copies
 from imgcluster.graph.knn import trimmed
-from imgcluster.grouping.findings import Assignment, Findings, Level, Model
+from imgcluster.grouping.findings import Findings, Level, Model
 from imgcluster.grouping.groups import Grouping, Groups
 from imgcluster.grouping.images import Images
-from imgcluster.grouping.people import CLEAR_MATCH, Corrections, cannot_link_among
-from imgcluster.names.known import NOWHERE, Known
+from imgcluster.names.known import Known
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
 from imgcluster.reading.dataset import Dataset
@@ -38,18 +37,12 @@ def findings_of(
     near: Neighborhood,
     grouping: Grouping,
     copies: Copies,
-    corrections: Corrections | None,
+    images: Images,
 ) -> Findings:
+    """Without the names, which `names.naming` lays over them."""
     data, to_items, known = catalog.data, catalog.to_items, catalog.known
-    leaders, chosen = to_items.expand(near.leaders), grouping.chosen
-    images = Images(to_items, leaders, known)
-    counts = sorted(grouping.levels)
-    # A coarser level puts several people together in any case.
-    lenient = corrections and replace(corrections, cannot_link=corrections.cannot_link[:0])
-    described = [
-        images.level_of(grouping.levels[k], corrections if k >= chosen.n_clusters else lenient)
-        for k in counts
-    ]
+    chosen, counts = grouping.chosen, sorted(grouping.levels)
+    described = [images.level_of(grouping.levels[k], k < chosen.n_clusters) for k in counts]
     levels, centers = zip(*described, strict=True)
 
     if measure.same_distance:
@@ -63,10 +56,10 @@ def findings_of(
     model = Model(
         measure=measure,
         vectors=items["vector"][to_items.down],
-        duplicates=_numbered(copies.kept),
+        duplicates=numbered(copies.kept),
         spare=copies.kept != np.arange(len(copies.kept)),
         spares_proven=True,
-        versions=_numbered(copies.pictures),
+        versions=numbered(copies.pictures),
         neighbors=neighbors,
         neighbor_distances=neighbor_distances,
         links=links,
@@ -76,25 +69,28 @@ def findings_of(
         distinctiveness=to_decided.expand(grouping.decision.distinctiveness.astype(np.float32), 1),
         reach=reach,
         centers=list(centers),
-        leaders=to_items.up[leaders],
+        leaders=to_items.up[images.leaders],
         series=to_items.up[to_items.expand(chosen.clustered.near.leaders)],
+        unnamed=np.empty((len(data.paths), 0), np.int32),
+        bases=[],
+        learns=True,
     )
     if measure.embedding_length:  # Its items are distinct in their embeddings alone.
         thumbnails = data.column("whole")
     else:
         thumbnails = items["thumbnail"][to_items.down]
-    findings = _findings(
+    findings = findings_from(
         data, thumbnails, settings, list(levels), counts.index(chosen.n_clusters), model
     )
     return replace(findings, known=known, notes=known.notes())
 
 
-def _numbered(leaders: ByImage) -> ByImage:
+def numbered(leaders: ByImage) -> ByImage:
     """A number for each leader that has company, and -1 for an image that is alone."""
     return places_of(np.bincount(leaders) > 1)[leaders]
 
 
-def _findings(
+def findings_from(
     data: Dataset,
     thumbnails: ByImage,
     settings: Settings,
@@ -119,44 +115,6 @@ def _findings(
         chosen=chosen,
         model=model,
     )
-
-
-def assigned(fitted: Findings, data: Dataset, matches: ByImage, distances: ByImage) -> Findings:
-    """Each new image in the cluster of its match among the fitted ones, if that is near enough."""
-    nearest = [fitted.paths[index] for index in matches.tolist()]
-    assignment = Assignment(matches, nearest)
-    model = fitted.require_model()
-    matches = np.where(distances <= model.reach[matches], matches, -1)
-    matches[_were_rejected(data, fitted)] = -1
-    if model.measure.tells_people_apart:
-        matches[~data.clear & (distances > CLEAR_MATCH)] = -1
-        pairs = cannot_link_among(data.inputs, data.column("face"))
-        pairs = pairs[np.ptp(look_up(fitted.labels, matches[pairs]), axis=1) == 0]
-        matches[pairs[np.arange(len(pairs)), distances[pairs].argmax(1)]] = -1
-    levels = [
-        level._replace(
-            labels=look_up(level.labels, matches),
-            distances=distances,
-            confidence=look_up(level.confidence, matches, 0),
-        )
-        for level in fitted.groupings
-    ]
-    thumbnails = data.column("whole")
-    findings = _findings(data, thumbnails, fitted.settings, levels, fitted.chosen, None)
-    return replace(findings, assignment=assignment)
-
-
-def _were_rejected(data: Dataset, fitted: Findings) -> ByImage:
-    """Whether each new image is one that the user has rejected, and of which no copy was kept."""
-
-    def identities(images: Dataset | Findings, chosen: ByImage) -> list[tuple[bytes, ...]]:
-        digests, boxes = images.sources["digest"][chosen].tolist(), images.boxes[chosen].tolist()
-        return [(digest, *box) for digest, box in zip(digests, boxes, strict=True)]
-
-    if not (is_rejected := fitted.known.name_ids == NOWHERE).any():
-        return np.zeros(len(data.paths), bool)
-    rejected = set(identities(fitted, is_rejected)) - set(identities(fitted, ~is_rejected))
-    return np.array([x in rejected for x in identities(data, np.arange(len(data.paths)))])
 
 
 def _reach(groups: Groups) -> ByPoint:

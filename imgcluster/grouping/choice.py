@@ -6,8 +6,6 @@ from typing import NamedTuple
 class Counts(NamedTuple):
     """What each source says that the number of clusters is, or None where it has nothing to say."""
 
-    with_names: int | None = None
-    """The level that would have been chosen, once each known name has its own cluster."""
     given: int | None = None
     people: int | None = None
     """Of faces, which are joined at a known distance."""

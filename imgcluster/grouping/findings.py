@@ -39,6 +39,21 @@ class Assignment(NamedTuple):
 
     matches: ByImage
     paths: list[str]
+    duplicates: ByImage
+    """As in a `Model`, and so are the next two. All are empty if no copies were sought."""
+    spare: ByImage
+    versions: ByImage
+
+
+class Twin(NamedTuple):
+    """A file that is not in a result, but in one of its duplicate groups."""
+
+    group: int
+    path: str
+    size: list[int]
+    """Its width, height and number of bytes."""
+    hash: str
+    spare: bool
 
 
 class Centers(NamedTuple):
@@ -79,6 +94,12 @@ class Model:
     """The image that stands for each one's repeated shots and copies, or itself."""
     series: ByImage
     """The same, for those that take each other's names. Shots that are the groups do not."""
+    unnamed: ByImage
+    """Where names were given: a column for each level that was found without them."""
+    bases: list[int]
+    """For each level, the column of `unnamed` that the names were laid over."""
+    learns: bool
+    """False up to format 3. Such a model goes by a new image's nearest alone, as it always did."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,6 +136,29 @@ class Findings:
     """The words of the command that makes this result again, where it was made in a folder."""
     lineage: str = ""
     """One mark for all results of an output folder, by which export knows it after a move."""
+    twins: list[Twin] = field(default_factory=list)
+    """The examples, or the fitted images, of which some of these images are copies."""
+    whole: "Findings | None" = None
+    """Where sorted images served only as examples: the result of these images and then those."""
+
+    @property
+    def with_examples(self) -> "Findings":
+        """All that was fitted, which is what names and new images go by."""
+        if self.whole is None:
+            return self
+        return replace(self.whole, chosen=self.chosen, command=self.command)
+
+    @property
+    def teaches(self) -> bool:
+        """Whether the learner names new images. For faces, a known distance says more."""
+        model = self.require_model()
+        return model.learns and bool(self.known.names) and not model.measure.same_distance
+
+    @property
+    def copies(self) -> Model | Assignment | None:
+        """What has `duplicates`, `spare` and `versions`."""
+        sought = self.assignment and self.assignment.duplicates.size
+        return self.assignment if sought else self.model
 
     @property
     def level(self) -> Level:
@@ -171,14 +215,14 @@ class Findings:
     @property
     def duplicates(self) -> list[Array]:
         """Groups of images that are the same picture, as positions in `paths`."""
-        return members_of(self.model.duplicates) if self.model else []
+        return members_of(self.copies.duplicates) if self.copies else []
 
     @property
     def version_groups(self) -> list[Array]:
         """The images of each picture that has several versions, of which none holds the others."""
-        if (model := self.model) is None:
+        if (copies := self.copies) is None:
             return []
-        return [each for each in members_of(model.versions) if (~model.spare[each]).sum() > 1]
+        return [each for each in members_of(copies.versions) if (~copies.spare[each]).sum() > 1]
 
     @property
     def levels(self) -> list[int]:
@@ -218,7 +262,7 @@ class Findings:
         return members[np.lexsort((self.level.distances[members], ordinary))]
 
     def given_tables(self, out: Path) -> list[Path]:
-        """The tables of names that the run into `out` was given besides that folder's own."""
+        """The tables and sorted folders that the run into `out` was given as known."""
         words = (word for flag, word in pairwise(self.command) if flag == "--known")
         return [Path(os.path.abspath(out / x["path"])) for x in words if isinstance(x, dict)]
 

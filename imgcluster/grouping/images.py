@@ -1,6 +1,6 @@
 """From groups of points to clusters of images."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,12 +27,20 @@ class _Placing(NamedTuple):
         self.labels[images], self.distances[images], self.confidence[images] = label, distance, sure
 
 
+class Guessed(NamedTuple):
+    """Each image's group, as it follows from the names; and how sure that is under a name."""
+
+    clusters: ByImage
+    confidence: ByImage
+
+
 @dataclass(frozen=True, eq=False)
 class Images:
     to_items: Reduction
     leaders: ByImage
     """The item that stands for each image's repeated shots."""
     known: Known
+    corrections: Corrections | None
 
     def onto(self, points: Array) -> Reduction:
         """From the images to these items. A shot that is not among them goes with its leader."""
@@ -42,15 +50,31 @@ class Images:
         down = np.where(own >= 0, own, point_of_item[self.leaders])
         return Reduction(down, self.to_items.up[points])
 
-    def level_of(self, groups: Groups, corrections: Corrections | None) -> tuple[Level, Centers]:
+    def labels_of(self, groups: Groups) -> ByImage:
+        """As they are before any name is obeyed."""
+        to_points, to_singletons = map(self.onto, (groups.clustered.points, groups.singletons))
+        labels = _as_grouped(groups, to_points, to_singletons).labels
+        return self.corrections.with_poor_faces(labels) if self.corrections else labels
+
+    def level_of(
+        self, groups: Groups, is_coarser: bool, guessed: Guessed | None = None
+    ) -> tuple[Level, Centers]:
+        """A level that `is_coarser` than the chosen one puts people together in any case."""
         to_points = self.onto(groups.clustered.points)
         to_singletons = self.onto(groups.singletons)
         name_ids = np.full(groups.n_clusters, UNNAMED) if groups.names is None else groups.names
 
         placing = _as_grouped(groups, to_points, to_singletons)
+        if corrections := self.corrections:
+            placing.labels[:] = corrections.with_poor_faces(placing.labels)
+        if guessed:
+            _follow_guesses(placing, guessed, name_ids)
         if corrections:
-            _correct_faces(placing, corrections)
-        _obey_names(placing, self.known, name_ids)
+            lenient = replace(corrections, cannot_link=corrections.cannot_link[:0])
+            _correct_faces(placing, lenient if is_coarser else corrections)
+        if guessed:
+            _obey_names(placing, self.known, name_ids)
+        placing.put(np.flatnonzero(self.known.name_ids == NOWHERE), -1, distance=np.inf, sure=0)
 
         sizes = np.bincount(placing.labels[placing.labels >= 0], minlength=groups.n_clusters)
         largest_first = np.argsort(-sizes, kind="stable")
@@ -89,9 +113,17 @@ def _as_grouped(groups: Groups, to_points: Reduction, to_singletons: Reduction) 
     return placing
 
 
+def _follow_guesses(placing: _Placing, guessed: Guessed, name_of_cluster: Array) -> None:
+    placing.distances[guessed.clusters != placing.labels] = np.inf
+    placing.labels[:] = guessed.clusters
+    has_name = look_up(name_of_cluster, guessed.clusters) >= 0
+    placing.confidence[has_name] = guessed.confidence[has_name]
+    placing.confidence[guessed.clusters < 0] = 0
+
+
 def _correct_faces(placing: _Placing, corrections: Corrections) -> None:
     placing.confidence[corrections.matches >= 0] = _POOR_CONFIDENCE
-    placing.labels[:] = corrections.with_people_parted(corrections.with_poor_faces(placing.labels))
+    placing.labels[:] = corrections.with_people_parted(placing.labels)
     placing.put(np.flatnonzero(placing.labels < 0), -1, distance=np.inf, sure=0)
 
 
@@ -105,7 +137,6 @@ def _obey_names(placing: _Placing, known: Known, name_of_cluster: Array) -> None
     clusters = cluster_of_name[known.name_ids[named]]
     has_moved = clusters != placing.labels[named]
     placing.put(named, clusters, np.where(has_moved, np.inf, placing.distances[named]), sure=1)
-    placing.put(np.flatnonzero(known.name_ids == NOWHERE), -1, distance=np.inf, sure=0)
 
 
 def _within_their_clusters(centers: Array, labels: ByImage, distances: ByImage) -> Array:

@@ -5,6 +5,7 @@ bytes anywhere, or else by its looks where it last was.
 """
 
 import os
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -70,7 +71,7 @@ def follow(
         for entry in [entry for entry in usable if entry in bound and entry not in rows]:
             if (row := way(entry, bound[entry])) is not None:
                 rows[entry] = row
-                finder.taken.add(row)
+                finder.taken[entry.denied].add(row)
     changed = [entry for entry, row in rows.items() if now.hashes[row] not in bound[entry].hashes]
     rows |= finder.first_read([entry for entry in usable if entry not in bound])
     for entry, row in rows.items():
@@ -95,7 +96,8 @@ def as_kept(entry: Entry, binding: Binding | None) -> Entry:
 class _Finder:
     def __init__(self, file: str, now: Pictures, before: Pictures | None) -> None:
         self._file, self._now, self._before = file, now, before
-        self.taken: set[int] = set()
+        # A picture has one row for its name, and one for each name that it does not have.
+        self.taken: dict[str, set[int]] = defaultdict(set)
         self._matchers: dict[Pictures, tuple[PathMatcher, list[str]]] = {}
 
     def bindings_of(self, entries: list[Entry], earlier: Bindings) -> Bindings:
@@ -133,7 +135,7 @@ class _Finder:
         row = before.row_in(path, self._box(entry, before)) if path else None
         if row is None or not before.hashes[row]:
             return None
-        named = before.known and before.known.name_of(row) == entry.name
+        named = before.known and before.known.says(row, entry.name)
         is_face = before.boxes.size and (entry.box or not self._now.boxes.size)
         return before.binding(row) if entry.hash or named or is_face else None
 
@@ -145,7 +147,7 @@ class _Finder:
                 require_utf8(entry.path, self._file)
             elif (row := self._now.row_in(path, self._box(entry, self._now))) is not None:
                 rows[entry] = row
-                if names.setdefault(row, entry.name) != entry.name:
+                if not entry.denied and names.setdefault(row, entry.name) != entry.name:
                     raise InputError(
                         f"{self._file} gives {entry.path} two labels, {names[row]!r} and "
                         f"{entry.name!r}. Keep one."
@@ -164,14 +166,15 @@ class _Finder:
         if entry.name in NOWHERE_WORDS and len(files) < binding.n_copies:
             return None  # A rejected copy was deleted. That rejects none of the others.
         rows = (self._row_of(binding, path) for path in files)
-        return next((row for row in rows if row is not None and row not in self.taken), None)
+        taken = self.taken[entry.denied]
+        return next((row for row in rows if row is not None and row not in taken), None)
 
     def saved_again(self, entry: Entry, binding: Binding) -> int | None:
         """At its own path, or at that path with another suffix."""
         now, seen = self._now, self._before.files_with if self._before else {}
         places = filter(None, [binding.path, self._path_of(entry, now)])
         for path in (x for at in places for x in now.files_like.get(os.path.splitext(at)[0], ())):
-            rows = [row for row in now.rows_at[path] if row not in self.taken]
+            rows = [row for row in now.rows_at[path] if row not in self.taken[entry.denied]]
             # A file that the last run saw somewhere else is another picture.
             if not rows or path not in seen.get(now.hashes[rows[0]], [path]):
                 continue
@@ -191,7 +194,7 @@ class _Finder:
         kept = (self._before.best_copies.get(row) for row in self._before.images_of(binding))
         hashes = [self._before.hashes[row] for row in kept if row is not None]
         rows = self._now.images_of(replace(binding, hashes=hashes))
-        return next((row for row in rows if row not in self.taken), None)
+        return next((row for row in rows if row not in self.taken[entry.denied]), None)
 
     def _row_of(self, binding: Binding, path: str) -> int | None:
         """A box holds only for the bytes that it was seen in."""

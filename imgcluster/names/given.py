@@ -1,10 +1,11 @@
-"""Whatever a caller passes as known names: nothing, a list, or the path of a table."""
+"""Whatever a caller passes as known names: nothing, a list, a table or sorted folders."""
 
 import os
 from pathlib import Path
 from typing import Any
 
 from imgcluster.errors import InputError
+from imgcluster.names.filed import Filed, as_rows
 from imgcluster.names.following import follow
 from imgcluster.names.known import Known, from_list
 from imgcluster.names.pictures import Pictures
@@ -16,6 +17,10 @@ def known_of(given: Any, data: Dataset, n_clusters: int | None = None) -> Known:
     """A table grows apart from the call, but a list with more names than clusters is a mistake."""
     if given is None or isinstance(given, Known):
         return given or Known.of(len(data.paths), {})
+    if isinstance(given, Filed):
+        now = Pictures.of(data)
+        tables = [Table(Path(x), as_rows(own, now), {}) for x, own in given.images(now).items()]
+        return known_from(tables, len(data.paths))
     if isinstance(given, str | os.PathLike):
         followed = follow(os.fspath(given), Pictures.of(data))
         return known_from([Table(Path(given), followed, {})], len(data.paths))

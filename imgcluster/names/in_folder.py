@@ -1,6 +1,7 @@
 """The names of an output folder: its own table, any that a run is given, and their records."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -12,14 +13,15 @@ from filelock import FileLock
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
 from imgcluster.names import bindings, dates, missing
+from imgcluster.names.filed import Filed, as_rows, last_change
 from imgcluster.names.following import Followed, follow, unseen
-from imgcluster.names.known import Known
+from imgcluster.names.known import DENIAL, Known
 from imgcluster.names.missing import path_of
 from imgcluster.names.pictures import Bindings, Pictures
 from imgcluster.names.statements import Table, known_from
 from imgcluster.names.strays import remarks_on_strays, strays_of
 from imgcluster.store import formats
-from imgcluster.store.folder import BINDINGS, KNOWN, PRIVATE
+from imgcluster.store.folder import BINDINGS, DATES, KNOWN, PRIVATE
 
 CARRIED = ""  # The key of the names that only the result still has.
 _GONE = "known.csv/gone"  # No file's key. The rows of vanished tables stay bound, for their return.
@@ -45,7 +47,10 @@ def key_of(table: PathLike, out: Path) -> str:
 def _keys(out: Path, given: Iterable[PathLike]) -> list[str]:
     """The folder's own table comes last, so that it wins a tie."""
     keys = [
-        key for table in given if (key := key_of(table, out)) != KNOWN or not os.path.exists(table)
+        key
+        for table in given
+        if not os.path.isdir(table)
+        if (key := key_of(table, out)) != KNOWN or not os.path.exists(table)
     ]
     return list(dict.fromkeys(keys + [KNOWN] * os.path.lexists(out / KNOWN)))
 
@@ -57,28 +62,33 @@ def files_that_count(out: Path, given: Iterable[PathLike]) -> list[Path]:
     return sorted({*read, *strays_of(out, read), *earlier})
 
 
-def known_for_run(out: Path, given: Iterable[PathLike], now: Pictures) -> Known:
+def known_for_run(out: Path, given: Iterable[PathLike], now: Pictures, filed: Filed) -> Known:
     """The names of these images. Each row stays bound to its picture, and keeps its date."""
     keys, bound, before = _keys(out, given), bindings.load(out), None
-    if keys or bound:
+    if keys or bound or (out / DATES).exists():
         with suppress(InputError):
-            before = Pictures.in_result(formats.load(out))
+            before = Pictures.in_result(formats.load(out).with_examples)
+    by_folder = {key_of(folder, out): own for folder, own in filed.images(now).items()}
     with locked(out):
-        tables = _read(out, keys, now, before, bound)
+        tables = _of_folders(out, by_folder, now, is_fresh=True) | _read(
+            out, keys, now, before, bound
+        )
         earlier = {key: x for key, x in dates.load(out).items() if _is_left_out(key, tables, out)}
         dates.save(out, earlier | {key: table.dates for key, table in tables.items()})
     known, read = known_from(list(tables.values()), len(now.paths)), list(tables.values())
     unread = {key: rows for key, rows in bound.items() if _is_left_out(key, tables, out)}
     remarks = missing.remarks_on_unread(out, unread, replace(now, known=known))
+    remarks += missing.remarks_on_folders(out, before.known if before else None, by_folder.keys())
     for key in sorted(bound.keys() - unread - {_GONE}):
         remarks += missing.saved_if_dropped(out, key, bound[key], read, now)
-    if tables or bound:
-        kept = unread | {key: _recorded(table.followed) for key, table in tables.items()}
+    if keys or bound:
+        kept = unread | {key: _recorded(tables[key].followed) for key in keys}
         gone = {row: x for key in bound if key not in kept for row, x in bound[key].items()}
         gone = {row: x for row, x in gone.items() if not any(row in own for own in kept.values())}
         bindings.save(out, kept | {_GONE: gone})
     remarks += remarks_on_strays(out, read, now.paths)
-    return known._replace(remarks=(*known.remarks, *remarks))
+    rows = tuple((key, *row) for key, own in by_folder.items() for row in own)
+    return known._replace(remarks=(*known.remarks, *remarks), filed=rows)
 
 
 def _recorded(followed: Followed) -> Bindings:
@@ -97,17 +107,23 @@ def tables_of(out: Path, result: Findings) -> dict[str, Table]:
     """
     pictures, bound = Pictures.in_result(result), bindings.load(out)
     keys = _keys(out, (table for table in result.given_tables(out) if table.is_file()))
-    tables = _read(out, keys, pictures, pictures, bound)
+    by_folder = defaultdict(list)
+    for key, image, name in result.known.filed:
+        by_folder[key].append((image, name))
+    files = _read(out, keys, pictures, pictures, bound)
+    tables = _of_folders(out, by_folder, pictures, is_fresh=False) | files
     spoken = {image for table in tables.values() for image in table.followed.images.values()}
     images, rows = set(range(len(result.paths))), dict.fromkeys(result.known.unmatched, -1)
-    if tables and (out / BINDINGS).exists():
+    if files and (out / BINDINGS).exists():
         gone = (
             own for key, own in bound.items() if key != _GONE and not path_of(key, out).exists()
         )
         images = {x for own in gone for each in own.values() for x in pictures.images_of(each)}
     names = {image: result.known.name_of(image) for image in sorted(images - spoken)}
-    rows = {} if tables else rows
+    rows = {} if files else rows
     rows |= pictures.entries({image: name for image, name in names.items() if name})
+    for image, name in (x for x in result.known.denied if x[0] in names):
+        rows |= pictures.entries({image: DENIAL + name})
     carried = Table(out / formats.FILE_NAME, Followed.of(rows), {})
     return {CARRIED: carried} | tables if rows else tables
 
@@ -121,7 +137,7 @@ def not_in_force(out: Path, result: Findings, command: str) -> list[str]:
         remark = f"{out / KNOWN} is not read, since assigned images take the names of the clusters."
         return [remark] * (out / KNOWN).exists()
     try:
-        tables = tables_of(out, result)
+        tables = tables_of(out, result := result.with_examples)
     except InputError as error:
         return [f"The names for {out} may not all be in this result. {error}"]
     known = known_from(list(tables.values()), len(result.paths))
@@ -143,7 +159,22 @@ def not_in_force(out: Path, result: Findings, command: str) -> list[str]:
 def n_differing(a: Known, b: Known) -> int:
     """How many images have another name, or have one only here or there."""
     own, others = (np.array([*x.names, "-1", ""], object)[x.name_ids] for x in (a, b))
-    return int((own != others).sum())
+    denied = {image for image, _ in set(a.denied) ^ set(b.denied)}
+    return len(denied.union(np.flatnonzero(own != others).tolist()))
+
+
+def _of_folders(
+    out: Path, by_folder: dict[str, list[tuple[int, str]]], now: Pictures, is_fresh: bool
+) -> dict[str, Table]:
+    """A picture that is under the same name as before keeps its date, also if it is renamed."""
+    earlier, tables = dates.load(out) if by_folder else {}, {}
+    for key, images in by_folder.items():
+        path, followed = path_of(key, out), as_rows(images, now)
+        same = {row._replace(path=""): row for row in earlier.get(key, ())}
+        rows = {row: same.get(row._replace(path=""), row) for row in followed.images}
+        own_dates = dates.dated(key, rows, last_change(path) if is_fresh else 0, earlier)
+        tables[key] = Table(path, followed, own_dates, was_given=True)
+    return tables
 
 
 def _read(

@@ -2,6 +2,7 @@
 
 import os
 import re
+import unicodedata
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -11,11 +12,13 @@ from imgcluster.errors import InputError
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.decode import DIGEST_BYTES
 from imgcluster.reading.names import as_text
-from imgcluster.reading.tables import look_alikes, read_rows, require_utf8_label
+from imgcluster.reading.tables import DENIALS, look_alikes, read_rows, require_utf8_label
 from imgcluster.runtime.indexing import ByImage
 
 UNNAMED, NOWHERE = -1, -2
 NOWHERE_WORDS = ("-1", "-")
+# In memory and in records, a denial is a name with this in front. No table can hold a NUL.
+DENIAL = "\0"
 _HEADINGS = ("name", "label", "class", "truth", "category", "group", "cluster")
 _HASH = re.compile(f"[0-9a-f]{{{2 * DIGEST_BYTES}}}")
 
@@ -31,6 +34,21 @@ class Entry(NamedTuple):
     box: str
     hash: str
 
+    @property
+    def denied(self) -> str:
+        """The name that the picture does not have, if that is what this row says."""
+        return self.name[1:] if self.name.startswith(DENIAL) else ""
+
+    @property
+    def said(self) -> str:
+        """For a message."""
+        return f"not {self.denied!r}" if self.denied else repr(self.name or "no name")
+
+    @property
+    def cells(self) -> dict[str, str]:
+        """By the headings of known.csv."""
+        return self._asdict() | ({"name": "", DENIALS: self.denied} if self.denied else {})
+
 
 class Known(NamedTuple):
     names: list[str]
@@ -45,6 +63,12 @@ class Known(NamedTuple):
     """The images whose name has been taken off."""
     borrowed: tuple[int, ...] = ()
     """The images whose name stands in another table than the folder's own."""
+    denied: tuple[tuple[int, str], ...] = ()
+    """Images, each with a name that it does not have."""
+    lent: tuple[tuple[int, str], ...] = ()
+    """Those of `denied` that stand in another table than the folder's own."""
+    filed: tuple[tuple[str, int, str], ...] = ()
+    """A sorted folder's key, an image that lies in it, and the name of its subfolder."""
 
     @classmethod
     def of(cls, n: int, names: dict[int, str]) -> Self:
@@ -59,6 +83,12 @@ class Known(NamedTuple):
         code = int(self.name_ids[image])
         return self.names[code] if code >= 0 else NOWHERE_WORDS[0] * (code == NOWHERE)
 
+    def says(self, image: int, name: str) -> bool:
+        """Whether a row with this name, or denial, holds for this image."""
+        if name.startswith(DENIAL):
+            return (image, name[1:]) in self.denied
+        return self.name_of(image) == name
+
     def notes(self) -> list[str]:
         notes = list(self.remarks)
         if alike := look_alikes(set(self.names)):
@@ -71,6 +101,12 @@ def as_cell(name: str) -> str:
     return f"'{name}" if _FORMULA.match(name) else name
 
 
+def _from_cell(cell: str) -> str:
+    return unicodedata.normalize(
+        "NFC", cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
+    )
+
+
 def hashes_of(sources: ByImage) -> list[str]:
     """As known.csv has them. NumPy drops the zeros that end a digest."""
     digests = sources["digest"].tolist()
@@ -80,18 +116,25 @@ def hashes_of(sources: ByImage) -> list[str]:
 def read_entries(file: str, paths: list[str]) -> list[Entry]:
     """The rows of a table that give a name, or take one off a picture; each once."""
     if not os.path.isfile(file):
-        raise InputError(f"The table of known images, {file}, does not exist. Check the path.")
+        raise InputError(
+            f"The table or folder of known images, {file}, does not exist. Check the path."
+        )
     entries = []
     for row in read_rows(file, paths, _HEADINGS):
         require_utf8_label(row, file)
-        name = row.label[1:] if row.label[:1] == "'" and _FORMULA.match(row.label) else row.label
+        require_utf8_label(row._replace(label=row.cells.get(DENIALS, "")), file)
+        name, denied = map(_from_cell, (row.label, row.cells.get(DENIALS, "")))
         digest = row.cells.get("hash", "").lower()
         digest = digest if _HASH.fullmatch(digest) else ""
         if digest and digest == name.lower() and "name" not in row.cells:
             raise InputError(f"{file} has hashes but no names. Add a column headed name.")
-        if name or digest:
-            name = NOWHERE_WORDS[0] if name in NOWHERE_WORDS else name
-            entries.append(Entry(row.name, name, row.cells.get("box", ""), digest))
+        entry = Entry(row.name, name, row.cells.get("box", ""), digest)
+        if denied:
+            entries.append(entry._replace(name=DENIAL + denied))
+        if name or (digest and not denied):
+            entries.append(
+                entry._replace(name=NOWHERE_WORDS[0]) if name in NOWHERE_WORDS else entry
+            )
     return list(dict.fromkeys(entries[::-1]))[::-1]  # The later of two rows counts.
 
 

@@ -3,16 +3,22 @@
 import time
 from pathlib import Path
 
+import numpy as np
+
 from imgcluster.grouping.findings import Findings
 from imgcluster.names import dates
 from imgcluster.names.following import Followed
 from imgcluster.names.in_folder import CARRIED, locked, n_differing, tables_of
+from imgcluster.names.known import DENIAL, NOWHERE_WORDS
 from imgcluster.names.pictures import Pictures
 from imgcluster.names.statements import Table, known_from
 from imgcluster.names.writing import as_bytes, back_up
 from imgcluster.store import keys
 from imgcluster.store.archive import atomic_file
 from imgcluster.store.folder import KNOWN
+
+Denials = dict[tuple[int, str], bool]
+"""For an image and a name: whether it is now said not to have that, or this is taken back."""
 
 
 class KnownTable:
@@ -42,15 +48,25 @@ class KnownTable:
             self._written = None
         self._adopt(tables_of(self._out, self._result), seen)
 
-    def edit(self, names: dict[int, str]) -> None:
+    def edit(self, names: dict[int, str], denials: Denials | None = None) -> None:
         """Give these images these names; an empty one clears. It is on disk when this returns."""
         with locked(self._out):
             self.refresh()
             own = [table for key, table in self._tables.items() if key in (CARRIED, KNOWN)]
             others = {key: table for key, table in self._tables.items() if table not in own}
+            denials = self._following(names) | (denials or {})
+            unsaid = {
+                x: "" for (x, name), holds in denials.items() if holds and self.known.says(x, name)
+            }
+            names = unsaid | names
             said = self._pictures.entries(self._worth_a_row(names, list(others.values())))
+            for image, name in (denial for denial, holds in denials.items() if holds):
+                said |= self._pictures.entries({image: DENIAL + name})
             rows = {
-                x: y for table in own for x, y in table.followed.images.items() if y not in names
+                row: image
+                for table in own
+                for row, image in table.followed.images.items()
+                if ((image, row.denied) not in denials if row.denied else image not in names)
             }
             rows |= said
             if (found := self._on_disk()[0]) and not self._written:
@@ -71,6 +87,17 @@ class KnownTable:
         """Write the names that only the result has, before a run replaces that."""
         if CARRIED in self._tables:
             self.edit({})
+
+    def _following(self, names: dict[int, str]) -> Denials:
+        """A name ends its own denial. The denials of a name that is replaced go to the new one."""
+        known, changes = self.known, Denials()
+        for old in {name for _, name in known.denied}.intersection(known.names):
+            images = np.flatnonzero(known.name_ids == known.names.index(old)).tolist()
+            new, *others = {names.get(image, old) for image in images}
+            if not others and new not in ("", *NOWHERE_WORDS, *known.names):
+                for image in (image for image, name in known.denied if name == old):
+                    changes |= {(image, old): False, (image, new): True}
+        return changes | dict.fromkeys(names.items(), False)
 
     def _worth_a_row(self, names: dict[int, str], others: list[Table]) -> dict[int, str]:
         """A row with no name says that one from the result or another table was taken off."""

@@ -1,10 +1,11 @@
 """Rows that an earlier run had, and that this one does not read."""
 
 import os
+from collections.abc import Collection
 from pathlib import Path
 
 from imgcluster.names.following import as_kept
-from imgcluster.names.known import Entry
+from imgcluster.names.known import Entry, Known
 from imgcluster.names.pictures import Binding, Bindings, Pictures
 from imgcluster.names.statements import Table
 from imgcluster.names.writing import as_bytes, back_up
@@ -20,17 +21,27 @@ def remarks_on_unread(out: Path, unread: dict[str, Bindings], now: Pictures) -> 
     """For the tables that are still there, but were not given."""
 
     def holds(name: str, binding: Binding) -> bool:
-        return any(now.known and now.known.name_of(x) == name for x in now.images_of(binding))
+        return any(now.known and now.known.says(x, name) for x in now.images_of(binding))
 
     remarks = []
     for key, rows in unread.items():
         if lacking := [row for row in rows if row.name and not holds(row.name, rows[row])]:
             remarks.append(
                 f"{len(lacking):,} of the names of an earlier run are not used, such as "
-                f"{lacking[0].name!r} for {lacking[0].path}. Their table, {path_of(key, out)}, is "
+                f"{lacking[0].said} for {lacking[0].path}. Their table, {path_of(key, out)}, is "
                 "not read. To use it, give it as --known; or else move it away."
             )
     return remarks
+
+
+def remarks_on_folders(out: Path, before: Known | None, read: Collection[str]) -> list[str]:
+    """For the sorted folders that the last run had, and this one has not."""
+    keys = {key for key, *_ in before.filed} if before else set()
+    return [
+        f"The last run took names from {path_of(key, out)}, and this one does not. To use them, "
+        "give that folder as --known."
+        for key in sorted(keys.difference(read))
+    ]
 
 
 def saved_if_dropped(
@@ -63,6 +74,6 @@ def saved_if_dropped(
     backup = back_up(out, as_bytes([as_kept(x, rows[x]) for x in dict.fromkeys(dropped + renamed)]))
     return [
         f"{len(dropped):,} of the names that the last run had from {Path(key).name} are missing, "
-        f"such as {row.name!r} for {row.path}. If that is a mistake, their rows are in {backup}."
+        f"such as {row.said} for {row.path}. If that is a mistake, their rows are in {backup}."
         for row in dropped[:1]
     ]

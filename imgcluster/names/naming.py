@@ -1,29 +1,18 @@
 """Known names, laid over each level of a grouping."""
 
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
 
-from imgcluster.graph.propagation import propagate_names
-from imgcluster.grouping.choice import choose_k
-from imgcluster.grouping.findings import Findings
-from imgcluster.grouping.groups import (
-    NO_ITEM,
-    ClusteredGraph,
-    Grouping,
-    Groups,
-    bridged_graph,
-    by_count,
-)
-from imgcluster.names.known import NOWHERE, UNNAMED
-from imgcluster.neighbors.neighborhood import Neighborhood
-from imgcluster.peaks.spaces import GraphSpace
-from imgcluster.peaks.updates import nearest_seed
-from imgcluster.runtime.indexing import Array, ByItem, ByPoint, Reduction
-
-# A name claims a cluster where its examples are at least this share as dense as they usually are.
-# One image that was moved out of a cluster then does not take the cluster with it.
-_LEAST_DENSITY = 0.2
+from imgcluster.grouping.findings import Centers, Findings, Level
+from imgcluster.grouping.groups import NO_ITEM, Grouping, Groups
+from imgcluster.grouping.images import Guessed, Images
+from imgcluster.grouping.people import Corrections, cannot_link_among
+from imgcluster.names.claims import keys_at, keys_for
+from imgcluster.names.guessing import Guesser
+from imgcluster.names.known import NOWHERE, UNNAMED, Known
+from imgcluster.names.learner import Guesses
+from imgcluster.runtime.indexing import ByImage, ByItem, look_up
 
 
 def leaders_without_rejected(leaders: ByItem, name_ids: ByItem) -> ByItem:
@@ -34,33 +23,49 @@ def leaders_without_rejected(leaders: ByItem, name_ids: ByItem) -> ByItem:
     return np.where(name_ids == NOWHERE, own, np.where(name_ids == NOWHERE, first, own)[leaders])
 
 
-def by_leader(leaders: Array, name_ids: Array) -> Array:
-    """A series takes its leader's name, or else that of another of its shots."""
-    shared = np.full(len(name_ids), UNNAMED)
-    np.maximum.at(shared, leaders, name_ids)
-    return np.where(name_ids >= 0, name_ids, shared)
-
-
-def named(
-    grouping: Grouping, near: Neighborhood, name_ids: ByItem, n_names: int, k: int | None
-) -> Grouping:
+def named(findings: Findings, grouping: Grouping, images: Images) -> Findings:
     """Every level with a cluster for each name, beside those that no name claims.
 
-    The names go before k: there are as near to k clusters as they allow.
+    `findings` are those of `grouping`, which knows nothing of the names.
     """
-    naming = cache(lambda clustered: _Naming(clustered, near, name_ids, n_names))
-    levels = {
-        count: naming(level.clustered)
-        .over(level.labels, level.singletons)
-        ._replace(clear=level.clear)
-        for count, level in sorted(grouping.levels.items())
-    }
-    if k:
-        widest = max((level.clustered for level in levels.values()), key=lambda x: len(x.points))
-        chosen = naming(widest).exactly(max(k, n_names))
+    known, model = findings.known, findings.require_model()
+    levels = [grouping.levels[k] for k in sorted(grouping.levels)]
+    unnamed = np.stack([images.labels_of(groups) for groups in levels], 1, dtype=np.int32)
+    guesses = Guesser(findings).guesses(known)
+    keyed = [(at, keys_at(labels, known, guesses)) for at, labels in enumerate(unnamed.T)]
+    keyed.append(keyed[findings.chosen])
+    if k := findings.settings.n_clusters:
+        keyed[-1] = keys_for(k, unnamed, findings.chosen, model.series, known, guesses)
+
+    # Of two levels with the same number of clusters, the later one stays.
+    by_count = {count_of(keys): (at, keys) for at, keys in keyed}
+    counts, n_chosen = sorted(by_count), count_of(keyed[-1][1])
+    described = [
+        _level(levels[at], keys, known, guesses, images, is_coarser=count < n_chosen)
+        for count, (at, keys) in sorted(by_count.items())
+    ]
+    groupings, centers = map(list, zip(*described, strict=True))
+    bases = [findings.chosen if count == n_chosen else by_count[count][0] for count in counts]
+    model = replace(model, centers=centers, unnamed=unnamed, bases=bases)
+    return replace(findings, groupings=groupings, chosen=counts.index(n_chosen), model=model)
+
+
+def keys_in(result: Findings, level: int, known: Known, guesses: Guesses) -> ByImage:
+    """What `named` would make of a stored result's level with other names."""
+    model, levels = result.require_model(), np.transpose([x.labels for x in result.groupings])
+    levels, base = (model.unnamed, model.bases[level]) if model.bases else (levels, level)
+    if level == result.chosen and (k := result.settings.n_clusters):
+        keys = keys_for(k, levels, base, model.series, known, guesses)[1]
     else:
-        chosen = levels[choose_k(grouping.counts)]
-    return grouping._replace(levels=by_count(levels.values())).with_level(chosen, "with_names")
+        keys = keys_at(levels[:, base], known, guesses)
+    if not result.settings.faces or level < result.chosen:
+        return keys
+    people = Corrections(cannot_link_among(result.inputs, model.vectors), model.vectors, keys[:0])
+    return np.where(known.name_ids >= 0, keys, people.with_people_parted(keys))
+
+
+def count_of(keys: ByImage) -> int:
+    return len(np.unique(keys[keys >= 0]))
 
 
 def notes_on_k(findings: Findings) -> list[str]:
@@ -71,63 +76,29 @@ def notes_on_k(findings: Findings) -> list[str]:
     return [f"There are {made:,} clusters, and not the {asked:,} that were asked for: {why}."]
 
 
-class _Naming:
-    """The name that each point of one graph would take."""
+def _level(
+    base: Groups, keys: ByImage, known: Known, guesses: Guesses, images: Images, is_coarser: bool
+) -> tuple[Level, Centers]:
+    """The medoids and all else of the clusters that these keys make."""
+    of_items = np.full(len(images.to_items.up), -1)
+    np.maximum.at(of_items, images.to_items.down, keys)
+    of_points = of_items[base.clustered.points]
+    # Every point needs a group. `level_of` takes those out again that belong to none.
+    in_graph, labels = np.unique(
+        np.where(of_points < 0, keys.max(), of_points), return_inverse=True
+    )
+    others, firsts = np.unique(keys, return_index=True)
+    outside = ~np.isin(others, [-1, *in_graph])
+    singletons = np.where(others < len(known.names), NO_ITEM, images.leaders[firsts])[outside]
 
-    def __init__(
-        self, clustered: ClusteredGraph, near: Neighborhood, name_ids: ByItem, n_names: int
-    ) -> None:
-        self._clustered, self._n_names = clustered, n_names
-        self._by_leader = by_leader(clustered.near.leaders, name_ids)
-        self._given = self._by_leader[clustered.points]
-        self._propagated, self._lead = propagate_names(
-            clustered.hierarchy.edges.weights, self._given
-        )
-        if (self._propagated < 0).any():  # Those take the name that is nearest across the bridges.
-            seeds = np.flatnonzero(self._by_leader[near.points] >= 0)
-            owners = nearest_seed(GraphSpace(bridged_graph(near)), seeds)
-            names = np.zeros(len(name_ids), np.intp)
-            names[near.points] = np.r_[self._by_leader[near.points[seeds]], 0][owners]
-            across = names[near.leaders[clustered.points]]
-            self._propagated = np.where(self._propagated < 0, across, self._propagated)
-
-    def over(self, labels: ByPoint, singletons: Array, free: Array | None = None) -> Groups:
-        """The points of the `free` clusters stay in them, and the others take their names."""
-        free = unclaimed(labels, self._given) if free is None else free
-        n_names, stays = self._n_names, np.isin(labels, free) & (self._given < 0)
-        to_clusters = Reduction.by_key(np.where(stays, n_names + labels, self._propagated))
-        names = np.where(stays, UNNAMED, self._propagated)[to_clusters.up]
-        # A name whose images are all outliers, or copies of another name's, still has a cluster.
-        absent = np.setdiff1d(np.arange(n_names), names)
-        singletons = singletons[(self._by_leader[singletons] == UNNAMED)]
-        groups = self._clustered.described(
-            to_clusters.down, np.r_[np.full(len(absent), NO_ITEM), singletons]
-        )
-        assessment = groups.assessment._replace(
-            confidence=np.where(stays, groups.assessment.confidence, self._lead),
-            mixed=groups.assessment.mixed & (names < 0),
-        )
-        names = np.r_[names, absent, np.full(len(singletons), UNNAMED)]
-        return groups._replace(assessment=assessment, names=names)
-
-    def exactly(self, k: int) -> Groups:
-        """The coarsest grouping with enough unclaimed clusters, of which the largest are kept."""
-        hierarchy, wanted = self._clustered.hierarchy, k - self._n_names
-        finer = (
-            partition.labels for partition in hierarchy.partitions[::-1] if partition.n_groups > k
-        )
-        singly = np.arange(len(self._given))
-        for labels in (hierarchy.labels_for(min(k, len(singly))), *finer, singly):
-            if len(free := unclaimed(labels, self._given)) >= wanted:
-                break
-        largest = free[np.argsort(-np.bincount(labels)[free], kind="stable")[:wanted]]
-        return self.over(labels, singly[:0], largest)
-
-
-def unclaimed(labels: Array, name_ids: Array) -> Array:
-    """The clusters that no name claims, where `name_ids` has the names of some of their members."""
-    examples, sizes = np.flatnonzero(name_ids >= 0), np.bincount(labels)
-    clusters, names = labels[examples], name_ids[examples]
-    density = (np.bincount(clusters, minlength=len(sizes)) / sizes.clip(1))[clusters]
-    usual = np.bincount(names, density)[names] / np.bincount(names)[names]
-    return np.setdiff1d(np.arange(len(sizes)), clusters[density >= _LEAST_DENSITY * usual])
+    in_order = np.r_[in_graph, others[outside]]
+    cluster_of_key = np.empty(keys.max() + 1, np.intp)
+    cluster_of_key[in_order] = np.arange(len(in_order))
+    names = np.where(in_order < len(known.names), in_order, UNNAMED)
+    groups = base.clustered.described(labels, singletons)
+    assessment = groups.assessment._replace(
+        mixed=groups.assessment.mixed & (names[: len(in_graph)] < 0)
+    )
+    groups = groups._replace(assessment=assessment, names=names, clear=base.clear)
+    guessed = Guessed(clusters=look_up(cluster_of_key, keys), confidence=guesses.confidence)
+    return images.level_of(groups, is_coarser, guessed)

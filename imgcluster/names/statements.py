@@ -3,6 +3,7 @@
 Every row ends in one of two ways: its name is in force, or a remark says that it is not, and why.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,18 +26,45 @@ class Table:
 def known_from(tables: list[Table], n_images: int) -> Known:
     """Of two rows for one picture the newer counts, and else the later one or the later table."""
     last: dict[int, tuple[Table, Entry]] = {}
+    denials: dict[tuple[int, str], tuple[Table, Entry]] = {}
     for table in tables:
-        own = {image: entry for entry, image in table.followed.images.items() if image >= 0}
-        for image, entry in own.items():
+        rows = [(image, entry) for entry, image in table.followed.images.items() if image >= 0]
+        for image, entry in {image: entry for image, entry in rows if not entry.denied}.items():
             if image not in last or _date(table, entry) >= _date(*last[image]):
                 last[image] = table, entry
+        denials |= {(image, entry.denied): (table, entry) for image, entry in rows if entry.denied}
+    winners, places = dict(last), _places(tables) if denials else {}
+    for (image, name), denial in list(denials.items()):
+        if image in last and last[image][1].name == name:
+            if (_date(*denial), places[denial]) > (_date(*last[image]), places[last[image]]):
+                winners[image] = denial
+                del last[image]
+            else:
+                del denials[image, name]
     names = {image: entry.name for image, (_, entry) in last.items() if entry.name}
+    remarks = [remark for table in tables for remark in _remarks(table, winners)]
     return Known.of(n_images, names)._replace(
+        denied=tuple(sorted(denials)),
+        lent=tuple(denial for denial, (table, _) in denials.items() if table.was_given),
         unmatched=[entry for table in tables for entry in table.followed.unmatched],
         cleared=tuple(image for image in last if image not in names),
         borrowed=tuple(image for image, (table, _) in last.items() if table.was_given),
-        remarks=tuple(remark for table in tables for remark in _remarks(table, last)),
+        remarks=(*remarks, *_remarks_on_unknown(denials.values(), set(names.values()))),
     )
+
+
+def _places(tables: list[Table]) -> dict[tuple[Table, Entry], int]:
+    rows = ((table, entry) for table in tables for entry in table.followed.images)
+    return {row: place for place, row in enumerate(rows)}
+
+
+def _remarks_on_unknown(denials: Iterable[tuple[Table, Entry]], names: set[str]) -> list[str]:
+    unknown = [entry for _, entry in denials if entry.denied not in names]
+    return [
+        f"{len(unknown):,} of the rows deny a name that no image has, such as {entry.said} for "
+        f"{entry.path}. They are kept, and hold once that name is given."
+        for entry in unknown[:1]
+    ]
 
 
 def _date(table: Table, entry: Entry) -> int:
@@ -54,12 +82,12 @@ def _remarks(table: Table, last: dict[int, tuple[Table, Entry]]) -> list[str]:
         )
     if whole := [entry for entry in named if entry in followed.of_pictures]:
         remarks.append(
-            f"{len(whole):,} of the known names are not used, such as {whole[0].name!r} for "
+            f"{len(whole):,} of the known names are not used, such as {whole[0].said} for "
             f"{whole[0].path}. They were given to whole pictures, in a run without --faces."
         )
     if faces := [entry for entry in named if entry in followed.of_faces]:
         remarks.append(
-            f"{len(faces):,} of the known names are not used, such as {faces[0].name!r} for "
+            f"{len(faces):,} of the known names are not used, such as {faces[0].said} for "
             f"{faces[0].path}. They were given to faces, so add --faces. To name whole pictures "
             "instead, use another output folder and a table without boxes."
         )
@@ -69,7 +97,8 @@ def _remarks(table: Table, last: dict[int, tuple[Table, Entry]]) -> list[str]:
             "picture is gone, has changed or was not read. Its name is kept, and holds again if it "
             "returns."
         )
-    lost = [(x, *last[image]) for x, image in followed.images.items() if image >= 0]
+    lost = [(x, *last[image]) for x, image in followed.images.items() if image in last]
+    lost = [x for x in lost if not x[0].denied or x[0].denied == x[2].name]
     for is_own in (True, False):
         rows = [x for x in lost if (x[1] is table) == is_own and x[2].name != x[0].name]
         rows = [x for x in rows if x[0].name or not is_own]
@@ -77,6 +106,6 @@ def _remarks(table: Table, last: dict[int, tuple[Table, Entry]]) -> list[str]:
             by = "a later row" if is_own else f"a newer edit in {winner.path}"
             remarks.append(
                 f"{len(rows):,} of the names in {table.path.name} were overruled by {by} for the "
-                f"same picture, such as {entry.name or 'no name'!r} for {entry.path}."
+                f"same picture, such as {entry.said} for {entry.path}."
             )
     return remarks

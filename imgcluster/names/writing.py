@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from imgcluster.names.known import NOWHERE_WORDS, Entry, as_cell
+from imgcluster.reading.tables import DENIALS
 from imgcluster.store.archive import atomic_file
 
 _BACKUPS = "known-backup-*.csv"
@@ -16,11 +17,14 @@ def as_bytes(entries: list[Entry]) -> bytes:
     """With a byte-order mark, by which a spreadsheet knows UTF-8."""
     with_boxes = any(entry.box for entry in entries)
     columns = [column for column in Entry._fields if with_boxes or column != "box"]
+    columns += [DENIALS] * any(entry.denied for entry in entries)
     writer = csv.DictWriter(text := io.StringIO(), columns, extrasaction="ignore")
     writer.writeheader()
     for entry in entries:
-        name = entry.name if entry.name in NOWHERE_WORDS else as_cell(entry.name)
-        writer.writerow(entry._replace(name=name)._asdict())
+        cells = entry.cells | {DENIALS: as_cell(entry.denied)}
+        if entry.name not in NOWHERE_WORDS:
+            cells["name"] = as_cell(cells["name"])
+        writer.writerow(cells)
     return text.getvalue().encode("utf-8-sig")
 
 

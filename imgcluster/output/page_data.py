@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from imgcluster.grouping.findings import Findings
-from imgcluster.names.known import NOWHERE, UNNAMED, hashes_of
+from imgcluster.names.known import DENIAL, NOWHERE, UNNAMED, Entry, Known, hashes_of
+from imgcluster.names.pictures import Pictures
 from imgcluster.output.table import Copy, box_texts, copies_of, versions_of
 from imgcluster.reading.decode import DIGEST_BYTES
 from imgcluster.reading.names import as_text, common_folder, printable
@@ -23,20 +24,25 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
     # The page may be sent on, so it shows paths from the images' own folder down.
     root = common_folder([*result.paths, *result.skipped])
     files = [as_text(result.paths[index][len(root) :]) for index in order]
-    sources = result.sources[order]
+    sources, whole = result.sources[order], result.with_examples
+    # In known.csv a path starts at the folder of all that was read.
+    start = len(common_folder(whole.paths) if result.whole else root)
+    written = [as_text(result.paths[index][start:]) for index in order]
     names = dict(enumerate(result.known.names)) | {NOWHERE: "-1"}
 
     def on_page(groups: list[list[Copy]]) -> list[list[list[Any]]]:
-        return [[[int(place[copy.image]), *copy[1:]] for copy in copies] for copies in groups]
+        shown = ([copy for copy in copies if copy.image >= 0] for copies in groups)
+        return [[[int(place[copy.image]), *copy[1:-1]] for copy in copies] for copies in shown]
 
     data: dict[str, Any] = {
         "folder": printable(os.path.basename(root.rstrip(os.sep))),
         "names": [printable(file) for file in files],
-        "files": {at: file for at, file in enumerate(files) if printable(file) != file},
+        "files": {at: file for at, file in enumerate(written) if printable(files[at]) != file},
         "skipped": [[printable(p[len(root) :]), printable(c)] for p, c in result.skipped.items()],
         "given": [[at, names[code]] for at, code in enumerate(name_ids) if code != UNNAMED],
         "hashes": "".join(digest or "-" * 2 * DIGEST_BYTES for digest in hashes_of(sources)),
         "unmatched": result.known.unmatched,
+        "kept": kept_rows(whole, whole.known, len(result.paths)),
         "cleared": place[np.array(result.known.cleared, np.intp)],
         "borrowed": place[np.array(result.known.borrowed, np.intp)],
         "command": result.command,
@@ -83,6 +89,18 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
             "distinctiveness": _packed(thousandths(model.distinctiveness[order])),
         }
     return data
+
+
+def kept_rows(whole: Findings, known: Known, n_shown: int) -> list[Entry]:
+    """The rows of known.csv that a page cannot edit, and must save as they are."""
+    if not known.denied and n_shown == len(whole.paths):
+        return []
+    pictures, borrowed = Pictures.in_result(whole), set(known.borrowed)
+    examples = [image for image in range(n_shown, len(whole.paths)) if image not in borrowed]
+    rows = pictures.entries({image: name for image in examples if (name := known.name_of(image))})
+    for image, name in sorted(set(known.denied) - set(known.lent)):
+        rows |= pictures.entries({image: DENIAL + name})
+    return list(rows)
 
 
 def _packed(numbers: Array) -> dict[str, Any]:

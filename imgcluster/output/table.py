@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from imgcluster import __version__
 from imgcluster.grouping.findings import Findings
-from imgcluster.names.known import as_cell, box_text
+from imgcluster.names.known import as_cell, box_text, hashes_of
 from imgcluster.networks.weights import DINOV2_SMALL, EFFICIENTNET, WEIGHTS
 from imgcluster.reading.names import as_text
 from imgcluster.runtime.indexing import Array
@@ -32,14 +33,14 @@ _TREATMENT_WORDS = {
 def write_clusters(result: Findings, path: Path) -> None:
     """A row for every file, or face. Paths are absolute and quoted, so none can start a formula."""
     n, labels = len(result.paths), result.labels.tolist()
-    model, alone = result.model, np.full(n, -1)
+    copies, alone = result.copies, np.full(n, -1)
     columns: dict[str, list[Any]] = {
         "path": [as_text(path) for path in result.paths],
         "cluster": labels,
         "is_medoid": np.isin(np.arange(n), result.medoid_indices).tolist(),
         "status": ["ok" if label >= 0 else "outlier" for label in labels],
         "distance": _rounded(result.level.distances, 4),
-        "duplicate_group": _group_numbers(model.duplicates if model else alone),
+        "duplicate_group": _group_numbers(copies.duplicates if copies else alone),
         "reason": [""] * n,
     }
     for k, level in zip(result.levels, result.groupings, strict=True):
@@ -51,7 +52,15 @@ def write_clusters(result: Findings, path: Path) -> None:
         columns["box"] = box_texts(result.boxes)
     if result.assignment:
         columns["nearest"] = [as_text(path) for path in result.assignment.paths]
-    columns["version_group"] = _group_numbers(model.versions if model else alone)
+    if result.assignment or result.whole:
+        elsewhere = copies_elsewhere(result)
+        columns["copy_of"] = [as_text(elsewhere.get(image, "")) for image in range(n)]
+    columns["version_group"] = _group_numbers(copies.versions if copies else alone)
+    given = (result.known.name_ids >= 0).tolist()
+    columns["name_source"] = [
+        name and ("given" if is_given else "guessed")
+        for name, is_given in zip(columns["name"], given, strict=True)
+    ]
     rows = list(zip(*columns.values(), strict=True))
     for name, cause in result.skipped.items():
         cells = {
@@ -67,6 +76,13 @@ def write_clusters(result: Findings, path: Path) -> None:
     csv.writer(text, quoting=csv.QUOTE_NONNUMERIC).writerows(rows)
     with atomic_file(path) as file:
         file.write(text.getvalue().encode())
+
+
+def copies_elsewhere(result: Findings) -> dict[int, str]:
+    """For each image that is a duplicate of a file outside the result, the best such file."""
+    best = {x.group: x.path for x in sorted(result.twins, key=lambda twin: not twin.spare)}
+    groups = result.copies.duplicates.tolist() if result.copies and best else []
+    return {image: best[group] for image, group in enumerate(groups) if group in best}
 
 
 def _group_numbers(groups: Array) -> list[Any]:
@@ -89,42 +105,48 @@ class Copy(NamedTuple):
     """One image of a duplicate or version group. A result of format 1 has zeros for the sizes."""
 
     image: int
+    """Or -1, for a file outside the result."""
     width: int
     height: int
     n_bytes: int
     kind: str
     """The word best; identical, to the best and byte for byte; near; or version."""
+    path: str
 
 
 def copies_of(result: Findings) -> list[list[Copy]]:
     """Each duplicate group, with the best to keep first."""
-    groups = []
-    for members in result.duplicates:
-        members = members[np.argsort(result.require_model().spare[members], kind="stable")]
-        sources = result.sources[members].tolist()
-        best = sources[0][-1]
-        kinds = ["identical" if best and source[-1] == best else "near" for source in sources]
-        kinds[0] = "best" if best else "near"
-        rows = zip(members.tolist(), sources, kinds, strict=True)
-        groups.append([Copy(image, w, h, n, kind) for image, (w, h, n, _), kind in rows])
+    twins, groups = defaultdict(list), []
+    for twin in result.twins:
+        width, height, n_bytes = twin.size
+        copy = Copy(-1, width, height, n_bytes, "near", twin.path)
+        twins[twin.group].append((twin.spare, twin.hash, copy))
+    for number, members in enumerate(result.duplicates):
+        assert result.copies
+        spare, hashes = result.copies.spare[members].tolist(), hashes_of(result.sources[members])
+        own = zip(spare, hashes, _as_copies(result, members, "near"), strict=True)
+        (_, best, first), *rest = sorted([*own, *twins[number]], key=lambda each: each[0])
+        others = [x._replace(kind="identical") if best and own == best else x for _, own, x in rest]
+        groups.append([first._replace(kind="best") if best else first, *others])
     return groups
 
 
 def versions_of(result: Findings) -> list[list[Copy]]:
     """For each picture that has several versions, the best copy of each."""
-    groups = []
-    for members in result.version_groups:
-        members = members[~result.require_model().spare[members]]
-        rows = zip(members.tolist(), result.sources[members].tolist(), strict=True)
-        groups.append([Copy(image, w, h, n, "version") for image, (w, h, n, _) in rows])
-    return groups
+    spare = result.copies.spare if result.copies else np.empty(0, bool)
+    return [_as_copies(result, x[~spare[x]], "version") for x in result.version_groups]
 
 
-def _described(result: Findings, groups: list[list[Copy]]) -> list[list[dict[str, Any]]]:
+def _as_copies(result: Findings, images: Array, kind: str) -> list[Copy]:
+    rows = zip(images.tolist(), result.sources[images].tolist(), strict=True)
+    return [Copy(at, w, h, n, kind, result.paths[at]) for at, (w, h, n, _) in rows]
+
+
+def _described(groups: list[list[Copy]]) -> list[list[dict[str, Any]]]:
     return [
         [
-            {"path": as_text(result.paths[at]), "width": w, "height": h, "bytes": n, "kind": kind}
-            for at, w, h, n, kind in copies
+            {"path": as_text(path), "width": w, "height": h, "bytes": n, "kind": kind}
+            for _, w, h, n, kind, path in copies
         ]
         for copies in groups
     ]
@@ -199,7 +221,7 @@ def summary(result: Findings) -> dict[str, Any]:
         "treatments": result.model.measure.treatments if result.model else [],
         "warning": result.warning or None,
         "notes": result.notes,
-        "unmatched_names": [entry._asdict() for entry in result.known.unmatched],
+        "unmatched_names": [entry.cells for entry in result.known.unmatched],
         "cues": {name: round(share, 3) for name, share in result.cues.items()},
         "basis": basis(result) or None,
         "settings": {
@@ -218,8 +240,8 @@ def summary(result: Findings) -> dict[str, Any]:
             for number, (size, medoid, apart, mixed) in enumerate(clusters)
             if size
         ],
-        "duplicates": _described(result, copies_of(result)),
-        "versions": _described(result, versions_of(result)),
+        "duplicates": _described(copies_of(result)),
+        "versions": _described(versions_of(result)),
         "other_files": {as_text(suffix): count for suffix, count in result.others.items()},
         "skipped": [
             {"path": as_text(path), "reason": as_text(cause)}

@@ -34,6 +34,8 @@ class Dataset(NamedTuple):
     extractor: Extractor
     others: dict[str, int]
     """How many files of each suffix were not images."""
+    apart: frozenset[str] = frozenset()
+    """The files that serve only as examples. They come after all others."""
 
     def has(self, field: str) -> bool:
         return field in (self.records.dtype.names or ())

@@ -43,10 +43,7 @@ def scan(inputs: Iterable[str | os.PathLike[str]], exclude: Iterable[str] = ()) 
     given, exclude = [os.fsdecode(path) for path in inputs], list(exclude)
     walk = _Walk(exclude)
     # Links wait until last, so that a file is listed under its own name where it has one.
-    entries = (os.path.abspath(path) for path in _expand_lists(given))
-    walk.pending.extend((path, True) for path in sorted(entries, key=os.path.islink))
-    while walk.pending:
-        walk.visit(*walk.pending.popleft())
+    walk.finish(sorted(map(os.path.abspath, _expand_lists(given)), key=os.path.islink))
     others = Counter(sorted(suffix_of(path) or NO_SUFFIX for path in walk.others))
     if not walk.found:
         seen = f" It holds {described(dict(others.most_common()))}." if others else ""
@@ -56,6 +53,21 @@ def scan(inputs: Iterable[str | os.PathLike[str]], exclude: Iterable[str] = ()) 
             "passes over hidden and excluded ones."
         )
     return Scan(sorted(walk.found.values()), dict(others.most_common()), given, exclude)
+
+
+def images_by_subfolder(folder: str, exclude: Iterable[str]) -> dict[str, dict[str, str]]:
+    """For each subfolder that has any, its images by their resolved paths. One that export has
+    made counts too.
+    """
+    found = {}
+    for name in sorted(os.listdir(folder)):
+        path, walk = os.path.join(folder, name), _Walk(exclude)
+        if not os.path.isdir(path) or is_passed_over(name) or "." in made_here(path):
+            continue
+        if not walk.is_excluded(path):
+            walk.finish([path])
+        found[name] = dict(sorted(walk.found.items()))
+    return {name: files for name, files in found.items() if files}
 
 
 def described(others: dict[str, int]) -> str:
@@ -89,11 +101,16 @@ class _Walk:
         patterns = [fnmatch.translate(f"*/{end}") for end in ends]
         self._excluded = re.compile("|".join(patterns), re.IGNORECASE) if patterns else None
 
-    def _is_excluded(self, path: str) -> bool:
+    def is_excluded(self, path: str) -> bool:
         return bool(self._excluded and self._excluded.match(path.replace(os.sep, "/")))
 
+    def finish(self, named: list[str]) -> None:
+        self.pending.extend((path, True) for path in named)
+        while self.pending:
+            self.visit(*self.pending.popleft())
+
     def visit(self, path: str, named: bool) -> None:
-        if named and not os.path.isdir(path) and self._is_excluded(path):
+        if named and not os.path.isdir(path) and self.is_excluded(path):
             return
         real = os.path.realpath(path) if os.path.lexists(path) else path
         if os.path.isdir(path):
@@ -126,7 +143,7 @@ class _Walk:
             made = made_here(folder)
             for entry in entries:
                 name, path = entry.name, entry.path
-                if is_passed_over(name) or name in made or self._is_excluded(path):
+                if is_passed_over(name) or name in made or self.is_excluded(path):
                     continue
                 if not entry.is_symlink() and not entry.is_dir():
                     self._file(path, os.path.join(real, name), entry.is_file() and is_image(path))

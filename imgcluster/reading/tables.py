@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import os
+import re
 import unicodedata
 from collections import Counter, defaultdict
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from imgcluster.reading.formats import IMAGE_SUFFIXES
 from imgcluster.reading.names import PathMatcher, as_text, parts_of
 
 DELIMITERS = ",;\t|"
+DENIALS = "not"  # The heading of names that an image does not have. They are never its label.
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,7 +23,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LABEL_HEADERS = ("label", "class", "truth", "category", "group", "cluster", "name")
-_SAVED_HEADERS = ("path name", "path name box", "path name hash", "path name box hash")
+_SAVED_HEADER = re.compile(f"path name( box)?( hash)?( {DENIALS})?")
 _TRIAL_ROWS = 1000
 
 
@@ -108,19 +110,21 @@ def _as_saved(text: str) -> list[list[str]] | None:
     """The rows of a table with the report's own headings, whose cells may look like anything."""
     for mark in DELIMITERS:
         first = rows_of(text.partition("\n")[0], mark)[:1]
-        if first and " ".join(first[0]) in _SAVED_HEADERS and (rows := rows_of(text, mark)):
+        if first and _SAVED_HEADER.fullmatch(" ".join(first[0])) and (rows := rows_of(text, mark)):
             width = len(rows[0])
             if all(len(row) <= width for row in rows):
                 return [row + [""] * (width - len(row)) for row in rows]
     return None
 
 
-def _labelled(header: list[str], body: list[list[str]], names: int, labels: int) -> list[Row]:
+def _labelled(
+    header: list[str], body: list[list[str]], names: int, labels: int | None
+) -> list[Row]:
     return [
         Row(
             image=-1,
             name=row[names],
-            label=unicodedata.normalize("NFC", row[labels]),
+            label=unicodedata.normalize("NFC", "" if labels is None else row[labels]),
             cells=dict(zip(header, row, strict=False)),
         )
         for row in body
@@ -175,8 +179,11 @@ def look_alikes(labels: set[str]) -> list[str]:
 
 def _label_column(
     header: list[str], headings: tuple[str, ...], body: list[list[str]], names: int, file: str
-) -> int:
-    others = {at for row in body for at, cell in enumerate(row) if cell and at != names}
+) -> int | None:
+    denials = {at for at, title in enumerate(header) if title == DENIALS}
+    others = {at for row in body for at, cell in enumerate(row) if cell} - denials - {names}
+    if denials and not others:
+        return None
     titles = {title: at for at, title in enumerate(header) if at in others}
     for title in headings:
         if title in titles:

@@ -93,7 +93,9 @@ def _state(view: View) -> dict[str, Any]:
     """With a version, so that a page can tell whether anything has changed."""
     view.table.refresh()
     known, stale = view.table.known, g.session.is_stale(view)
-    facts = ascii((known.names, known.unmatched, view.level, stale, view.table.notice))
+    facts = ascii(
+        (known.names, known.denied, known.unmatched, view.level, stale, view.table.notice)
+    )
     version = hashlib.sha256(facts.encode() + known.name_ids.tobytes()).hexdigest()
     if request.args.get("since") == version:
         return {"version": version}
@@ -161,6 +163,26 @@ def names(view: str) -> dict[str, Any]:
         if g.session.finished.is_set():
             abort(410, "The review has ended.")
         shown.table.edit(given)
+        return _state(shown)
+
+
+@_routes.post("/<view>/denials")
+def denials(view: str) -> dict[str, Any]:
+    """Each of `changes` is a name, images, and true if they lack it or false to take that back."""
+    shown, said = g.session.view(view), dict[tuple[int, str], bool]()
+    for change in _sent("changes", list):
+        match change:
+            case [str(name), list(numbers), bool(holds)] if _checked(name) not in (
+                "",
+                *NOWHERE_WORDS,
+            ):
+                said |= {(shown.image_of(number), _checked(name)): holds for number in numbers}
+            case _:
+                abort(400, "Each change is a name, a list of images, and true or false.")
+    with g.session.lock:
+        if g.session.finished.is_set():
+            abort(410, "The review has ended.")
+        shown.table.edit({}, said)
         return _state(shown)
 
 

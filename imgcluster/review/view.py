@@ -5,6 +5,8 @@ The page numbers the images in its own order. Numbers that come in or go out her
 
 import io
 import secrets
+import threading
+from collections import defaultdict
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
@@ -16,8 +18,9 @@ from imgcluster import pipeline
 from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError
 from imgcluster.names.guessing import Guesser
-from imgcluster.names.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
+from imgcluster.names.known import NOWHERE, NOWHERE_WORDS, UNNAMED
 from imgcluster.names.known_table import KnownTable
+from imgcluster.names.naming import count_of, keys_in
 from imgcluster.options import Resources
 from imgcluster.output import report
 from imgcluster.output.originals import is_unchanged, locate
@@ -32,6 +35,7 @@ from imgcluster.store.cache import CacheReader
 from imgcluster.store.folder import PRIVATE
 
 _NAMES_OFFERED = 9
+_PATIENCE = 5  # After so many seconds the page opens, and its first edit waits for the learner.
 _LOSSLESS_PIXELS = 4_000_000  # A larger picture is sent as a JPEG, which is far quicker to make.
 _JPEG_QUALITY = 92
 _JPEG_SIDE = 65_500
@@ -41,13 +45,17 @@ class View:
     def __init__(self, out: Path, result: Result, live: dict[str, Any]) -> None:
         """`live` is what the page is told of the server."""
         self.id, self.result, self.level = secrets.token_hex(8), result, result.chosen
-        self.table, self._cache = KnownTable(out, result), CacheReader(out / PRIVATE)
+        self._whole = result.with_examples  # Its first images are those of the result.
+        self._guesser = Guesser(self._whole)
+        self._preparing = threading.Thread(target=self._guesser.prepare, daemon=True)
+        self._preparing.start()
+        self.table, self._cache = KnownTable(out, self._whole), CacheReader(out / PRIVATE)
         self._order, self._files = report.display_order(result), locate(result, out)
-        self._place, self._guesser = np.argsort(self._order), Guesser(result)
-        self._propagated: tuple[Known, Array, Array] | None = None
+        self._place = np.argsort(self._order)
         more = {"assets": f"{self.id}/previews", "live": live | {"view": self.id}}
         self.page = "".join(report.page_of(result, more, []))
         self.previews = lru_cache(64)(self._previews)
+        self._preparing.join(_PATIENCE)
 
     def image_of(self, number: object) -> int:
         if type(number) is not int or not 0 <= number < len(self._order):
@@ -56,52 +64,59 @@ class View:
 
     def state(self) -> dict[str, Any]:
         """The names that were given, and those that follow from them at the chosen level."""
-        known, level = self.table.known, self.result.groupings[self.level]
-        if (
-            known.names == self.result.known.names
-            and (known.name_ids == self.result.known.name_ids).all()
-        ):
+        known, level = self.table.known, self._whole.groupings[self.level]
+        if self.table.is_in_result:
             name_ids = {name: code for code, name in enumerate(known.names)}
             of_cluster = np.array([name_ids.get(name, UNNAMED) for name in (*level.names, "")])
-            guessed = np.where(known.name_ids == UNNAMED, of_cluster[level.labels], UNNAMED)
-            leads = level.confidence
+            guessed, leads = of_cluster[level.labels], level.confidence
         else:
-            names, leads = self._names_and_leads()
-            guessed = self._guesser.guesses(known.name_ids, names, level.labels)
+            keys, leads = self._keys_and_leads()
+            guessed = np.where(keys < len(known.names), keys, UNNAMED)
+        guessed = np.where(known.name_ids == UNNAMED, guessed, UNNAMED)
 
         def by_name(name_ids: Array) -> list[tuple[str, list[int]]]:
-            members = members_of(name_ids[self._order]) if name_ids.max() >= 0 else []
+            members = members_of(name_ids[self._order])
             return [(known.names[code], each.tolist()) for code, each in enumerate(members)]
 
-        rejected = np.flatnonzero(known.name_ids[self._order] == NOWHERE).tolist()
+        rejected, denied = known.name_ids[self._order] == NOWHERE, defaultdict(list)
+        for image, name in (row for row in known.denied if row[0] < len(self._place)):
+            denied[name].append(int(self._place[image]))
         return {
             "level": self.level,
-            "given": [*by_name(known.name_ids), (NOWHERE_WORDS[0], rejected)],
+            "given": [
+                *by_name(known.name_ids),
+                (NOWHERE_WORDS[0], np.flatnonzero(rejected).tolist()),
+            ],
+            "denied": sorted(denied.items()),
             "guessed": by_name(guessed),
             "leads": thousandths(leads[self._order]).tolist() if guessed.max() >= 0 else [],
             "unmatched": known.unmatched,
         }
 
     def n_clusters(self) -> int:
-        """How many groups the page shows."""
-        known, labels = self.table.known, self.result.groupings[self.level].labels
-        guessed = self._guesser.guesses(known.name_ids, self._names_and_leads()[0], labels)
-        unnamed = (known.name_ids == UNNAMED) & (guessed == UNNAMED) & (labels >= 0)
-        return len(known.names) + len(np.unique(labels[unnamed]))
+        """How many groups the page shows, and the names that only examples have."""
+        return count_of(self._keys_and_leads()[0])
 
-    def _names_and_leads(self) -> tuple[Array, Array]:
-        known = self.table.known
-        if self._propagated is None or self._propagated[0] is not known:
-            self._propagated = known, *self._guesser.propagate(known.name_ids)
-        return self._propagated[1:]
+    def _keys_and_leads(self) -> tuple[Array, Array]:
+        known, level = self.table.known, self._whole.groupings[self.level]
+        if not known.names:
+            return np.where(known.name_ids == NOWHERE, -1, level.labels), level.confidence
+        guesses = self._learning().guesses(known)
+        keys = keys_in(self._whole, self.level, known, guesses)
+        return keys, np.where(keys < len(known.names), guesses.confidence, level.confidence)
+
+    def _learning(self) -> Guesser:
+        self._preparing.join()
+        return self._guesser
 
     def question(self, skipped: list[int]) -> dict[str, Any]:
         """The image that is most worth naming, if any is left, and its likeliest names."""
-        known, name_ids = self.table.known, self.table.known.name_ids.copy()
-        name_ids[[self.image_of(number) for number in skipped]] = NOWHERE
-        if not len(found := self._guesser.to_name(1, name_ids, self._names_and_leads()[1])):
+        known, examples = self.table.known, range(len(self._place), len(self._whole.paths))
+        if not len(
+            found := self._learning().to_name(1, known, [*map(self.image_of, skipped), *examples])
+        ):
             return {"image": None}
-        likeliest = self._guesser.likeliest(found[0], known.name_ids)[:_NAMES_OFFERED]
+        likeliest = self._guesser.likeliest(found[0], known)[:_NAMES_OFFERED]
         return {"image": int(self._place[found[0]]), "names": [known.names[x] for x in likeliest]}
 
     def parts(self, numbers: list[int]) -> list[list[int]]:

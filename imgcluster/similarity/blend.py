@@ -131,6 +131,10 @@ class Blend(Measure):
             scaled.append(self.thumbnail_term.sketch_scale * of_cw_ssim)
         return np.hstack(scaled)
 
+    def descriptors(self, items: Array) -> list[Array]:
+        of_cw_ssim = [self._energies(items, self.cw_ssim)] if self.cw_ssim else []
+        return of_cw_ssim + self.vectors(items)
+
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
         """CW-SSIM's own distance, and a little of any cue that noise does not disturb."""
         if not self.thumbnail_term:

@@ -9,13 +9,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from imgcluster.options import WAVELETS
 from imgcluster.reading.batches import Extractor
 from imgcluster.reading.thumbnails import GRAY_BYTES, THUMBNAIL_BYTES, gray_part, turned
 from imgcluster.runtime import parallel
 from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import euclidean
-from imgcluster.similarity.cw_ssim import CwSsim
+from imgcluster.similarity.cw_ssim import BATCH, CwSsim, TwoLevels, sketches_of
 from imgcluster.similarity.extractors import ThumbnailExtractor
 
 ALL_TURNS = tuple(range(8))
@@ -116,6 +117,21 @@ class Measure(ABC):
     def sketches(self, items: Array, turn: int, of_cw_ssim: Array | None) -> Array:
         """Vectors whose Euclidean neighbours are likely to be true neighbours."""
         return items["vector"].astype(np.float32)
+
+    def descriptors(self, items: Array) -> list[Array]:
+        """For each of `shares`, vectors that are near where that cue finds items alike."""
+        of_cw_ssim = [self._energies(items, TwoLevels(WAVELETS[0]))] if self.cw_ssim else []
+        return [np.hstack(of_cw_ssim + self.vectors(items))]
+
+    def _energies(self, items: Array, cw_ssim: TwoLevels) -> Array:
+        """CW-SSIM's sketches, as their mean over the orientations that count as one."""
+
+        def of_batch(part: slice) -> Array:
+            turns = (self.grays(items[part], turn) for turn in range(len(self.turns)))
+            return np.mean([sketches_of(cw_ssim.subbands(grays)) for grays in turns], 0)
+
+        tasks = [(part,) for part in slices(len(items), BATCH)]
+        return np.vstack(list(parallel.run(of_batch, tasks, None, None, local=True)))
 
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
         """The part of these pairs' distances that noise and recompression hardly change."""

@@ -15,7 +15,6 @@ from imgcluster.runtime.progress import slices
 from imgcluster.similarity.blend import Blend, VectorTerm
 from imgcluster.similarity.cue import Cue, ThumbnailCue, VectorCue
 from imgcluster.similarity.cw_ssim import BATCH, sketches_of
-from imgcluster.similarity.examples import shares_from_examples
 from imgcluster.similarity.tables import (
     FLAT,
     agreement_of,
@@ -37,27 +36,15 @@ Tables = dict[Cue, Array]  # The distances between all items of a sample.
 Shares = dict[Cue, float]
 
 
-def fit_blend(
-    untreated: Blend,
-    cues: list[Cue],
-    sample: Array,
-    examples: tuple[Array, Array] | None,
-    n_jobs: int | None,
-) -> Blend:
+def fit_blend(untreated: Blend, cues: list[Cue], sample: Array, n_jobs: int | None) -> Blend:
     """The blend of these cues for a set, from the records of a random sample of its items.
 
     `untreated` is a blend of CW-SSIM alone, which chooses the treatments even if it is no cue.
-    `examples` are the records of named items, and a number for each one's name.
     """
     blend = best_treatment(untreated, sample, n_jobs)
     terms = {cue: _term_of(cue, blend, sample) for cue in cues if isinstance(cue, VectorCue)}
     tables = _tables_of(sample, blend, cues, terms, n_jobs)
-    shares = _shares(tables)
-    if examples and len(examples[1]) > 2:
-        records, names = examples
-        own = _tables_of(records, blend, cues, terms, n_jobs)
-        shares = _refitted(shares, tables, own, names)
-    return _scaled(blend, sample, terms, tables, shares)
+    return _scaled(blend, sample, terms, tables, _shares(tables))
 
 
 def _term_of(cue: VectorCue, blend: Blend, sample: Array) -> VectorTerm:
@@ -111,16 +98,6 @@ def _with_independent(shares: Shares, cue: Cue, tables: Tables) -> Shares:
     odds = (coherence_of(tables[cue]) / coherence_of(rest)) ** 2
     odds = float(np.clip(odds, 1 / _MOST_ODDS, _MOST_ODDS)) * deviation_of(rest)
     return {each: share / (1 + odds) for each, share in (shares | {cue: odds}).items()}
-
-
-def _refitted(shares: Shares, tables: Tables, of_examples: Tables, names: Array) -> Shares:
-    deviations = {cue: deviation_of(table) for cue, table in tables.items()}
-    scaled = {
-        cue: of_examples[cue] / deviation
-        for cue, deviation in deviations.items()
-        if deviation > _ROUNDING
-    }
-    return shares_from_examples(scaled, names, shares)
 
 
 def _unit_scales(shares: Shares, tables: Tables) -> Shares:

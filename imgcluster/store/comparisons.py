@@ -11,6 +11,7 @@ from imgcluster.copies.catalog import Catalog
 from imgcluster.copies.duplicates import Verdicts
 from imgcluster.copies.shots import Residuals
 from imgcluster.errors import InputError
+from imgcluster.names.known import NOWHERE
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.neighbors.pair_cache import Page
 from imgcluster.options import Settings
@@ -22,7 +23,8 @@ _PAGE = re.compile(r"pairs-(\d+)\.npz")
 
 
 def _key(settings: Settings, catalog: Catalog) -> str:
-    return keys.neighbors(settings, catalog.data.extractor, catalog.hashes, catalog.name_ids)
+    rejected = catalog.name_ids == NOWHERE
+    return keys.neighbors(settings, catalog.data.extractor, catalog.hashes, rejected)
 
 
 class Comparisons:

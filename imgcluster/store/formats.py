@@ -2,13 +2,14 @@
 
 import os
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.grouping.findings import Assignment, Centers, Findings, Level, Model
+from imgcluster.grouping.findings import Assignment, Centers, Findings, Level, Model, Twin
 from imgcluster.names.known import Entry, Known
 from imgcluster.options import Settings
 from imgcluster.store import archive, measures, migrations
@@ -30,12 +31,15 @@ _HEADER = _names("paths skipped warning notes others n_inputs chosen new command
 _ARRAYS = _names("thumbnails sources inputs boxes")
 _MODEL = _names(
     "duplicates spare neighbors neighbor_distances density distinctiveness reach leaders series "
-    "links link_distances versions",
+    "links link_distances versions unnamed",
     embeddings="vectors",
 )
 _LEVEL = _names("labels distances confidence separation mixed names clear")
 _CENTERS = _names("medoids", summits="peaks")
-_KNOWN = _names("names unmatched cleared borrowed")
+_KNOWN = _names("names unmatched cleared borrowed denied lent filed")
+_MODEL_HEADER = _names("spares_proven bases learns")
+_ASSIGNMENT = _names("matches duplicates spare versions")
+_WHOLE = "whole_"  # In front of the arrays of `Findings.whole`.
 
 
 def stored(record: object, names: Names, suffix: str = "") -> dict[str, Any]:
@@ -48,25 +52,33 @@ def _restored(source: Any, names: Names, suffix: str = "") -> dict[str, Any]:
 
 def save(findings: Findings, path: Path, views: dict[str, list[str]] | None = None) -> None:
     """`views` has the old and the new hash of each other file in an output folder."""
+    header, arrays = _stored(findings)
+    if findings.whole:
+        header["whole"], of_whole = _stored(findings.whole)
+        arrays |= {_WHOLE + name: array for name, array in of_whole.items()}
+    archive.write(path, "result", header | {"views": views or {}}, arrays)
+
+
+def _stored(findings: Findings) -> tuple[dict[str, Any], dict[str, Any]]:
     header = stored(findings, _HEADER) | {
         "settings": stored(findings.settings, SETTINGS),
         "known": stored(findings.known, _KNOWN),
         "nearest": findings.assignment and findings.assignment.paths,
+        "twins": findings.twins,
         "measure": None,
-        "spares_proven": findings.model and findings.model.spares_proven,
-        "views": views or {},
         "n_levels": len(findings.groupings),
     }
     arrays = stored(findings, _ARRAYS) | {"known": findings.known.name_ids}
-    arrays |= {"matches": findings.assignment.matches} if findings.assignment else {}
+    arrays |= stored(findings.assignment, _ASSIGNMENT) if findings.assignment else {}
     for number, level in enumerate(findings.groupings):
         arrays |= stored(level, _LEVEL, f"_{number}")
     if model := findings.model:
         header["measure"], measure_arrays = measures.stored(model.measure)
+        header |= stored(model, _MODEL_HEADER)
         arrays |= measure_arrays | stored(model, _MODEL)
         for number, centers in enumerate(model.centers):
             arrays |= stored(centers, _CENTERS, f"_{number}")
-    archive.write(path, "result", header, arrays)
+    return header, arrays
 
 
 def view_hashes(path: Path) -> dict[str, list[str]]:
@@ -97,33 +109,42 @@ def load(path: Path) -> Findings:
     """Open a saved result of any format, or the one in an output folder."""
     with archive.reading(path / FILE_NAME if path.is_dir() else path, "result") as contents:
         header, arrays = migrations.brought_up_to_date(*contents)
-        suffixes = [f"_{number}" for number in range(header["n_levels"])]
-        model = header["measure"] and Model(
-            measure=measures.restored(header["measure"], arrays),
-            centers=[Centers(**_restored(arrays, _CENTERS, suffix)) for suffix in suffixes],
-            spares_proven=header["spares_proven"],
-            **_restored(arrays, _MODEL),
-        )
-        findings = Findings(
-            settings=Settings(**_restored(header["settings"], SETTINGS)),
-            groupings=[Level(**_restored(arrays, _LEVEL, suffix)) for suffix in suffixes],
-            model=model,
-            known=Known(
-                names=header["known"]["names"],
-                name_ids=arrays["known"],
-                unmatched=[Entry(*row) for row in header["known"]["unmatched"]],
-                cleared=tuple(header["known"]["cleared"]),
-                borrowed=tuple(header["known"]["borrowed"]),
-            ),
-            assignment=header["nearest"] and Assignment(arrays["matches"], header["nearest"]),
-            **_restored(header, _HEADER),
-            **_restored(arrays, _ARRAYS),
-        )
-        parts = [
-            findings.labels,
-            *vars(findings).values(),
-            *(vars(model).values() if model else ()),
-        ]
-        if any(len(part) != len(findings.paths) for part in parts if isinstance(part, np.ndarray)):
-            raise ValueError("the arrays differ in length")
+        findings = _findings(header, arrays)
+        if whole := header.get("whole"):
+            own = {x.removeprefix(_WHOLE): arrays[x] for x in arrays if x.startswith(_WHOLE)}
+            findings = replace(findings, whole=_findings(whole, own))
+    return findings
+
+
+def _findings(header: dict[str, Any], arrays: dict[str, Any]) -> Findings:
+    suffixes = [f"_{number}" for number in range(header["n_levels"])]
+    model = header["measure"] and Model(
+        measure=measures.restored(header["measure"], arrays),
+        centers=[Centers(**_restored(arrays, _CENTERS, suffix)) for suffix in suffixes],
+        **_restored(header, _MODEL_HEADER),
+        **_restored(arrays, _MODEL),
+    )
+    known, nearest = header["known"], header["nearest"]
+    findings = Findings(
+        settings=Settings(**_restored(header["settings"], SETTINGS)),
+        groupings=[Level(**_restored(arrays, _LEVEL, suffix)) for suffix in suffixes],
+        model=model,
+        known=Known(
+            names=known["names"],
+            name_ids=arrays["known"],
+            unmatched=[Entry(*row) for row in known["unmatched"]],
+            cleared=tuple(known["cleared"]),
+            borrowed=tuple(known["borrowed"]),
+            denied=tuple(map(tuple, known["denied"])),
+            lent=tuple(map(tuple, known["lent"])),
+            filed=tuple(map(tuple, known["filed"])),
+        ),
+        assignment=nearest and Assignment(paths=nearest, **_restored(arrays, _ASSIGNMENT)),
+        twins=[Twin(*row) for row in header["twins"]],
+        **_restored(header, _HEADER),
+        **_restored(arrays, _ARRAYS),
+    )
+    parts = [findings.labels, *vars(findings).values(), *(vars(model).values() if model else ())]
+    if any(len(part) != len(findings.paths) for part in parts if isinstance(part, np.ndarray)):
+        raise ValueError("the arrays differ in length")
     return findings

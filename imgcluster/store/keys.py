@@ -52,9 +52,9 @@ def reading(extractor: Extractor) -> str:
     return f"{software()} {_digest(extractor, extractor.dtype.descr)}"
 
 
-def neighbors(settings: Settings, extractor: Extractor, hashes: ByItem, names: ByItem) -> str:
-    """For the measure and the neighbours, of items with these hashes and these known names."""
-    items = hashlib.sha256(hashes.tobytes() + names.tobytes()).hexdigest()
+def neighbors(settings: Settings, extractor: Extractor, hashes: ByItem, rejected: ByItem) -> str:
+    """For the measure and the neighbours, of items with these hashes. No name changes those."""
+    items = hashlib.sha256(hashes.tobytes() + rejected.tobytes()).hexdigest()
     return _digest(asdict(replace(settings, n_clusters=None)), reading(extractor), items)
 
 

@@ -36,9 +36,13 @@ def _name_the_network(header: Header) -> None:
 def _from_format_3(header: Header, arrays: Arrays) -> None:
     """Format 3 took an edit of a picture for a duplicate, and did not compare metadata."""
     header["spares_proven"], header["lineage"] = False, ""
-    header["known"] |= {"cleared": [], "borrowed": []}
+    header["known"] |= {key: [] for key in ("cleared", "borrowed", "denied", "lent", "filed")}
+    header["bases"], header["learns"], header["twins"] = [], False, []
+    arrays["unnamed"] = np.empty((len(header["paths"]), 0), np.int32)
     if header["measure"]:
         arrays["versions"] = arrays["duplicates"]
+    else:
+        arrays |= dict.fromkeys(("duplicates", "spare", "versions"), np.empty(0, np.intp))
 
 
 def _from_format_2(header: Header, arrays: Arrays) -> None:

@@ -1,5 +1,6 @@
 // The user's edits. Each only gives names to images, as known.csv does, so it holds at every level.
 const NOWHERE = "-1";
+const deniedIn = (name) => (name.startsWith("\0") ? name.slice(1) : "");
 const GOOD_PART = 0.15;
 const HASH_LENGTH = 32;
 const STORE = `imgcluster ${live?.view ?? data.id}`;
@@ -229,9 +230,11 @@ function knownTable() {
   const elsewhere = new Set(live ? [] : data.borrowed);
   for (const [, changes] of state.edits) for (const [, members] of changes) for (const index of members) elsewhere.delete(index);
   const rows = [...new Map([...before, ...given])].filter(([index, name]) => (name || before.has(index)) && !elsewhere.has(index)).map(([index, name]) => [`./${data.files[index] ?? data.names[index]}`, name, data.boxes?.[index] ?? "", hashOf(index)]);
-  const lines = [["path", "name", "box", "hash"], ...data.unmatched, ...rows.sort()];
-  const boxes = data.boxes || data.unmatched.some(([, , box]) => box);
-  return `\ufeff${lines.map((row) => row.filter((_, at) => boxes || at !== 2).map(cell).join(",")).join("\r\n")}\r\n`;
+  // Denials come first, so that a name that was given here overrules one.
+  const all = [...data.unmatched, ...data.kept, ...rows.sort()].map(([file, name, ...rest]) => (deniedIn(name) ? [file, "", ...rest, deniedIn(name)] : [file, name, ...rest, ""]));
+  const lines = [["path", "name", "box", "hash", "not"], ...all];
+  const used = [true, true, data.boxes || all.some(([, , box]) => box), true, all.some(([, , , , denied]) => denied)];
+  return `\ufeff${lines.map((row) => row.filter((_, at) => used[at]).map(cell).join(",")).join("\r\n")}\r\n`;
 }
 
 function nextCommand() {

@@ -168,7 +168,7 @@ function render() {
   const skipped = data.skipped.filter(([name]) => name.toLowerCase().includes(query));
   const fileCard = ([name, fact]) => make("div", { className: "card file", tabIndex: -1 }, make("span", {}, name), make("span", {}, fact));
   fill("#skipped", skipped, 100, "files", fileCard);
-  fill("#unmatched", data.unmatched, 100, "names", fileCard);
+  fill("#unmatched", data.unmatched.map(([file, name]) => [file, deniedIn(name) ? `not ${deniedIn(name)}` : name]), 100, "names", fileCard);
   const found = rows.reduce((sum, row) => sum + row.shown.length, apart.length);
   $("#unmatched").hidden = !data.unmatched.length;
   listed = () => [...rows.flatMap((row) => row.shown), ...apart];

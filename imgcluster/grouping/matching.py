@@ -1,0 +1,83 @@
+"""The nearest fitted images of new ones."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from imgcluster.grouping import tone
+from imgcluster.grouping.findings import Findings
+from imgcluster.neighbors.search import Search
+from imgcluster.options import N_NEIGHBORS, Resources
+from imgcluster.reading.dataset import Dataset
+from imgcluster.runtime.indexing import Array, ByImage, look_up
+from imgcluster.similarity.blend import Blend
+from imgcluster.similarity.measure import Measure, as_items
+
+_OLD_SAMPLE = 1024
+
+
+class Matches(NamedTuple):
+    items: ByImage
+    """The new images as they were compared."""
+    images: ByImage
+    """The nearest fitted ones, the nearest first."""
+    distances: ByImage
+    n_toned: int = 0
+    """How many were compared after a correction of their tone."""
+
+
+class Matcher:
+    def __init__(self, fitted: Findings, resources: Resources) -> None:
+        self._fitted, self._model, self._resources = fitted, fitted.require_model(), resources
+        placed = fitted.labels >= 0
+        usable = placed & (self._model.reach >= 0)
+        self._members = np.random.default_rng(0).permutation(
+            np.flatnonzero(usable if usable.any() else placed)
+        )
+        self._count = min(N_NEIGHBORS if fitted.teaches else 1, len(self._members))
+
+    def matches(self, data: Dataset) -> Matches:
+        """Each image is compared as it is, or in the fitted images' tone if it is nearer so."""
+        measure = self._model.measure
+        found = self._among(self._members, measure.items(data.records[:], data.embeddings), measure)
+        if not (correction := self._correction(data, found)):
+            return found
+        toned = self._toned(correction, data, np.arange(len(data.paths)), self._members)
+        nearer = toned.distances[:, 0] < found.distances[:, 0]
+        for own, other in zip(found[:3], toned[:3], strict=True):
+            own[nearer] = other[nearer]
+        return found._replace(n_toned=int(nearer.sum()))
+
+    def _correction(self, data: Dataset, found: Matches) -> tone.Tone | None:
+        """It is judged on the images that fit nowhere, or else on all."""
+        measure, distances = self._model.measure, found.distances[:, 0]
+        blind = self._model.learns and isinstance(measure, Blend) and tone.blind_to_color(measure)
+        if not blind or len(distances) < tone.LEAST_IMAGES:
+            return None
+        strays = np.flatnonzero(distances > self._model.reach[found.images[:, 0]])
+        by_content = np.argsort(distances, kind="stable")  # Not by the order of the input.
+        for some in (by_content[np.isin(by_content, strays)], by_content):
+            if len(some) < tone.LEAST_IMAGES:
+                continue
+            some = some[:: -(-len(some) // tone.SAMPLE_SIZE)]
+            old = np.union1d(self._members[:_OLD_SAMPLE], found.images[some].clip(0, None)[:, 0])
+            alike = self._among(old, found.items[some], blind, "exact").images[:, 0]
+            thumbnails = found.items["thumbnail"][some], self._fitted.thumbnails[alike]
+            if correction := tone.Tone.between(*thumbnails):
+                after = self._toned(correction, data, some, old).distances[:, 0]
+                if np.median(after) < tone.NEARER * np.median(distances[some]):
+                    return correction
+        return None
+
+    def _toned(self, correction: tone.Tone, data: Dataset, images: Array, old: Array) -> Matches:
+        records = tone.records_in(correction, data, images, self._resources.n_jobs)
+        measure = self._model.measure
+        return self._among(old, measure.items(records, data.embeddings[images]), measure)
+
+    def _among(self, old: Array, new: Array, measure: Measure, mode: str = "") -> Matches:
+        items = np.concatenate(
+            [as_items(self._fitted.thumbnails[old], self._model.vectors[old]), new]
+        )
+        search = Search(measure, items, mode or self._fitted.settings.search, self._resources)
+        found = search.nearest(np.arange(len(old), len(items)), np.arange(len(old)), self._count)
+        return Matches(new, look_up(old, found.indices), found.distances)

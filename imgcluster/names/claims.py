@@ -1,0 +1,79 @@
+"""Which images take the name that is guessed for them, and which stay in a cluster without one.
+
+The answer is a *key* for each image: the number of its name; or, past the names, that of its
+cluster among those that were found without names; or -1 for an outlier.
+"""
+
+import numpy as np
+
+from imgcluster.names.known import NOWHERE, Known
+from imgcluster.names.learner import Guesses
+from imgcluster.runtime.indexing import Array, ByImage
+
+# A name claims a cluster where its examples are at least this share as dense as they usually are.
+# One image that was moved out of a cluster then does not take the cluster with it.
+_LEAST_DENSITY = 0.2
+CLEAR_SCORE = 0.6  # A cluster without any example is claimed if its mean score is this high.
+
+
+def keys_at(labels: ByImage, known: Known, guesses: Guesses) -> ByImage:
+    """In a claimed cluster, an image takes its best name if it is like that name's examples."""
+    claimed = np.isin(labels, _claimed(labels, known.name_ids, guesses.scores))
+    return _keys(labels, known, guesses, guesses.alike & claimed)
+
+
+def keys_for(
+    k: int, levels: ByImage, first: int, series: ByImage, known: Known, guesses: Guesses
+) -> tuple[int, ByImage]:
+    """The keys of as near to k clusters as the names allow, and the level that they come from.
+
+    `levels` has a column of labels for each, from coarse to fine, of which `first` has k clusters.
+    """
+    n_names, wanted = len(known.names), k - len(known.names)
+    if wanted <= 0:
+        widest = int((levels < 0).sum(0).argmin())
+        return widest, _keeping(0, keys_at(levels[:, widest], known, guesses), known, guesses)
+
+    def n_open(keys: ByImage) -> int:
+        return len(np.unique(keys[keys >= n_names]))
+
+    found = [keys_at(labels, known, guesses) for labels in levels.T]
+    for level in sorted(range(len(found)), key=lambda level: abs(level - first)):
+        if n_open(found[level]) == wanted:
+            return level, found[level]
+    for level in range(first, len(found)):
+        if n_open(found[level]) > wanted:
+            return level, _keeping(wanted, found[level], known, guesses)
+    # So many clusters are left only if the names spread to nothing but their own shots.
+    for labels in (*levels.T[first:], np.where(levels[:, first] >= 0, series, -1)):
+        keys = _keys(labels, known, guesses, np.isin(series, series[known.name_ids >= 0]))
+        if n_open(keys) >= wanted:
+            break
+    return first, _keeping(wanted, keys, known, guesses, by_score=True)
+
+
+def _keys(labels: ByImage, known: Known, guesses: Guesses, takes: ByImage) -> ByImage:
+    keys = np.where(takes & (guesses.names >= 0), guesses.names, len(known.names) + labels)
+    keys[(labels < 0) | (known.name_ids == NOWHERE)] = -1
+    return np.where(known.name_ids >= 0, known.name_ids, keys)
+
+
+def _keeping(
+    count: int, keys: ByImage, known: Known, guesses: Guesses, by_score: bool = False
+) -> ByImage:
+    """With only so many unnamed clusters: the largest, or else the least like any name."""
+    n_names = len(known.names)
+    open_, at, sizes = np.unique(keys[keys >= n_names], return_inverse=True, return_counts=True)
+    scores = np.bincount(at, guesses.scores[keys >= n_names]) / sizes
+    kept = open_[np.lexsort((scores,) if by_score else (scores, -sizes))[:count]]
+    return np.where((keys < n_names) | np.isin(keys, kept), keys, guesses.names)
+
+
+def _claimed(labels: ByImage, name_ids: ByImage, scores: ByImage) -> Array:
+    sizes, sums = (np.bincount(labels + 1, weights)[1:] for weights in (None, scores))
+    examples = np.flatnonzero((name_ids >= 0) & (labels >= 0))
+    clusters, names = labels[examples], name_ids[examples]
+    density = np.bincount(clusters)[clusters] / sizes[clusters]
+    usual = np.bincount(names, density)[names] / np.bincount(names)[names]
+    clear = np.setdiff1d(np.flatnonzero(sums >= CLEAR_SCORE * sizes), clusters)
+    return np.r_[clusters[density >= _LEAST_DENSITY * usual], clear]

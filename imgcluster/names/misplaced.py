@@ -1,0 +1,171 @@
+"""Labels that the other images speak against."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from imgcluster.errors import InputError
+from imgcluster.grouping.findings import Findings
+from imgcluster.names.features import Features
+from imgcluster.names.learner import Ranking, batches
+from imgcluster.names.ridge import LeftOut, Ridge, one_hot
+from imgcluster.runtime.indexing import Array, ByImage, members_of
+from imgcluster.similarity.tables import FLAT
+
+OTHER_CLASS, TWO_CLASSES, FOREIGN = "other class", "two classes", "foreign"
+
+RIDGE = 0.6  # More than the learner's, since some of these labels are wrong.
+GRAPH_WEIGHT = 0.1  # The graphs' columns let a wrong label vouch for itself.
+NEIGHBORS_SHARE = 0.25
+LEAST_DOUBT = 0.05
+_ALONE = 0.5  # The score that an image has for a class of which it is the only one.
+_UNLIKE = 0.25  # A foreign group has less than this share of its class's usual score.
+_MOST_FOREIGN_DOUBT = 0.35  # It may be just another look, so a clear mistake goes first.
+
+
+class Doubt(NamedTuple):
+    image: int
+    seems: Any
+    """The label that it seems to have, or None if it is like no class."""
+    doubt: float
+    """Up to 1: by how much that label's score exceeds its own."""
+    reason: str
+    twin: int | None = None
+    """An image of the same picture that has another label."""
+
+
+def labels_by_image(labels: Any, result: Findings) -> dict[int, Hashable]:
+    """From a label or None for each image. With faces, one for each photo will do."""
+    n = len(labels) if hasattr(labels, "__len__") and not isinstance(labels, str | Mapping) else -1
+    if n == len(result.paths):
+        pairs = list(enumerate(labels))
+    elif n == result.n_inputs:
+        pairs = list(
+            zip(result.by_input(np.arange(len(result.paths))).tolist(), labels, strict=True)
+        )
+    else:
+        raise InputError(
+            f"labels must be a list of {len(result.paths)}, with a label or None for each of paths."
+        )
+    if not all(isinstance(label, Hashable) for _, label in pairs):
+        raise InputError("Each label must be one text or number, or None.")
+    return {image: x for image, x in pairs if image >= 0 and x is not None and x == x}  # Not NaN.
+
+
+def doubts_among(result: Findings, labels: dict[int, Any]) -> list[Doubt]:
+    """The likeliest mistake first."""
+    classes = sorted(set(labels.values()), key=str)
+    ids, codes = np.full(len(result.paths), -1), {label: at for at, label in enumerate(classes)}
+    ids[list(labels)] = [codes[label] for label in labels.values()]
+    if not classes:
+        return []
+    if model := result.model:
+        regression = _Regression(Features(result), ids)
+        own, rival, best = regression.scores()
+        found = regression.foreign(
+            model.unnamed[:, model.bases[result.chosen]] if model.bases else result.labels
+        )
+    else:
+        (own, rival, best), found = _votes(result.labels, ids), []
+    doubts = np.where(ids >= 0, rival - own, -np.inf).clip(None, 1)
+    found += [
+        Doubt(image, int(best[image]), float(doubts[image]), OTHER_CLASS)
+        for image in np.flatnonzero(doubts >= LEAST_DOUBT).tolist()
+    ]
+    strongest = {each.image: each for each in sorted(found, key=lambda each: each.doubt)}
+    strongest |= {each.image: each for each in _under_two_classes(result, ids, own)}
+    return [
+        each._replace(seems=None if each.seems is None else classes[each.seems])
+        for each in sorted(strongest.values(), key=lambda x: (-x.doubt, result.paths[x.image]))
+    ]
+
+
+class _Regression:
+    """From the labelled pictures to their classes. It never judges one that it has seen."""
+
+    def __init__(self, features: Features, ids: ByImage) -> None:
+        self._ids, self._images = ids, np.flatnonzero(ids >= 0)
+        rows, self._rows = np.unique(features.to_rows.down[self._images], return_inverse=True)
+        self._classes = one_hot(ids[self._images], ids.max() + 1)
+        self._counts = sparse.csr_array(one_hot(self._rows, len(rows)).T @ self._classes)
+        self._targets = sparse.csr_array(self._counts / self._counts.sum(1)[:, None])
+        ridges = RIDGE / features.weights(rows, self._counts.argmax(1))
+        ridges[: features.looks.start] /= GRAPH_WEIGHT
+        ridge = Ridge(features.fitted.values, rows, ridges)
+        self._fit = LeftOut(ridge, ridge.leverages(rows), self._targets)
+        self._walk = features.fitted.walk[rows][:, rows]
+
+    def scores(self) -> tuple[ByImage, ByImage, ByImage]:
+        """Each image's score for its class, its best for any other, and that class.
+
+        Another class counts only by what exceeds its usual score in the image's class, since some
+        classes look alike.
+        """
+        ids, images = self._ids, self._images
+        labels, (own, rival) = ids[images], np.zeros((2, len(ids)))
+        sizes, ranking = np.bincount(labels)[labels, None], Ranking(len(images))
+        for part in batches(labels.max() + 1, len(images)):
+            is_own = labels[:, None] == range(part.start, part.stop)
+            scores = self._scores(part, is_own)
+            own[images] += (scores * is_own).sum(1)
+            usual = ((self._classes.T @ scores)[labels] - scores) / sizes
+            ranking.add(np.where(is_own, -np.inf, scores - usual), part.start)
+        is_alone, best = (np.bincount(self._counts.indices) == 1)[ids], np.zeros_like(ids)
+        rival[images], best[images] = ranking.first, ranking.best
+        return np.where(is_alone, np.maximum(own, _ALONE), own), rival, best
+
+    def _scores(self, part: slice, is_own: Array) -> Array:
+        votes = (self._walk @ self._targets[:, part]).toarray()
+        scores = ((1 - NEIGHBORS_SHARE) * self._fit.of(part) + NEIGHBORS_SHARE * votes)[self._rows]
+        # Shots of one scene that are filed apart say more of each other than any other image can.
+        counts = self._counts[self._rows]
+        with_shots = (scores + counts[:, part].toarray() - is_own) / counts.sum(1)[:, None]
+        return np.where((np.diff(counts.indptr) > 1)[:, None], with_shots, scores)
+
+    def foreign(self, clusters: ByImage) -> list[Doubt]:
+        """Several of a foreign kind vouch for each other. So the images of a class that share a
+        cluster are also left out together, and so is an outlier by itself.
+        """
+        images, found = self._images, []
+        labels, clusters = self._ids[images], clusters[images]
+        clusters = np.where(clusters < 0, -1 - self._rows, clusters)
+        shares, sizes = self._fit.shares, np.bincount(labels)
+        alone = self._fit.of_own(self._counts.argmax(1))[self._rows]
+        usual = np.bincount(labels, alone) / sizes
+        for part in members_of(
+            np.unique([labels, clusters], axis=1, return_inverse=True)[1].ravel()
+        ):
+            label, rows = labels[part[0]], np.unique(self._rows[part])
+            if 2 * len(part) < sizes[label] and (len(rows) > 1 or clusters[part[0]] < 0):
+                # As shares of the way from what any image would score to 1.
+                both = np.array([self._fit.together(rows, label).mean(), usual[label]])
+                own, others = (both - shares[label]).clip(0) / max(1 - shares[label], FLAT)
+                doubt = min(1.0, float(others - own / _UNLIKE)) * _MOST_FOREIGN_DOUBT
+                found += [Doubt(image, None, doubt, FOREIGN) for image in images[part].tolist()]
+        return [each for each in found if each.doubt >= LEAST_DOUBT]
+
+
+def _votes(clusters: ByImage, ids: ByImage) -> tuple[ByImage, ByImage, ByImage]:
+    """Scores for assigned images, of which only the clusters are known: shares of those."""
+    (own, rival), best = np.zeros((2, len(ids))), np.zeros(len(ids), np.intp)
+    for members in filter(len, members_of(np.where(ids >= 0, clusters, -1))):
+        shares = np.bincount(ids[members]) / len(members)
+        own[members], rival[members], best[members] = (
+            shares[ids[members]],
+            shares.max(),
+            shares.argmax(),
+        )
+    return own, rival, best
+
+
+def _under_two_classes(result: Findings, ids: ByImage, own: ByImage) -> list[Doubt]:
+    """Of the copies and edits of one picture, those outside the class that suits it best."""
+    found = []
+    versions = result.copies.versions if result.copies else np.full(len(ids), -1)
+    for members in filter(len, members_of(np.where(ids >= 0, versions, -1))):
+        right = int(members[own[members].argmax()])
+        wrong = members[ids[members] != ids[right]].tolist()
+        found += [Doubt(image, int(ids[right]), 1.0, TWO_CLASSES, right) for image in wrong]
+    return found
