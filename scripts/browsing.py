@@ -1,10 +1,15 @@
 """Time the report and the review page in Chromium, for speed.py."""
 
+import json
+import random
+import re
 import shutil
 import subprocess
 import time
 from contextlib import contextmanager
+from pathlib import Path
 from statistics import median
+from urllib.request import Request, urlopen
 
 PATIENCE_MS = 600_000
 EDITS = 7
@@ -61,3 +66,21 @@ def seconds_to_regroup(address):
             page.wait_for_function("!sending")
             times.append(time.perf_counter() - start)
     return median(times)
+
+
+def seconds_to_guess(address, named, truth):
+    """Name these files, which are numbered, and then time the server's answers to single edits."""
+    with urlopen(address) as response:
+        data = json.loads(re.search(r'id="data">(.*?)</script>', response.read().decode())[1])
+    places = {int(Path(name).stem): at for at, name in enumerate(data["names"])}
+
+    def name(images):
+        body = json.dumps({"changes": [[f"kind {truth[x]}", [places[x]]] for x in images]})
+        url, start = f"{address}{data['live']['view']}/names", time.perf_counter()
+        with urlopen(Request(url, body.encode(), {"Content-Type": "application/json"})) as answer:
+            answer.read()
+        return time.perf_counter() - start
+
+    name(named)
+    more = [at for at in range(len(truth)) if truth[at] == truth[named[0]] and at not in named]
+    return median(name([at]) for at in random.Random(len(named)).sample(more, EDITS))

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import tracemalloc
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -19,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import panels
 import run_clustimage
-from browsing import reviewing, seconds_to_open, seconds_to_regroup
+from browsing import reviewing, seconds_to_guess, seconds_to_open, seconds_to_regroup
 from numpy.lib.stride_tricks import sliding_window_view
 from panels import load_images, row, table
 from PIL import Image, ImageChops
@@ -30,6 +31,8 @@ from threadpoolctl import threadpool_limits
 import imgcluster as ic
 from imgcluster.cues.choosing import extractor_for
 from imgcluster.cues.structure import Structure
+from imgcluster.names.guessing import Guesser
+from imgcluster.names.known import Known
 from imgcluster.neighbors.search import Search
 from imgcluster.networks import face_models, places
 from imgcluster.networks.weights import DLIB
@@ -392,6 +395,48 @@ def review(args):
         row(f"{n:,}", fresh, edit, edit / fresh, *opening.tolist())
 
 
+def edits(args):
+    """`--other` is the command of another release. Each has its own result of the same files."""
+    table(
+        "From an edit to new guesses, at 10,000 images", "named", "s", "other release, s", "ratio"
+    )
+    images, truth = panels.varied_views(args.data, 10_000)
+    classes, firsts = np.unique(truth, return_index=True)
+    stages = {
+        "a few images, 1 name": np.flatnonzero(truth == classes[0])[:3],
+        "10 images, 10 names": firsts[:10],
+        "3 images a name": np.concatenate([np.flatnonzero(truth == x)[:3] for x in classes]),
+        "a third of all": np.arange(0, len(truth), 3),
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, times = panels.write_files(images, Path(scratch, "in")), []
+        for at, command in enumerate((COMMAND, args.other or COMMAND)):
+            process(command, "cluster", folder, "-o", out := Path(scratch, f"out{at}"))
+            with reviewing(command, out) as address:
+                times.append([seconds_to_guess(address, x, truth) for x in stages.values()])
+    for title, own, other in zip(stages, *times, strict=True):
+        row(title, own, other, other / own)
+
+
+def learner(args):
+    """Time and peak memory of the learner alone, with 80% of the images named."""
+    table("The learner", "images", "features, s", "guesses, s", "misplaced, s", "GB", "the fit, s")
+    for n in args.sizes:
+        images, truth = panels.varied_views(args.data, n)
+        start = time.perf_counter()
+        result = ic.ImageClusterer().fit(images).result_
+        fit = time.perf_counter() - start
+        known = Known.of(n, {at: str(label) for at, label in enumerate(truth) if at % 5})
+        features = seconds(result.guesser.prepare, 1)
+        guesses = seconds(partial(result.guesser.guesses, known), 1)
+        misplaced = seconds(partial(result.misplaced, truth), 1)
+        tracemalloc.start()
+        Guesser(result).guesses(known)
+        peak = tracemalloc.get_traced_memory()[1] / 1e9
+        tracemalloc.stop()
+        row(f"{n:,}", features, guesses, misplaced, peak, fit)
+
+
 def for_each(work, files):
     for file in files:
         work(file)
@@ -464,7 +509,8 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(startup, kernels, decoding, photos, photos_command, faces, dask, embeddings),
-        *(faces_against, review, approximate, points, rerun, scale, arrays, stages, clustimage),
+        *(faces_against, review, edits, learner, approximate, points, rerun, scale, arrays),
+        *(stages, clustimage),
     )
 }
 

@@ -28,6 +28,8 @@ _DENIED = -1.0  # The score that a picture is taught for a name that it does not
 _SURE = 0.3  # With a lower score, even a clear lead over the other names means little.
 _EXAMPLES_LEFT_OUT = 16
 _SCORES_AT_ONCE = 2**23
+_SAMPLE_SIZE = 1024
+_FAINT = 0.5  # Scores are scaled to a usual 1, but from no less than this.
 _TINY = 1e-9
 
 Denials = dict[int, Array]
@@ -67,11 +69,30 @@ def batches(n_columns: int, n_rows: int) -> list[slice]:
     return slices(n_columns, max(1, _SCORES_AT_ONCE // n_rows))
 
 
+class _Second:
+    """The regression from the cues of all pictures to the `names` that the first gave them."""
+
+    def __init__(self, features: Features, names: Array, n_names: int) -> None:
+        self._fit, self._looks = (
+            LeftOut(*features.smoother, one_hot(names, n_names)),
+            features.looks,
+        )
+        self._scales, some = (
+            self._fit.shares.clip(1 / len(names)) ** -SECOND_BALANCE,
+            names[:_SAMPLE_SIZE],
+        )
+        self._scales /= max(np.mean(self._fit.of_own(some) * self._scales[some]), _FAINT)
+
+    def scores(self, names: slice, new: Described | None) -> Array:
+        found = self._fit.of_new(new.values[:, self._looks], names) if new else self._fit.of(names)
+        return found * self._scales[names]
+
+
 class Learner:
     """`name_ids` has each name below `n_names` for some rows, and -1 for the others."""
 
     def __init__(self, features: Features, name_ids: Array, n_names: int, denials: Denials) -> None:
-        self._features, self._fitted, self._denials = features, features.fitted, denials
+        self._fitted, self._denials = features.fitted, denials
         self._name_ids, self._examples = name_ids, np.flatnonzero(name_ids >= 0)
         self._batches = batches(n_names, len(features))
         self._fitted_scores = lru_cache(1)(self._first_scores)
@@ -85,10 +106,7 @@ class Learner:
             self._least[name] = max(self._least[name], 0)  # Halfway from a denial to an example.
 
         self._scales, names = self._first_pass(n_names)
-        self._second = LeftOut(*features.smoother, one_hot(names, n_names))
-        self._second_scales = (self._second.shares + _TINY) ** -SECOND_BALANCE
-        usual = np.mean(self._second.of_own(names) * self._second_scales[names])
-        self._second_scales /= max(usual, _TINY)
+        self._second = _Second(features, names, n_names) if n_names > 1 else None
 
     def guesses(self, new: Described | None = None) -> Guesses:
         """For the fitted pictures, or for `new` ones."""
@@ -116,12 +134,8 @@ class Learner:
             first, passed = self._fitted_scores(part.start, part.stop)
             if new:
                 first = new.values @ self._coefficients[:, part] + new.walk @ passed
-            second = (
-                self._second.of_new(new.values[:, self._features.looks], part)
-                if new
-                else self._second.of(part)
-            )
-            both = (first * self._scales[part] + second * self._second_scales[part]) / 2
+            second = self._second.scores(part, new) if self._second else 1
+            both = (first * self._scales[part] + second) / 2
             yield part, first, both if new else self._without_denied(both, part)
 
     def _usual_scores(self, n_names: int) -> Array:

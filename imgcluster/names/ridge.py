@@ -1,48 +1,60 @@
 """Ridge regression to many targets at once, with its leave-one-out fits in closed form."""
 
-import numpy as np
-from scipy import linalg, sparse
+from functools import cached_property
 
-from imgcluster.runtime.indexing import Array
+import numpy as np
+from scipy import sparse
+
+from imgcluster.runtime.indexing import Array, sorted_set
 from imgcluster.runtime.progress import slices
 
 _CHUNK = 2048
 
 
 class Ridge:
-    """A regression on some `rows` of `values`, with a ridge for each column.
+    """A regression on some sorted `rows` of `values`, with a ridge for each column.
 
-    It is solved for the columns, so its time grows only linearly with the rows.
+    It inverts a matrix of the rows or of the columns, whichever are fewer. So its time grows only
+    linearly with many rows. All of it is NumPy's, since SciPy's BLAS threads would fight those.
     """
 
     def __init__(self, values: Array, rows: Array, ridges: Array) -> None:
-        self.values, self.rows = values, rows
-        self._precision = gram_of(values, rows) + np.diag(ridges)
-        self._lower = linalg.cholesky(self._precision, lower=True, check_finite=False)
+        self.values, self.rows, self._ridges = values, rows, ridges
+        self._scaled = values[rows] / ridges if len(rows) < len(ridges) else None
+        if self._scaled is None:
+            self._inverse = np.linalg.inv(self._precision)
+        else:
+            self._inverse = np.linalg.inv(np.eye(len(rows)) + self._scaled @ values[rows].T)
+
+    @cached_property
+    def _precision(self) -> Array:
+        return gram_of(self.values, self.rows) + np.diag(self._ridges)
 
     def solved(self, columns: Array) -> Array:
-        return linalg.cho_solve((self._lower, True), columns, check_finite=False).astype(np.float32)
+        """The inverse of the precision times these."""
+        if self._scaled is None:
+            return (self._inverse @ columns).astype(np.float32)
+        explained = self._scaled.T @ (self._inverse @ (self._scaled @ columns))  # By Woodbury.
+        return (columns / self._ridges[:, None] - explained).astype(np.float32)
 
-    def coefficients(self, targets: sparse.csr_array, centered: bool = False) -> Array:
-        """For `targets`, which have a row for each of the `rows`; or for those less their means."""
+    def part(self, part: slice) -> Array:
+        """The values of some of the `rows`, without a copy if those are all."""
+        return self.values[part if len(self.rows) == len(self.values) else self.rows[part]]
+
+    def coefficients(self, targets: sparse.csr_array, shares: Array | None = None) -> Array:
+        """For `targets`, which have a row for each of the `rows`; or for those less `shares`."""
         sums = np.zeros((targets.shape[1], self.values.shape[1]))
         for part in slices(len(self.rows), _CHUNK):
-            some = targets[part].tocoo()
-            present, columns = np.unique(some.col, return_inverse=True)
-            few = sparse.csr_array((some.data, (columns, some.row)), (len(present), some.shape[0]))
-            sums[present] += few @ self.values[self.rows[part]]
-        if centered:  # Each row's targets add up to 1, so the sums add up to that of the rows.
-            sums -= np.outer(targets.mean(0), sums.sum(0))
+            present = sorted_set((some := targets[part]).indices)
+            sums[present] += some[:, present].toarray().astype(np.float32).T @ self.part(part)
+        if shares is not None:  # A row's targets add up to 1, so the sums add up to the rows' own.
+            sums -= np.outer(shares, sums.sum(0))
         return self.solved(sums.T)
 
     def leverages(self, rows: Array) -> Array:
         """How much of its own target the fit at each of these rows holds."""
-        found = [np.empty(0, np.float32)]
-        for part in slices(len(rows), _CHUNK):
-            some = self.values[rows[part]].T
-            some = linalg.solve_triangular(self._lower, some, lower=True, check_finite=False)
-            found.append((some * some).sum(0).astype(np.float32))
-        return np.concatenate(found)
+        chunks = (self.values[rows[part]] for part in slices(len(rows), _CHUNK))
+        return np.concatenate([np.einsum("ij,ji->i", x, self.solved(x.T)) for x in chunks])
 
     def change_for(self, rows: Array, errors: Array, sign: int = 1) -> Array:
         """What one target's coefficients gain from further rows, which it misses by `errors`.
@@ -52,7 +64,7 @@ class Ridge:
         some, errors = self.values[rows], sign * errors
         if len(rows) > some.shape[1]:
             return np.linalg.solve(self._precision + sign * some.T @ some, some.T @ errors)
-        solved = self.solved(some.T)  # For a few rows, Woodbury's identity is the quicker way.
+        solved = self.solved(some.T)
         return solved @ np.linalg.solve(np.eye(len(rows)) + sign * some @ solved, errors)
 
 
@@ -65,7 +77,7 @@ class LeftOut:
     def __init__(self, ridge: Ridge, leverages: Array, targets: sparse.csr_array) -> None:
         self._ridge, self._leverages, self._targets = ridge, leverages, targets
         self.shares = targets.mean(0).astype(np.float32)
-        self._coefficients = ridge.coefficients(targets, centered=True)
+        self._coefficients = ridge.coefficients(targets, self.shares)
 
     def of(self, labels: slice) -> Array:
         fitted = (self._ridge.values @ self._coefficients[:, labels])[self._ridge.rows]
@@ -73,13 +85,13 @@ class LeftOut:
         return left_out(fitted, targets, self._leverages[:, None]) + self.shares[labels]
 
     def of_own(self, labels: Array) -> Array:
-        """For one label of each row."""
-        fitted, rows = np.empty(len(labels), np.float32), self._ridge.rows
-        for part in slices(len(rows), _CHUNK):
+        """For one label of each of the first rows."""
+        n, fitted = len(labels), np.empty(len(labels), np.float32)
+        for part in slices(n, _CHUNK):
             coefficients = self._coefficients.T[labels[part]]
-            fitted[part] = np.einsum("ij,ij->i", self._ridge.values[rows[part]], coefficients)
-        targets = self._targets[np.arange(len(rows)), labels] - self.shares[labels]
-        return left_out(fitted, targets, self._leverages) + self.shares[labels]
+            fitted[part] = np.einsum("ij,ij->i", self._ridge.part(part), coefficients)
+        targets = self._targets[np.arange(n), labels] - self.shares[labels]
+        return left_out(fitted, targets, self._leverages[:n]) + self.shares[labels]
 
     def together(self, among: Array, label: int) -> Array:
         """For one label at some of the rows, when all of those are left out at once."""
