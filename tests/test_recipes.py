@@ -59,6 +59,17 @@ def test_scans(folder, follow, tmp_path):
     )
 
 
+def test_inbox(folder, follow):
+    folder.rename("sorted")
+    Path("sorted/rocket").rename("inbox")
+    Path("sorted/coins/coins_13.png").rename("inbox/new.png")
+    shutil.copy("sorted/coins/coins_00.png", "inbox/again.png")
+    before = contents(Path("sorted")).keys()
+    follow("File an inbox as you filed the rest", rocket_00="ship")
+    ships = {f"ship/rocket_{at:02}.png" for at in range(14)}
+    assert contents(Path("sorted")).keys() == {*before, "coins/new.png", *ships}
+
+
 @pytest.mark.slow
 def test_album(follow, tmp_path):
     Path("album").mkdir()

@@ -44,7 +44,7 @@ class Features:
     def __init__(self, result: Findings) -> None:
         model = result.require_model()
         self._measure, self.to_rows = model.measure, _rows_of(result)
-        images = self.to_rows.up
+        images, self.are_faces = self.to_rows.up, result.settings.faces
 
         def items(part: slice) -> Array:
             return as_items(result.thumbnails[images[part]], model.vectors[images[part]])

@@ -41,6 +41,8 @@ class Guesser:
         """By image. There must be a name. A shot is sure of the name that its series has."""
         by_row, given = self._learned(known)[1], by_leader(self._series, known.name_ids)
         guesses = Guesses(*(part[self.features.to_rows.down] for part in by_row))
+        if self.features.are_faces:  # However like a named person, a stranger stays one.
+            guesses.scores[:] = 0
         named = given[self._series] >= 0
         guesses.names[named] = np.where(known.name_ids >= 0, given, given[self._series])[named]
         guesses.scores[named] = guesses.alike[named] = guesses.confidence[named] = 1

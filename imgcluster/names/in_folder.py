@@ -59,6 +59,7 @@ def files_that_count(out: Path, given: Iterable[PathLike]) -> list[Path]:
     """All whose change can change a run's names, or what it says of them."""
     read = [path_of(key, out) for key in _keys(out, given)]
     earlier = [path_of(key, out) for key in dates.load(out)]
+    earlier = [path for path in earlier if not path.is_dir()]
     return sorted({*read, *strays_of(out, read), *earlier})
 
 

@@ -22,9 +22,13 @@ RIDGE = 0.2
 BALANCE = 0.9
 SECOND_BALANCE = 0.4
 # An example scores about 1, and an unrelated picture 0. A picture is like a name's examples if it
-# scores at most this much less than those do when they are left out.
+# scores at most this much less than those do when they are left out. Which faces are alike
+# their clusters say, by a known distance.
 SHORTFALL = 0.4
-_DENIED = -1.0  # The score that a picture is taught for a name that it does not have.
+DENIAL_WEIGHT = (
+    0.25  # Of an example. Denials come where names meet, and more would push a name too far.
+)
+_LEAST_LOWERING = 0.1  # Denials that take less off a score are too far away to count.
 _SURE = 0.3  # With a lower score, even a clear lead over the other names means little.
 _EXAMPLES_LEFT_OUT = 16
 _SCORES_AT_ONCE = 2**23
@@ -99,27 +103,35 @@ class Learner:
 
         self.ridge = first_ridge(features, name_ids)
         self._coefficients = self.ridge.coefficients(one_hot(name_ids[self._examples], n_names))
-        self._least = self._usual_scores(n_names) - SHORTFALL
+        usual = np.zeros(n_names) if features.are_faces else self._usual_scores(n_names)
+        self._least = np.where(usual > SHORTFALL, usual - SHORTFALL, -np.inf)
+        self._lowering = np.zeros_like(self._coefficients)
         for name, rows in denials.items():
-            errors = _DENIED - self._fitted.values[rows] @ self._coefficients[:, name]
-            self._coefficients[:, name] += self.ridge.change_for(rows, errors)
-            self._least[name] = max(self._least[name], 0)  # Halfway from a denial to an example.
+            scores = self._fitted.values[rows] @ self._coefficients[:, name]
+            self._lowering[:, name] = self.ridge.change_for(rows, scores.clip(0), DENIAL_WEIGHT)
+        self._coefficients -= self._lowering
 
         self._scales, names = self._first_pass(n_names)
         self._second = _Second(features, names, n_names) if n_names > 1 else None
 
     def guesses(self, new: Described | None = None) -> Guesses:
         """For the fitted pictures, or for `new` ones."""
-        n = len((new or self._fitted).values)
+        n = len(values := (new or self._fitted).values)
         ranking, scores = Ranking(n), np.zeros(n, np.float32)
         for part, first, both in self._scores(new):
             leading = ranking.add(both, part.start)
             scores[leading] = first[leading, ranking.best[leading] - part.start]
         lead = (ranking.first - ranking.second.clip(0)).clip(0, 1)
+        is_denied = ranking.best < 0
+        for name in self._denials:  # So is a name of whose score its denials have taken half.
+            rows = np.flatnonzero(ranking.best == name)
+            is_denied[rows] = values[rows] @ self._lowering[:, name] > scores[rows].clip(
+                _LEAST_LOWERING
+            )
         return Guesses(
             names=ranking.best,
             scores=scores,
-            alike=(ranking.best >= 0) & (scores >= self._least[ranking.best]),
+            alike=~is_denied & (scores >= self._least[ranking.best]),
             confidence=lead * (scores / _SURE).clip(0, 1),
         )
 
@@ -146,7 +158,7 @@ class Learner:
         fitted = np.einsum("ij,ij->i", self._fitted.values[rows], coefficients)
         scores = left_out(fitted, np.float32(1), self.ridge.leverages(rows))
         for name, own in enumerate(np.split(scores, np.cumsum([*map(len, members)])[:-1])):
-            usual[name] = np.median(own) if len(own) else np.inf
+            usual[name] = np.median(own) if len(own) else 0
         return usual
 
     def _first_scores(self, start: int, stop: int) -> tuple[Array, Array]:
@@ -156,7 +168,7 @@ class Learner:
         errors = np.zeros_like(scores)
         errors[examples] = (self._name_ids[examples, None] == range(start, stop)) - scores[examples]
         for name, rows in self._denied_among(slice(start, stop)):
-            errors[rows, name] = _DENIED - scores[rows, name]
+            errors[rows, name] = -scores[rows, name].clip(0)
         passed = np.where(errors != 0, errors, walk @ errors)
         return scores + walk @ passed, passed
 

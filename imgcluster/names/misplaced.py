@@ -21,7 +21,8 @@ GRAPH_WEIGHT = 0.1  # The graphs' columns let a wrong label vouch for itself.
 NEIGHBORS_SHARE = 0.25
 LEAST_DOUBT = 0.05
 _ALONE = 0.5  # The score that an image has for a class of which it is the only one.
-_UNLIKE = 0.25  # A foreign group has less than this share of its class's usual score.
+_TIDY, _LINKED = 0.8, 0.1  # Shares of a class's other images, and of a foreign group's links.
+_UNLIKE = 0.2  # A foreign group has less than this share of its class's usual score.
 _MOST_FOREIGN_DOUBT = 0.35  # It may be just another look, so a clear mistake goes first.
 
 
@@ -126,25 +127,40 @@ class _Regression:
 
     def foreign(self, clusters: ByImage) -> list[Doubt]:
         """Several of a foreign kind vouch for each other. So the images of a class that share a
-        cluster are also left out together, and so is an outlier by itself.
+        cluster are judged together, and an outlier by itself.
         """
-        images, found = self._images, []
-        labels, clusters = self._ids[images], clusters[images]
+        labels, clusters = self._ids[self._images], clusters[self._images]
         clusters = np.where(clusters < 0, -1 - self._rows, clusters)
-        shares, sizes = self._fit.shares, np.bincount(labels)
+        (classes, _), parts, sizes = np.unique(
+            [labels, clusters], axis=1, return_inverse=True, return_counts=True
+        )
+        class_sizes, largest = np.bincount(labels), np.zeros(labels.max() + 1)
+        np.maximum.at(largest, classes, sizes)
         alone = self._fit.of_own(self._counts.argmax(1))[self._rows]
-        usual = np.bincount(labels, alone) / sizes
-        for part in members_of(
-            np.unique([labels, clusters], axis=1, return_inverse=True)[1].ravel()
-        ):
-            label, rows = labels[part[0]], np.unique(self._rows[part])
-            if 2 * len(part) < sizes[label] and (len(rows) > 1 or clusters[part[0]] < 0):
-                # As shares of the way from what any image would score to 1.
-                both = np.array([self._fit.together(rows, label).mean(), usual[label]])
-                own, others = (both - shares[label]).clip(0) / max(1 - shares[label], FLAT)
-                doubt = min(1.0, float(others - own / _UNLIKE)) * _MOST_FOREIGN_DOUBT
-                found += [Doubt(image, None, doubt, FOREIGN) for image in images[part].tolist()]
+        usual, found = np.bincount(labels, alone) / class_sizes, []
+        for label, part in zip(classes.tolist(), members_of(parts.ravel()), strict=True):
+            rows, n_others = np.unique(self._rows[part]), class_sizes[label] - len(part)
+            if len(part) < n_others and (len(rows) > 1 or clusters[part[0]] < 0):
+                unlike = self._unlikeness(rows, label, usual[label])
+                apart = self._apartness(rows, label, largest[label] / n_others)
+                doubt = _MOST_FOREIGN_DOUBT * min(1.0, max(unlike, apart))
+                found += [Doubt(x, None, doubt, FOREIGN) for x in self._images[part].tolist()]
         return [each for each in found if each.doubt >= LEAST_DOUBT]
+
+    def _unlikeness(self, rows: Array, label: int, usual: float) -> float:
+        """Positive if they score far less than is `usual`, when they are left out together."""
+        share = self._fit.shares[label]  # What any image would score.
+        scores = np.array([self._fit.together(rows, label).mean(), usual])
+        own, others = (scores - share).clip(0) / max(1 - share, FLAT)
+        return float(others - own / _UNLIKE)
+
+    def _apartness(self, rows: Array, label: int, tidiness: float) -> float:
+        """Positive if they have no links to the rest of a class that is nearly all one cluster."""
+        if tidiness <= _TIDY:
+            return 0.0
+        steps = self._walk[rows]
+        linked = (steps @ self._targets[:, [label]]).sum() - steps[:, rows].sum()
+        return float((tidiness - _TIDY) / (1 - _TIDY) * (1 - linked / len(rows) / _LINKED) / 2)
 
 
 def _votes(clusters: ByImage, ids: ByImage) -> tuple[ByImage, ByImage, ByImage]:

@@ -56,16 +56,16 @@ class Ridge:
         chunks = (self.values[rows[part]] for part in slices(len(rows), _CHUNK))
         return np.concatenate([np.einsum("ij,ji->i", x, self.solved(x.T)) for x in chunks])
 
-    def change_for(self, rows: Array, errors: Array, sign: int = 1) -> Array:
+    def change_for(self, rows: Array, errors: Array, weight: float) -> Array:
         """What one target's coefficients gain from further rows, which it misses by `errors`.
 
-        With a `sign` of -1, they are rows of its own that are taken out.
+        With a `weight` of -1, they are rows of its own that are taken out.
         """
-        some, errors = self.values[rows], sign * errors
+        some, errors = self.values[rows], weight * errors
         if len(rows) > some.shape[1]:
-            return np.linalg.solve(self._precision + sign * some.T @ some, some.T @ errors)
+            return np.linalg.solve(self._precision + weight * some.T @ some, some.T @ errors)
         solved = self.solved(some.T)
-        return solved @ np.linalg.solve(np.eye(len(rows)) + sign * some @ solved, errors)
+        return solved @ np.linalg.solve(np.eye(len(rows)) + weight * some @ solved, errors)
 
 
 class LeftOut:

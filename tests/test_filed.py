@@ -1,0 +1,160 @@
+"""--known with a folder that the user has sorted."""
+
+import json
+import shutil
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import Tab, assert_refused, contents, reviewing, run, table
+
+import imgcluster as ic
+
+pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
+
+FILED = ("astronaut", "coffee", "coins")
+
+
+@pytest.fixture
+def home(pictures, tmp_path, monkeypatch):
+    """The first views of three subjects are sorted. Later ones of two, and rockets, are new."""
+    monkeypatch.chdir(tmp_path)
+    for name, picture in pictures.items():
+        subject, number = Path(name).stem.split("_")
+        if subject in FILED and int(number) < 9:
+            path = Path("sorted", subject, "deep" * (number == "00"), Path(name).name)
+        elif subject in ("coffee", "coins", "rocket"):
+            path = Path("inbox", Path(name).name)
+        else:
+            continue
+        path.parent.mkdir(parents=True, exist_ok=True)
+        picture.save(path)
+    return tmp_path
+
+
+def names_in(out="out"):
+    return {Path(row["path"]).stem: row["name"] for row in table(Path(out))}
+
+
+def as_expected(stems):
+    return {stem: kind if (kind := stem.split("_")[0]) in FILED else "" for stem in stems}
+
+
+def file_inbox(*more):
+    ended = run("cluster", "inbox", "-o", "out", "--known", "sorted", *more)
+    assert ended.status == 0, ended
+    return ended.stdout
+
+
+def test_examples_apart_from_the_inputs_have_no_rows(home):
+    assert "Used 3 names, given to 27 images" in file_inbox()
+    assert names_in() == as_expected(path.stem for path in Path("inbox").iterdir())
+    result = ic.Result.load("out")
+    for level in map(result.at_level, result.levels):
+        assert level.labels[level.medoid_indices].tolist() == list(range(level.n_clusters))
+    assert (result.n_clusters, len(result.to_networkx())) == (3, 24)
+    assert sorted(result.to_name(99)) == list(range(24))
+    assert "Nothing has changed" in file_inbox()
+    assert run("assign", "out", "sorted/astronaut", "-o", "more").status == 0
+    assert set(names_in("more").values()) == {"astronaut"}
+
+
+def test_examples_among_the_inputs_have_rows(home):
+    Path("link").symlink_to("sorted")
+    assert run("cluster", ".", "-o", "out", "--known", "link").status == 0
+    assert names_in() == as_expected(names_in())
+    sources = [row["name_source"] for row in table(Path("out"))]
+    assert list(map(sources.count, ("given", "guessed", ""))) == [27, 10, 14]
+
+
+def test_python_and_batch_jobs(home, pictures):
+    result = ic.cluster_folder("inbox", known="sorted")
+    found = {
+        Path(x).stem: result.names[y] or ""
+        for x, y in zip(result.paths, result.labels, strict=True)
+    }
+    assert found == as_expected(found) and len(found) == 24
+
+    arrays = np.stack([pictures[f"coins/coins_{at}.png"].convert("RGB") for at in (10, 11, 12)])
+    model = ic.ImageClusterer().fit(arrays, known="sorted")
+    assert [model.result_.names[label] for label in model.labels_] == ["coins"] * 3
+    assert model.result_.names[model.predict(["inbox/coffee_10.png"])[0]] == "coffee"
+
+    Path("jobs.toml").write_text('[[job]]\npaths = "inbox"\nout = "out"\nknown = "sorted"\nk = 3')
+    assert run("batch", "jobs.toml").status == 0
+    assert set(names_in().values()) <= set(FILED)
+
+
+def test_folders_that_give_no_name(home):
+    for name in ("outliers", "cluster_004", ".hidden", "private"):
+        Path("sorted", name).mkdir()
+        shutil.copy("inbox/rocket_00.png", Path("sorted", name))
+    shutil.copy("inbox/rocket_01.png", "sorted")
+    shutil.move("inbox", "sorted/inbox")
+    ended = run(
+        "cluster", "sorted/inbox", "-o", "sorted/out", "--known", "sorted", "--exclude", "private"
+    )
+    assert "inbox holds the input, so it gives no name" in ended.stdout
+    assert names_in("sorted/out") == as_expected(names_in("sorted/out"))
+    assert_refused(
+        run("cluster", "sorted", "-o", "o", "--known", "sorted/inbox"), "no named subfolder"
+    )
+
+
+def test_an_inbox_of_one_stranger_and_an_example_that_cannot_be_read(home, pictures):
+    shutil.rmtree("inbox")
+    Path("inbox").mkdir()
+    next(x for name, x in pictures.items() if "page_00" in name).save("inbox/page.png")
+    Path("sorted/coins/broken.png").write_text("?")
+    assert "1 of the sorted images are not used" in file_inbox()
+    assert names_in() == {"page": ""}
+    assert run("export", "out", "dest").status == run("graph", "out", "g.graphml").status == 0
+
+
+def test_the_newer_of_a_move_and_an_edit_wins(home):
+    def cluster():
+        return run("cluster", "inbox", "sorted", "-o", "out", "--known", "sorted").stdout
+
+    cluster()
+    with reviewing("out") as (process, address):
+        Tab(address).name("tea", "coins_03")
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+    Path("inbox/coins_10.png").rename("sorted/coins/coins_10.png")
+    assert "1 of the names in sorted were overruled" in cluster()
+    assert names_in()["coins_03"] == "tea"
+    Path("sorted/coins/coins_03.png").rename("sorted/coffee/coins_03.png")
+    cluster()
+    assert names_in()["coins_03"] == "coffee"
+    assert "The last run took names from" in run("cluster", "inbox", "-o", "out").stdout
+
+
+def test_review_learns_from_the_examples(home):
+    file_inbox()
+    with reviewing("out") as (process, address):
+        tab = Tab(address)
+        guessed = {
+            name: len(own) for name, own in tab.name("ship", "rocket_00")[1]["guessed"] if own
+        }
+        question = json.loads(tab.ask(f"{tab.view}/question", {"skipped": []})[1])
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+    assert guessed == {"coffee": 5, "coins": 5, "ship": 13}
+    assert sorted(question["names"]) == [*FILED, "ship"]
+    assert list(names_in().values()).count("ship") == 14
+    assert "Warning" not in run("export", "out", "dest").stdout
+
+
+@pytest.mark.parametrize("mode", ["copy", "symlink"])
+def test_filing_night_after_night_adds_each_picture_once(home, mode):
+    shutil.copy("sorted/coins/coins_02.png", "inbox/coins_again.png")
+    before, nights = contents(home / "sorted"), []
+    for _ in range(3):
+        assert "had been sorted already" in file_inbox()
+        flags = "--update", "--named-only", "--skip-duplicates", "--mode", mode
+        assert run("export", "out", "sorted", *flags).status == 0
+        nights.append(contents(home / "sorted"))
+    added = {f"{kind}/{kind}_{at:02}.png" for kind in ("coffee", "coins") for at in range(9, 14)}
+    assert nights[0] == nights[1] == nights[2]
+    assert before.items() <= nights[0].items() and nights[0].keys() - before.keys() == added

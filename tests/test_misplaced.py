@@ -1,0 +1,82 @@
+"""The list of labels that seem wrong."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import run
+from test_learner import crowds
+
+import imgcluster as ic
+
+pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
+
+
+@pytest.fixture(scope="module")
+def apart():
+    return crowds([40] * 5 + [10], 0.3)
+
+
+def test_the_mistakes_lead_with_their_true_labels_and_the_list_ends(apart):
+    result, truth = apart
+    labels, wrong = truth.astype(object), [3, 50, 51, 120, 199]
+    labels[wrong], labels[[7, 8]] = (truth[wrong] + 2) % 5, (None, np.nan)
+    assert sorted(result.misplaced(labels)) == [(image, truth[image]) for image in wrong]
+    assert result.misplaced(truth) == result.misplaced([None] * len(truth)) == []
+
+
+def test_a_foreign_kind_inside_one_class(apart):
+    result, truth = apart
+    assert sorted(result.misplaced(truth % 5)) == [(image, None) for image in range(200, 210)]
+
+
+def test_a_class_of_one_image_is_no_mistake_unless_it_lies_in_another():
+    result, truth = crowds([30, 30, 1], 0.3)
+    assert result.misplaced(truth) == []
+    assert result.misplaced([9, *truth[1:]]) == [(0, 0)]
+
+
+@pytest.mark.parametrize("labels", [["a"], "ab", {0: "a"}, None, [[1]] * 210])
+def test_wrong_lists(apart, labels):
+    with pytest.raises(ic.InputError, match="label"):
+        apart[0].misplaced(labels)
+
+
+def evaluated(out):
+    return json.loads(run("evaluate", out, "--truth", "folders", "--misplaced", "--json").stdout)
+
+
+def test_one_picture_under_two_classes(folder, tmp_path):
+    shutil.copy(folder / "rocket/rocket_03.png", folder / "coins/a.png")
+    run("cluster", folder, "-o", tmp_path / "out")
+    first, *others = evaluated(tmp_path / "out")["misplaced"]
+    found = Path(first["path"]).name, first["seems"], Path(first["copy_of"]).name
+    assert found == ("a.png", "rocket", "rocket_03.png")
+    assert [each for each in others if "rocket" in each["path"]] == []
+    assert (
+        "two classes"
+        in run("evaluate", tmp_path / "out", "--truth", "folders", "--misplaced").stdout
+    )
+
+
+@pytest.mark.parametrize(
+    "layout", ["{0}/{0}{1}", "{0}/clip{1}", "split{1}/{0}", "split{1}/{0}/{0}{2}"]
+)
+def test_the_class_is_the_first_folder_that_is_no_split(pictures, tmp_path, layout):
+    for at, (name, picture) in enumerate(list(pictures.items())[:56]):
+        folder = tmp_path / "in" / layout.format(Path(name).parent, at % 2, at % 3)
+        folder.mkdir(parents=True, exist_ok=True)
+        picture.save(folder / Path(name).name)
+    run("cluster", tmp_path / "in", "-o", tmp_path / "out")
+    found = evaluated(tmp_path / "out")
+    assert (found["classes"], found["ari"], found["misplaced"]) == (4, 1, [])
+
+
+def test_assigned_images_are_judged_by_their_clusters(out, folder, tmp_path):
+    shutil.copytree(folder, tmp_path / "new")
+    (tmp_path / "new/coins/coins_00.png").rename(tmp_path / "new/rocket/wrong.png")
+    run("assign", out, tmp_path / "new", "-o", tmp_path / "again")
+    listed = evaluated(tmp_path / "again")["misplaced"]
+    assert [(Path(each["path"]).name, each["seems"]) for each in listed] == [("wrong.png", "coins")]
