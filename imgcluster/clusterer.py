@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
@@ -136,9 +136,11 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
             embeddings,
             lambda extractor: from_images(X, extractor, embeddings, resources.n_jobs, budget),
         )
+        notes = filed.notes(data)
         if filed.names:
             data, known = data._replace(apart=frozenset(filed.apart)), filed
-        self._adopt(Result.of(pipeline.fit(data, settings, resources, known)))
+        findings = pipeline.fit(data, settings, resources, known)
+        self._adopt(Result.of(replace(findings, notes=findings.notes + notes)))
         pipeline.issue_warnings(self.result_)
         return self
 
@@ -188,7 +190,7 @@ def _is_wavelet(value: Any) -> bool:
 def _with_examples(X: Any, known: Any) -> tuple[Any, Filed]:
     """If `known` is a folder, its images that X lacks follow those of X."""
     if not (is_path(known) and os.path.isdir(known)):
-        return X, Filed({}, [], [])
+        return X, Filed({}, [])
     paths = [os.path.abspath(os.fsdecode(x)) for x in X if is_path(x)]
     filed = Filed.among([known], Scan(paths, {}, [], []))
     return [*X, *filed.apart] if filed.apart else X, filed

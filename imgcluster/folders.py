@@ -122,7 +122,7 @@ def _read(
         embeddings,
         lambda extractor: from_files(files, extractor, embeddings, resources.n_jobs, read, budget),
     )
-    return filed.marked(data), filed.notes(data.skipped)
+    return filed.marked(data), filed.notes(data)
 
 
 def publish(findings: Findings, folder: OutputFolder, fitted: Findings | None = None) -> Findings:

@@ -150,6 +150,7 @@ CAMERAS = {
     "the same camera": ((1, 1, 1), 1, 0),
     "warm and soft": ((1.1, 1, 0.85), 1.15, 0.7),
     "cold and flat": ((0.85, 0.95, 1.1), 0.85, 0),
+    "strongly yellow": ((0.95, 0.75, 0.55), 1, 0),
     "dark and green": ((0.7, 0.8, 0.7), 1, 0),
 }
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from support import Tab, assert_refused, contents, reviewing, run, table
 
 import imgcluster as ic
@@ -95,7 +96,7 @@ def test_folders_that_give_no_name(home):
     ended = run(
         "cluster", "sorted/inbox", "-o", "sorted/out", "--known", "sorted", "--exclude", "private"
     )
-    assert "inbox holds the input, so it gives no name" in ended.stdout
+    assert "Used 3 names" in ended.stdout
     assert names_in("sorted/out") == as_expected(names_in("sorted/out"))
     assert_refused(
         run("cluster", "sorted", "-o", "o", "--known", "sorted/inbox"), "no named subfolder"
@@ -158,3 +159,82 @@ def test_filing_night_after_night_adds_each_picture_once(home, mode):
     added = {f"{kind}/{kind}_{at:02}.png" for kind in ("coffee", "coins") for at in range(9, 14)}
     assert nights[0] == nights[1] == nights[2]
     assert before.items() <= nights[0].items() and nights[0].keys() - before.keys() == added
+
+
+def export_into_sorted():
+    ended = run("export", "out", "sorted", "--update", "--named-only", "--skip-duplicates")
+    assert ended.status == 0, ended
+    return ended.stdout
+
+
+def places_of(stem):
+    return sorted(path.parent.name for path in Path("sorted").rglob(f"{stem}.png"))
+
+
+def test_an_input_and_its_exported_copy_are_one_picture_whose_newer_name_wins(home):
+    file_inbox()
+    assert "alone" not in export_into_sorted()
+    file_inbox()
+    Path("out/known.csv").write_text("coins_10.png,coffee\n")
+    assert "overruled" in file_inbox()
+    export_into_sorted()
+    assert places_of("coins_10") == ["coffee"]
+    file_inbox()
+    Path("sorted/coffee/coins_10.png").rename("sorted/astronaut/coins_10.png")
+    assert "1 of the names in known.csv were overruled" in file_inbox()
+    assert names_in()["coins_10"] == "astronaut"
+
+
+def test_a_copy_that_was_given_another_name_is_exported(home):
+    shutil.copy("sorted/coins/coins_02.png", "inbox/again.png")
+    file_inbox()
+    Path("out/known.csv").write_text("again.png,coffee\n")
+    file_inbox()
+    export_into_sorted()
+    assert places_of("again") == ["coffee"]
+
+
+def test_odd_names_go_back_to_their_folders(home):
+    Path("sorted/coins").rename("sorted/a:b")
+    Path("sorted/coffee").rename("sorted/tea ")
+    Path("out").mkdir()
+    Path("out/known.csv").write_text("rocket_00.png,up/down\n")
+    for _ in range(2):
+        assert "overruled" not in file_inbox()
+        export_into_sorted()
+        assert set(names_in().values()) == {"a:b", "tea", "up/down"}
+    assert (places_of("coins_12"), places_of("coffee_12")) == (["a:b"], ["tea "])
+    assert len(list(Path("sorted").glob("[!.]*"))) == 4
+
+
+def test_renaming_a_group_that_only_examples_have_named(home, browser):
+    file_inbox()
+    with reviewing("out") as (process, address):
+        page = browser.new_page()
+        page.goto(address)
+        with page.expect_response("**/names"):
+            page.evaluate("rename(groups.find((group) => group.name === 'coins'), 'money')")
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+    assert list(names_in().values()).count("money") == 5
+
+
+@pytest.mark.parametrize("main", ["Ann", "Bob"])
+def test_a_folder_names_no_face_of_a_group_photo(data, tmp_path, monkeypatch, main):
+    monkeypatch.chdir(tmp_path)
+    photos = {}
+    for name, person in zip(("Ann", "Bob"), sorted(data.glob("folders/lfw/*")), strict=False):
+        Path("sorted", name).mkdir(parents=True)
+        photos[name], *others = sorted(person.iterdir())[:6]
+        for file in others:
+            shutil.copy(file, Path("sorted", name))
+    sheet = Image.new("RGB", (600, 350))
+    for at, name in enumerate(sorted(photos, key=lambda name: name != main)):
+        sheet.paste(Image.open(photos[name]).resize((350 - 100 * at,) * 2), (350 * at, 0))
+    Path("inbox").mkdir()
+    sheet.save("inbox/both.png")
+    for _ in range(2):
+        file_inbox("--faces")
+        export_into_sorted()
+        assert table(Path("out"))[0]["name"] == main
+        assert places_of("both") == ["Ann", "Bob"]

@@ -51,9 +51,9 @@ class Plan(NamedTuple):
 def make_plan(result: Findings, out: Path, destination: Path, options: ExportOptions) -> Plan:
     originals, owner = Originals(result, out), manifest.owner_for(out, destination)
     earlier = manifest.load(destination, owner) or adopted(destination, originals)
-    selection = select(
-        originals, options, {x.digest for own in earlier.files.values() for x in own}
-    )
+    exported = {each.digest for own in earlier.files.values() for each in own}
+    existing = sorted(path.name for path in destination.glob("*") if path.is_dir())
+    selection = select(originals, options, existing, exported)
     survey = Survey(destination, earlier, owner, originals, set(selection.failed))
     arrangement = Arrangement(selection.wanted, survey, originals.root, options)
     steps = list(arrangement.steps.values())
@@ -78,7 +78,7 @@ def make_plan(result: Findings, out: Path, destination: Path, options: ExportOpt
         removals=removals,
         backups=backups,
         spellings=_spellings(folders, survey) if options.update else {},
-        spared=_spared(survey, targets, backups) if options.update else {},
+        spared=_spared(survey, targets | originals.examples, backups) if options.update else {},
         failed=selection.failed,
         n_duplicates=len(selection.left_out),
         notes=remarks_on(steps, arrangement.left_behind, selection, originals, survey, options),
@@ -123,14 +123,14 @@ def _spellings(folders: dict[str, Path], survey: Survey) -> dict[Path, str]:
     }
 
 
-def _spared(survey: Survey, targets: set[Path], backups: dict[Path, Path]) -> dict[Path, str]:
+def _spared(survey: Survey, expected: set[Path], backups: dict[Path, Path]) -> dict[Path, str]:
     """Those that there are many of in a sound folder are only counted, among the notes."""
-    folders = {file.parent for file in (*targets, *survey.held, *survey.edited)}
+    folders = {file.parent for file in (*expected, *survey.held, *survey.edited)}
     reasons = {
         file: reason
         for file, reason in survey.reasons.items()
         if reason not in ("", ELSEWHERE, ORIGINAL)
-        and file not in targets
+        and file not in expected
         and file.parent in folders
         and is_shown(file.name)
     }

@@ -28,6 +28,8 @@ class Originals:
         self.result, self.images = result, locate(result, out)
         self.root = Path(common_folder(list(map(str, self.images))))
         self.hashes = dict(zip(self.images, hashes_of(result.sources), strict=True))
+        self.examples = set(map(Path, result.with_examples.paths[len(result.paths) :]))
+        """The sorted files that gave names, and are not exported."""
         skipped, excludes = (
             set(map(os.path.basename, result.skipped)),
             "--exclude" in result.command,
@@ -90,15 +92,19 @@ class Selection(NamedTuple):
     """Each spare copy, and the one that is taken for it."""
 
 
-def select(originals: Originals, options: ExportOptions, exported: set[str]) -> Selection:
-    """`exported` has the hashes of what earlier exports have put into the destination."""
+def select(
+    originals: Originals, options: ExportOptions, existing: list[str], exported: set[str]
+) -> Selection:
+    """The destination has the `existing` folders, and earlier exports with these hashes."""
     result, rows = originals.result, {path: at for at, path in enumerate(originals.images)}
-    folders, digests = _folders(originals, options), {}
+    folders, digests = _folders(originals, options, existing), {}
     for source in track(folders, "Checking files", len(folders)):
         if is_unchanged(result, rows[source], source):
             digests[source] = originals.hashes[source] or hash_of(source)
     sidecars = {source: [*originals.sidecars.get(source, ())] for source in digests}
-    left_out = _held_elsewhere(originals, digests, exported) if options.skip_duplicates else {}
+    left_out = (
+        _held_elsewhere(originals, folders, digests, exported) if options.skip_duplicates else {}
+    )
     left_out = {x: kept for x, kept in left_out.items() if not (options.sidecars and sidecars[x])}
     rest = {x: digest for x, digest in digests.items() if x not in left_out}
     for copy, kept in _spare_copies(originals, folders, rest) if options.skip_duplicates else ():
@@ -117,10 +123,12 @@ def select(originals: Originals, options: ExportOptions, exported: set[str]) -> 
     return Selection(wanted, [source for source in folders if source not in digests], left_out)
 
 
-def _folders(originals: Originals, options: ExportOptions) -> dict[Path, dict[str, bool]]:
+def _folders(
+    originals: Originals, options: ExportOptions, existing: list[str]
+) -> dict[Path, dict[str, bool]]:
     """Each image's folders, and whether each has a name. With faces, a photo may have several."""
     result, images = originals.result, originals.images
-    folders, named = folder_names(result.names), [*map(bool, result.names), False]
+    folders, named = folder_names(result.names, existing), [*map(bool, result.names), False]
     if options.named_only and not any(named):
         raise InputError("No cluster has a name. Name some first, or export all of them.")
     # One stranger in a photo does not make it an outlier.
@@ -133,18 +141,24 @@ def _folders(originals: Originals, options: ExportOptions) -> dict[Path, dict[st
 
 
 def _held_elsewhere(
-    originals: Originals, digests: dict[Path, str], exported: set[str]
+    originals: Originals,
+    folders: dict[Path, dict[str, bool]],
+    digests: dict[Path, str],
+    exported: set[str],
 ) -> dict[Path, Path]:
     """Spare copies of files that are not in the result, each with that file if it is still there.
 
     An earlier export of one of these very images does not count, since it would go with that image.
+    Nor does a file that lies under another name than the user has given to the copy.
     """
     groups, found = originals.result.duplicates, dict[Path, Path]()
+    given = {originals.images[at] for at in np.flatnonzero(originals.result.known.name_ids >= 0)}
     for twin in (twin for twin in originals.result.twins if not twin.spare):
         own = [x for at in groups[twin.group] if (x := originals.images[at]) in digests]
         is_ours = twin.hash in exported and twin.hash in map(digests.get, own)
         if not is_ours and hash_of(file := Path(twin.path)) == twin.hash:
-            found |= {copy: file for copy in own if not is_same_file(copy, file)}
+            in_place = (x for x in own if x not in given or set(file.parts).issuperset(folders[x]))
+            found |= {copy: file for copy in in_place if not is_same_file(copy, file)}
     return found
 
 

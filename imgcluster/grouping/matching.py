@@ -1,5 +1,6 @@
 """The nearest fitted images of new ones."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -54,20 +55,19 @@ class Matcher:
         blind = self._model.learns and isinstance(measure, Blend) and tone.blind_to_color(measure)
         if not blind or len(distances) < tone.LEAST_IMAGES:
             return None
-        strays = np.flatnonzero(distances > self._model.reach[found.images[:, 0]])
-        by_content = np.argsort(distances, kind="stable")  # Not by the order of the input.
-        for some in (by_content[np.isin(by_content, strays)], by_content):
-            if len(some) < tone.LEAST_IMAGES:
-                continue
-            some = some[:: -(-len(some) // tone.SAMPLE_SIZE)]
-            old = np.union1d(self._members[:_OLD_SAMPLE], found.images[some].clip(0, None)[:, 0])
+        by_distance = np.argsort(distances, kind="stable")  # And not by the order of the input.
+        strays = by_distance[(distances > self._model.reach[found.images[:, 0]])[by_distance]]
+        samples = [_sample(x) for x in (strays, by_distance) if len(x) >= tone.LEAST_IMAGES]
+        judged, best, least = samples[0], None, tone.NEARER * np.median(distances[samples[0]])
+        old = np.union1d(self._members[:_OLD_SAMPLE], found.images[np.concatenate(samples), 0])
+        for some in samples:
             alike = self._among(old, found.items[some], blind, "exact").images[:, 0]
             thumbnails = found.items["thumbnail"][some], self._fitted.thumbnails[alike]
-            if correction := tone.Tone.between(*thumbnails):
-                after = self._toned(correction, data, some, old).distances[:, 0]
-                if np.median(after) < tone.NEARER * np.median(distances[some]):
-                    return correction
-        return None
+            for correction in tone.Tone.between(*thumbnails):
+                after = np.median(self._toned(correction, data, judged, old).distances[:, 0])
+                if after < least:
+                    best, least = correction, after
+        return best
 
     def _toned(self, correction: tone.Tone, data: Dataset, images: Array, old: Array) -> Matches:
         records = tone.records_in(correction, data, images, self._resources.n_jobs)
@@ -81,3 +81,7 @@ class Matcher:
         search = Search(measure, items, mode or self._fitted.settings.search, self._resources)
         found = search.nearest(np.arange(len(old), len(items)), np.arange(len(old)), self._count)
         return Matches(new, look_up(old, found.indices), found.distances)
+
+
+def _sample(images: Array) -> Array:
+    return images[:: math.ceil(len(images) / tone.SAMPLE_SIZE)]

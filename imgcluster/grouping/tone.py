@@ -17,7 +17,7 @@ from imgcluster.similarity.extractors import CueExtractor
 LEAST_IMAGES = 4  # Fewer cannot show whether it is the camera that differs, or the things.
 SAMPLE_SIZE = 32
 NEARER = 0.85  # A correction must bring the median image at least this much nearer.
-_MOST_GAIN = 1.5
+_MOST_GAIN = 2
 _FAINT = 3  # In gray levels.
 
 
@@ -28,19 +28,21 @@ class Tone(NamedTuple):
     offsets: tuple[float, ...]
 
     @classmethod
-    def between(cls, new: Array, old: Array) -> Self | None:
-        """What gives the `new` thumbnails the means and deviations of their `old` matches.
+    def between(cls, new: Array, old: Array) -> list[Self]:
+        """What gives the `new` thumbnails the means of their `old` matches; and the deviations too.
 
-        It is None if that changes nothing, or more than a camera would.
+        Either is left out if it changes nothing, or more than a camera would.
         """
         source, target = (color_part(each).reshape(-1, 3) for each in (new, old))
-        gains = (target.std(0) + _FAINT) / (source.std(0) + _FAINT)
-        offsets = target.mean(0) - gains * source.mean(0)
-        ratios = np.r_[gains, (target.mean(0) + _FAINT) / (source.mean(0) + _FAINT)]
-        is_faint = np.abs(source * gains + offsets - source).mean(0).max() < _FAINT
-        if is_faint or np.abs(np.log(ratios)).max() > np.log(_MOST_GAIN):
-            return None
-        return cls(tuple(gains.tolist()), tuple(offsets.tolist()))
+        balance = (target.mean(0) + _FAINT) / (source.mean(0) + _FAINT)
+        contrast = (target.std(0) + _FAINT) / (source.std(0) + _FAINT)
+        lines = (balance, np.zeros(3)), (contrast, target.mean(0) - contrast * source.mean(0))
+        return [
+            cls(tuple(gains.tolist()), tuple(offsets.tolist()))
+            for gains, offsets in lines
+            if np.abs(source * gains + offsets - source).mean(0).max() >= _FAINT
+            if np.abs(np.log([balance, gains])).max() <= np.log(_MOST_GAIN)
+        ]
 
     def applied(self, picture: Image.Image) -> Image.Image:
         curves = np.outer(self.gains, np.arange(256)) + np.c_[list(self.offsets)]

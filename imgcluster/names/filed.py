@@ -1,8 +1,10 @@
 """Names from a sorted folder: a subfolder's name is that of the images under it."""
 
+import hashlib
 import os
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -24,25 +26,20 @@ class Filed(NamedTuple):
     """For each folder, its files and their names. An input has the path that it has as that."""
     apart: list[str]
     """The files that are no inputs, and serve only as examples."""
-    remarks: list[str]
 
     @classmethod
     def among(cls, known: Iterable[str | os.PathLike[str]], inputs: Scan) -> Self:
         """From those of `known` that are folders."""
         if not (folders := [os.path.abspath(x) for x in known if os.path.isdir(x)]):
-            return cls({}, [], [])
+            return cls({}, [])
         by_real = {os.path.realpath(path): path for path in inputs.files}
-        names, remarks = dict[str, list[tuple[str, str]]](), []
+        names = {}
         for folder in dict.fromkeys(folders):
             found = images_by_subfolder(folder, inputs.exclude)
-            for name in (inboxes := _inboxes(folder, found, inputs)):
+            for name in _inboxes(folder, found, inputs):
                 del found[name]
-            remarks += [
-                f"{os.path.join(folder, name)} holds the input, so it gives no name."
-                for name in inboxes
-            ]
             names[folder] = [
-                (by_real.setdefault(real, path), _as_name(name))
+                (by_real.setdefault(real, path), as_name(name))
                 for name, files in found.items()
                 for real, path in files.items()
                 if not NUMBERED.fullmatch(name)
@@ -52,7 +49,7 @@ class Filed(NamedTuple):
                     f"{folder} has no named subfolder with images in it. --known takes a table, or "
                     "a folder that has a subfolder for each name."
                 )
-        return cls(names, sorted(set(by_real.values()) - set(inputs.files)), remarks)
+        return cls(names, sorted(set(by_real.values()) - set(inputs.files)))
 
     def beside(self, inputs: Scan) -> Scan:
         """All that must be read."""
@@ -67,19 +64,48 @@ class Filed(NamedTuple):
             raise InputError(f"None of the inputs could be used. {path}: {cause}.")
         return data._replace(apart=apart & set(data.paths), skipped=skipped)
 
-    def notes(self, skipped: dict[str, str]) -> list[str]:
-        lost = [path for path in self.apart if path in skipped]
-        return self.remarks + [
-            f"{len(lost):,} of the sorted images are not used, such as {path}: {skipped[path]}."
-            for path in lost[:1]
+    def notes(self, data: Dataset) -> list[str]:
+        """`data` is all that was read."""
+        lost = [path for path in self.apart if path in data.skipped]
+        notes = [
+            f"{len(lost):,} of the sorted images are not used, such as {x}: {data.skipped[x]}."
+            for x in lost[:1]
+        ]
+        n_faces, rows = Counter(data.paths), [row for own in self.names.values() for row in own]
+        unused = {name for path, name in rows if n_faces[path] > 1}
+        unused -= {name for path, name in rows if n_faces[path] == 1}
+        return notes + [
+            f"The folder {name!r} names nobody, since each of its photos has several faces. Add a "
+            "photo of that person alone, or name a face in review."
+            for name in sorted(unused)
         ]
 
-    def images(self, now: Pictures) -> dict[str, list[tuple[int, str]]]:
-        """For each folder. With faces, a name is that of the photo's main face."""
+    def images(self, now: Pictures, names: Iterable[str] = ()) -> dict[str, list[tuple[int, str]]]:
+        """For each folder. A folder that export has made for one of `names` gives that name.
+
+        An example with the very bytes of an input is that picture, so it names the input.
+        A folder does not say which of several faces it means, so such a photo gets no name.
+        """
+        apart, by_suffix = set(self.apart), {folder_suffix(name): name for name in names}
+
+        def meant(path: str) -> list[int]:
+            if len(rows := now.rows_at.get(path, [])) != 1:
+                return []
+            twins = now.files_with.get(now.hashes[rows[0]], ()) if path in apart else ()
+            return [now.rows_at[twin][0] for twin in twins if twin not in apart] or rows
+
+        def name_of(subfolder: str) -> str:
+            return by_suffix.get(subfolder[subfolder.rfind("-") :], subfolder)
+
         return {
-            folder: [(now.rows_at[path][0], name) for path, name in own if path in now.rows_at]
+            folder: [(image, name_of(name)) for path, name in own for image in meant(path)]
             for folder, own in self.names.items()
         }
+
+
+def folder_suffix(name: str) -> str:
+    """What export adds to the folder of a name that no disk would take as it is."""
+    return "-" + hashlib.blake2b(name.encode(), digest_size=4).hexdigest()
 
 
 def as_rows(images: Iterable[tuple[int, str]], pictures: Pictures) -> Followed:
@@ -110,6 +136,6 @@ def _inboxes(folder: str, found: dict[str, dict[str, str]], inputs: Scan) -> lis
     return [x for x in found if given and all(path.is_relative_to(places[x]) for path in given)]
 
 
-def _as_name(subfolder: str) -> str:
+def as_name(subfolder: str) -> str:
     name = unicodedata.normalize("NFC", as_text(subfolder)).strip() or repr(subfolder)
     return NOWHERE_WORDS[0] if name in NOWHERE_WORDS else name

@@ -6,6 +6,7 @@ bytes anywhere, or else by its looks where it last was.
 
 import os
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -98,7 +99,7 @@ class _Finder:
         self._file, self._now, self._before = file, now, before
         # A picture has one row for its name, and one for each name that it does not have.
         self.taken: dict[str, set[int]] = defaultdict(set)
-        self._matchers: dict[Pictures, tuple[PathMatcher, list[str]]] = {}
+        self._matchers: dict[tuple[Pictures, frozenset[str]], tuple[PathMatcher, list[str]]] = {}
 
     def bindings_of(self, entries: list[Entry], earlier: Bindings) -> Bindings:
         """What is known of each row's picture. A row that is read for the first time has none."""
@@ -217,16 +218,22 @@ class _Finder:
         return box_of(entry, self._file) if entry.box and pictures.boxes.size else []
 
     def _path_of(self, entry: Entry, pictures: Pictures, strict: bool = False) -> str | None:
-        if pictures not in self._matchers:
-            files = list(pictures.rows_at)
-            self._matchers[pictures] = PathMatcher(files, os.path.dirname(self._file)), files
-        matcher, files = self._matchers[pictures]
         try:
-            found = matcher.find(entry.path, self._file)
-        except InputError:  # It fits several.
+            return self._match(entry, pictures, frozenset())
+        except InputError:  # It fits several. An input goes before an example.
+            with suppress(InputError):
+                if pictures.apart and (path := self._match(entry, pictures, pictures.apart)):
+                    return path
             if strict:
                 raise
             return None
+
+    def _match(self, entry: Entry, pictures: Pictures, left_out: frozenset[str]) -> str | None:
+        if (key := (pictures, left_out)) not in self._matchers:
+            files = [path for path in pictures.rows_at if path not in left_out]
+            self._matchers[key] = PathMatcher(files, os.path.dirname(self._file)), files
+        matcher, files = self._matchers[key]
+        found = matcher.find(entry.path, self._file)
         return None if found is None else files[found]
 
 

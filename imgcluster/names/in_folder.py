@@ -69,11 +69,12 @@ def known_for_run(out: Path, given: Iterable[PathLike], now: Pictures, filed: Fi
     if keys or bound or (out / DATES).exists():
         with suppress(InputError):
             before = Pictures.in_result(formats.load(out).with_examples)
-    by_folder = {key_of(folder, out): own for folder, own in filed.images(now).items()}
     with locked(out):
-        tables = _of_folders(out, by_folder, now, is_fresh=True) | _read(
-            out, keys, now, before, bound
-        )
+        files = _read(out, keys, now, before, bound)
+        names = {row.name for table in files.values() for row in table.followed.images}
+        names.update(before.known.names if before and before.known else ())
+        by_folder = {key_of(path, out): own for path, own in filed.images(now, names).items()}
+        tables = _of_folders(out, by_folder, now, is_fresh=True) | files
         earlier = {key: x for key, x in dates.load(out).items() if _is_left_out(key, tables, out)}
         dates.save(out, earlier | {key: table.dates for key, table in tables.items()})
     known, read = known_from(list(tables.values()), len(now.paths)), list(tables.values())

@@ -28,7 +28,7 @@ SHORTFALL = 0.4
 DENIAL_WEIGHT = (
     0.25  # Of an example. Denials come where names meet, and more would push a name too far.
 )
-_LEAST_LOWERING = 0.1  # Denials that take less off a score are too far away to count.
+_LIKE_DENIED = 0.35  # A picture that is less like a name's denials is not judged by them.
 _SURE = 0.3  # With a lower score, even a clear lead over the other names means little.
 _EXAMPLES_LEFT_OUT = 16
 _SCORES_AT_ONCE = 2**23
@@ -105,11 +105,14 @@ class Learner:
         self._coefficients = self.ridge.coefficients(one_hot(name_ids[self._examples], n_names))
         usual = np.zeros(n_names) if features.are_faces else self._usual_scores(n_names)
         self._least = np.where(usual > SHORTFALL, usual - SHORTFALL, -np.inf)
-        self._lowering = np.zeros_like(self._coefficients)
+        self._like_denied = {}
         for name, rows in denials.items():
             scores = self._fitted.values[rows] @ self._coefficients[:, name]
-            self._lowering[:, name] = self.ridge.change_for(rows, scores.clip(0), DENIAL_WEIGHT)
-        self._coefficients -= self._lowering
+            changes = self.ridge.change_for(
+                rows, np.c_[scores.clip(0), np.ones(len(rows))], DENIAL_WEIGHT
+            )
+            self._coefficients[:, name] -= changes[:, 0]
+            self._like_denied[name] = changes[:, 1]
 
         self._scales, names = self._first_pass(n_names)
         self._second = _Second(features, names, n_names) if n_names > 1 else None
@@ -123,11 +126,9 @@ class Learner:
             scores[leading] = first[leading, ranking.best[leading] - part.start]
         lead = (ranking.first - ranking.second.clip(0)).clip(0, 1)
         is_denied = ranking.best < 0
-        for name in self._denials:  # So is a name of whose score its denials have taken half.
+        for name, coefficients in self._like_denied.items():
             rows = np.flatnonzero(ranking.best == name)
-            is_denied[rows] = values[rows] @ self._lowering[:, name] > scores[rows].clip(
-                _LEAST_LOWERING
-            )
+            is_denied[rows] = values[rows] @ coefficients > scores[rows].clip(_LIKE_DENIED)
         return Guesses(
             names=ranking.best,
             scores=scores,

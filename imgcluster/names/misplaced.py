@@ -21,6 +21,7 @@ GRAPH_WEIGHT = 0.1  # The graphs' columns let a wrong label vouch for itself.
 NEIGHBORS_SHARE = 0.25
 LEAST_DOUBT = 0.05
 _ALONE = 0.5  # The score that an image has for a class of which it is the only one.
+_LIKE = 0.15
 _TIDY, _LINKED = 0.8, 0.1  # Shares of a class's other images, and of a foreign group's links.
 _UNLIKE = 0.2  # A foreign group has less than this share of its class's usual score.
 _MOST_FOREIGN_DOUBT = 0.35  # It may be just another look, so a clear mistake goes first.
@@ -70,6 +71,11 @@ def doubts_among(result: Findings, labels: dict[int, Any]) -> list[Doubt]:
         )
     else:
         (own, rival, best), found = _votes(result.labels, ids), []
+    # A clip that is misfiled as a whole is foreign too, but like another class.
+    found = [
+        x._replace(seems=int(best[x.image]), reason=OTHER_CLASS) if rival[x.image] >= _LIKE else x
+        for x in found
+    ]
     doubts = np.where(ids >= 0, rival - own, -np.inf).clip(None, 1)
     found += [
         Doubt(image, int(best[image]), float(doubts[image]), OTHER_CLASS)

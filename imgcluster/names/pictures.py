@@ -56,6 +56,8 @@ class Pictures:
     """The names that an earlier run gave them."""
     best_copies: dict[int, int] = field(default_factory=dict)
     """For each image that an earlier run found spare."""
+    apart: frozenset[str] = frozenset()
+    """The files that serve only as examples."""
 
     @classmethod
     def of(cls, data: Dataset) -> Self:
@@ -64,7 +66,7 @@ class Pictures:
             return [record[view]["thumbnail"] for view in ("whole", "framed") if data.has(view)]
 
         faces = data.column("face") if data.has("face") else np.empty((len(data.paths), 0))
-        return cls(data.paths, data.sources, views, data.boxes, faces)
+        return cls(data.paths, data.sources, views, data.boxes, faces, apart=data.apart)
 
     @classmethod
     def in_result(cls, result: Findings) -> Self:

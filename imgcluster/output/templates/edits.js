@@ -148,7 +148,8 @@ function rename(group, name) {
   if (name === group.name) return;
   const at = groups.findIndex((each) => each.key === group.key);
   const waiting = [...groups.slice(at + 1), ...groups.slice(0, at)].find((each) => !isReal(each.name));
-  const members = live && isReal(group.name) ? group.members.filter((index) => given.get(index)) : group.members;
+  // The examples of a sorted folder keep their name, and would take the guesses back.
+  const members = live && isReal(group.name) && !data.exampleNames.includes(group.name) ? group.members.filter((index) => given.get(index)) : group.members;
   edit(`Named ${name}`, [[name, members]], (isReal(group.name) ? group : waiting ?? group).members[0]);
 }
 
