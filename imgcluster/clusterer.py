@@ -130,6 +130,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         X, filed = _with_examples(X, known)
         pipeline.check_size(len(X), settings)
         embeddings = self.embeddings if embeddings is None else embeddings
+        filed.require_vectors(embeddings)
         budget = Budget(resources.memory_bytes)
         data = read_with_cues(
             settings,
@@ -190,7 +191,7 @@ def _is_wavelet(value: Any) -> bool:
 def _with_examples(X: Any, known: Any) -> tuple[Any, Filed]:
     """If `known` is a folder, its images that X lacks follow those of X."""
     if not (is_path(known) and os.path.isdir(known)):
-        return X, Filed({}, [])
+        return X, Filed({}, [], [])
     paths = [os.path.abspath(os.fsdecode(x)) for x in X if is_path(x)]
     filed = Filed.among([known], Scan(paths, {}, [], []))
     return [*X, *filed.apart] if filed.apart else X, filed

@@ -116,6 +116,7 @@ def _read(
 ) -> tuple[Dataset, list[str]]:
     """The inputs and then the examples; and what there is to say of those."""
     embeddings, resources = options.embeddings, options.resources
+    filed.require_vectors(embeddings)
     budget, files = Budget(resources.memory_bytes, scratch), filed.beside(files)
     data = read_with_cues(
         options.settings,

@@ -152,13 +152,13 @@ def extractor_of(fitted: Findings, asked: Settings) -> Extractor:
 
 
 def assign(
-    fitted: Findings, data: Dataset, resources: Resources, guesser: Guesser | None = None
+    result: Findings, data: Dataset, resources: Resources, guesser: Guesser | None = None
 ) -> Findings:
     """Give each new image a cluster of the fitted ones, or -1 if none of those is near enough.
 
-    A `guesser` of `fitted.with_examples` keeps its work for the next call.
+    A `guesser` of `result.with_examples` keeps its work for the next call.
     """
-    fitted = fitted.with_examples
+    fitted = result.with_examples
     if data.embeddings.shape[1] != (width := fitted.require_model().measure.embedding_length):
         needed = f"embeddings of length {width}" if width else "no embeddings"
         raise InputError(f"These clusters were made with {needed}; new images need the same.")
@@ -168,7 +168,7 @@ def assign(
             guesses = (guesser or Guesser(fitted)).of_new(fitted.known, *found[:3])
         must_be_named = (fitted.settings.n_clusters or np.inf) <= len(fitted.known.names)
         guessed = np.where(guesses.alike | must_be_named, guesses.names, -1), guesses.confidence
-    return assigning.assigned(fitted, data, found, guessed)
+    return assigning.assigned(result, data, found, guessed)
 
 
 def check_size(n_images: int, settings: Settings) -> None:

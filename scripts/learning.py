@@ -98,15 +98,24 @@ def uneven(args):
 
 
 def new_kinds(args):
+    """Half of four fifths of the classes is named. The rest is in the same run, or assigned."""
+
     def measure(name, rng, options):
         dataset, truth = loaded(args.data, name, **options)
         filed = np.isin(truth, some_classes(truth, 4 / 5, rng))
-        given = filed & (rng.random(len(truth)) < 0.7)
-        names = guessed(dataset, truth, given, k_given=False, **options)
-        return (names == truth)[filed & ~given].mean(), (names[~filed] >= 0).mean()
+        given = filed & (rng.random(len(truth)) < 0.5)
+        old, new = np.flatnonzero(given), np.flatnonzero(~given)
+        together = guessed(dataset, truth, given, k_given=False, **options)[new]
+        fitted = fit(part_of(dataset, old), truth[old], **options)
+        assigned = names_of(pipeline.assign(fitted, part_of(dataset, new), Resources()))
+        return [
+            share.mean()
+            for names in (together, assigned)
+            for share in ((names == truth[new])[filed[new]], names[~filed[new]] >= 0)
+        ]
 
-    columns = "the rest of those named right", "other classes named"
-    by_set(args, "k not given, with 70% of four fifths of the classes named", columns, measure)
+    columns = "right", "other classes named", "assign: right", "assign: other classes named"
+    by_set(args, "New kinds, k not given", columns, measure)
 
 
 def misplaced(args):
@@ -125,20 +134,6 @@ def misplaced(args):
 
     columns = "average precision", "mistakes listed", "images listed"
     by_set(args, "5% of the labels wrong", columns, measure)
-
-
-def assigning(args):
-    def measure(name, rng, options):
-        dataset, truth = loaded(args.data, name, **options)
-        filed = np.isin(truth, some_classes(truth, 4 / 5, rng))
-        is_old = filed & (rng.random(len(truth)) < 0.5)
-        old, new = np.flatnonzero(is_old), np.flatnonzero(~is_old)
-        fitted = fit(part_of(dataset, old), truth[old], **options)
-        names = names_of(pipeline.assign(fitted, part_of(dataset, new), Resources()))
-        return (names == truth[new])[filed[new]].mean(), (names[~filed[new]] >= 0).mean()
-
-    columns = "the rest of those named right", "other classes named"
-    by_set(args, "assign, to half of four fifths of the classes", columns, measure)
 
 
 def in_other_tone(picture, gains, contrast, blur):
@@ -216,8 +211,7 @@ def growing(args):
 
 
 SECTIONS = {
-    each.__name__: each
-    for each in (known, uneven, new_kinds, asking, misplaced, assigning, cameras, growing)
+    each.__name__: each for each in (known, uneven, new_kinds, asking, misplaced, cameras, growing)
 }
 
 if __name__ == "__main__":

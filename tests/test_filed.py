@@ -3,6 +3,7 @@
 import json
 import shutil
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -238,3 +239,33 @@ def test_a_folder_names_no_face_of_a_group_photo(data, tmp_path, monkeypatch, ma
         export_into_sorted()
         assert table(Path("out"))[0]["name"] == main
         assert places_of("both") == ["Ann", "Bob"]
+
+
+def test_a_rejection_holds_in_assign_although_the_picture_was_filed(home):
+    file_inbox()
+    export_into_sorted()
+    Path("out/known.csv").write_text("coins_10.png,-1\n")
+    file_inbox()
+    run("assign", "out", "inbox/coins_10.png", "-o", "again")
+    assert table(Path("again"))[0]["cluster"] == "-1"
+
+
+def test_a_link_does_not_name_the_next_picture_at_its_target(home):
+    Path("sorted/coins/scan.png").symlink_to(home / "inbox/coins_10.png")
+    time.sleep(0.05)  # A disk's clock is coarse.
+    Path("inbox/coffee_10.png").replace("inbox/coins_10.png")
+    assert "1 of the sorted links give no name" in file_inbox()
+    assert names_in()["coins_10"] == "coffee"
+
+
+def test_of_one_picture_in_two_subfolders_the_later_filing_wins(home):
+    for name in ("coins", "astronaut"):
+        time.sleep(0.05)
+        shutil.copy("inbox/coins_10.png", Path("sorted", name))
+    assert "a later copy in another subfolder" in file_inbox()
+    assert names_in()["coins_10"] == "astronaut"
+
+
+def test_an_array_of_embeddings_cannot_cover_the_examples(home):
+    with pytest.raises(ic.InputError, match="images of the sorted folder"):
+        ic.cluster_folder("inbox", known="sorted", embeddings=np.eye(24))

@@ -45,6 +45,11 @@ def test_one_moved_image_does_not_take_its_cluster_along(views):
     assert [name == "a" for name in found] == [True] * 15 + [False] * 69
 
 
+def test_confirming_one_cluster_of_a_name_leaves_it_the_other(views):
+    few = {0: "a", 14: "a", 28: "b", 42: "c"}
+    assert names_of(views, few | dict.fromkeys(range(14), "a")) == names_of(views, few)
+
+
 @pytest.mark.slow
 @given(
     st.lists(st.integers(0, 99), min_size=2, max_size=50, unique=True),

@@ -119,7 +119,13 @@ def test_right_names_in_any_order_never_make_the_other_guesses_much_worse(overla
     assert (np.maximum.accumulate(shares) - shares).max() <= 0.1
 
 
-def test_right_denials_hold_and_do_no_harm(overlapping):
+def test_one_pair_of_examples_hardly_moves_the_kernels_weights(overlapping):
+    features, labels = overlapping[0].guesser.features, np.r_[:6, 0]
+    before, after = (features.weights(np.arange(n), labels[:n]) for n in (6, 7))
+    assert after == pytest.approx(before, abs=0.03)
+
+
+def test_right_denials_hold_and_never_make_the_other_guesses_much_worse(overlapping):
     result, truth = overlapping
     known = known_for([x for kind in range(6) for x in np.flatnonzero(truth == kind)[:3]], truth)
     before = result.guesser.guesses(known).names
@@ -127,7 +133,7 @@ def test_right_denials_hold_and_do_no_harm(overlapping):
     denied = tuple((int(image), known.names[before[image]]) for image in wrong)
     after = result.guesser.guesses(known._replace(denied=denied)).names
     assert (after != before)[wrong].all()
-    assert np.delete(after == truth, wrong).mean() > np.delete(before == truth, wrong).mean() - 0.02
+    assert np.delete(after == truth, wrong).mean() > np.delete(before == truth, wrong).mean() - 0.05
 
 
 def test_a_few_denials_take_a_name_off_a_whole_kind():

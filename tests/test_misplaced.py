@@ -10,6 +10,7 @@ from support import run
 from test_learner import crowds
 
 import imgcluster as ic
+from imgcluster.reading.classes import classes_by_folder
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 
@@ -72,6 +73,12 @@ def test_the_class_is_the_first_folder_that_is_no_split(pictures, tmp_path, layo
     run("cluster", tmp_path / "in", "-o", tmp_path / "out")
     found = evaluated(tmp_path / "out")
     assert (found["classes"], found["ari"], found["misplaced"]) == (4, 1, [])
+
+
+@pytest.mark.parametrize("other", ["preview.png", "test/unlabelled/a.png"])
+def test_what_lies_beside_a_training_set_does_not_make_it_one_class(other):
+    paths = [f"/d/train/{kind}/{at}.png" for kind in ("cat", "dog") for at in range(2)]
+    assert classes_by_folder([*paths, f"/d/{other}"], len)[:4] == ["cat", "cat", "dog", "dog"]
 
 
 def test_assigned_images_are_judged_by_their_clusters(out, folder, tmp_path):

@@ -4,6 +4,7 @@ import json
 import os
 from collections import Counter, defaultdict
 from functools import partial
+from pathlib import Path
 
 from imgcluster.cli.terminal import counted, say
 from imgcluster.errors import InputError
@@ -22,6 +23,7 @@ _TITLES = {
     "r_t": "r_t (true association)",
     "r_f": "r_f (false association)",
 }
+_CLASSES_SHOWN = 5
 _FINDINGS = {
     "other class": "{path}: is under {class}, but seems to be {seems}",
     "two classes": "{path}: one picture under two classes, here {class}, and {seems} as {copy_of}",
@@ -96,6 +98,9 @@ def _classes(result: Findings, truth: str) -> dict[int, str]:
     paths = [result.paths[index] for index in main]
     if truth == "folders":
         classes = dict(enumerate(classes_by_folder(paths, partial(_agreement, result))))
+        if any(Path(path).parent.name != classes[at] for at, path in enumerate(paths)):
+            some = ", ".join(sorted(set(classes.values()))[:_CLASSES_SHOWN])
+            say(f"The classes are folders such as {some}. For others, give a table.", err=True)
     elif not os.path.isfile(truth):
         raise InputError(f'--truth must be "folders" or a table, and {truth} does not exist.')
     else:

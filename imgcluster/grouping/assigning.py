@@ -20,16 +20,17 @@ _MANY_SHARE, _MANY = 0.25, 3
 
 
 def assigned(
-    fitted: Findings, data: Dataset, found: Matches, guessed: tuple[ByImage, ByImage] | None
+    result: Findings, data: Dataset, found: Matches, guessed: tuple[ByImage, ByImage] | None
 ) -> Findings:
     """Each new image in the cluster of its nearest fitted one, if that is near enough.
 
     Where that cluster has a name, the `guessed` name and its confidence count instead, unless the
     two images are all but the same.
     """
+    fitted = result.with_examples
     model, nearest, distances = fitted.require_model(), found.images[:, 0], found.distances[:, 0]
     matches = np.where(distances <= model.reach[nearest], nearest, -1)
-    matches[_were_rejected(data, fitted)] = -1
+    matches[_were_rejected(data, result) | _were_rejected(data, fitted)] = -1
     if model.measure.tells_people_apart:
         matches[~data.clear & (distances > CLEAR_MATCH)] = -1
         pairs = cannot_link_among(data.inputs, data.column("face"))

@@ -10,16 +10,20 @@ from imgcluster.names.known import NOWHERE, Known
 from imgcluster.names.learner import Guesses
 from imgcluster.runtime.indexing import Array, ByImage
 
-# A name claims a cluster where its examples are at least this share as dense as they usually are.
-# One image that was moved out of a cluster then does not take the cluster with it.
+# A name claims a cluster where its examples are at least this share as dense as is usual, for
+# that name or for any cluster. One image that was moved out of a cluster then does not take the
+# cluster with it.
 _LEAST_DENSITY = 0.2
+_LEAST_TO_PART = 3  # Fewer examples cannot show where in their cluster a name ends.
 CLEAR_SCORE = 0.6  # A cluster without any example is claimed if its mean score is this high.
 
 
 def keys_at(labels: ByImage, known: Known, guesses: Guesses) -> ByImage:
     """In a claimed cluster, an image takes its best name if it is like that name's examples."""
     claimed = np.isin(labels, _claimed(labels, known.name_ids, guesses.scores))
-    return _keys(labels, known, guesses, guesses.alike & claimed)
+    clusters, n_examples = np.unique(labels[known.name_ids >= 0], return_counts=True)
+    whole = np.isin(labels, clusters[n_examples < _LEAST_TO_PART]) & ~guesses.denied
+    return _keys(labels, known, guesses, claimed & (guesses.alike | whole))
 
 
 def keys_for(
@@ -75,5 +79,7 @@ def _claimed(labels: ByImage, name_ids: ByImage, scores: ByImage) -> Array:
     clusters, names = labels[examples], name_ids[examples]
     density = np.bincount(clusters)[clusters] / sizes[clusters]
     usual = np.bincount(names, density)[names] / np.bincount(names)[names]
+    if len(clusters):  # Confirming one of a name's clusters must not take the others from it.
+        usual = np.minimum(usual, np.median(density[np.unique(clusters, return_index=True)[1]]))
     clear = np.setdiff1d(np.flatnonzero(sums >= CLEAR_SCORE * sizes), clusters)
     return np.r_[clusters[density >= _LEAST_DENSITY * usual], clear]

@@ -23,7 +23,8 @@ from imgcluster.similarity.measure import as_items
 GRAPH_RANK = 192
 LANDMARKS = 512
 
-_LEARNED = 0.5  # The share of the kernels' weights that the examples decide.
+_LEARNED = 0.55  # The share of the kernels' weights that many examples decide.
+_FEW_PARTNERS = 3
 _EXAMPLES_WEIGHED = 384
 _SMOOTHING = 1.0
 _CHUNK = 2048
@@ -86,7 +87,7 @@ class Features:
             same += same.mean() - same.mean(0) - same.mean(1)[:, None]
             kernels = [(values[:, block] @ values[:, block].T)[pairs] for block in self._blocks]
             if (learned := nnls(np.transpose(kernels), same[pairs])[0]).any():
-                weights += _LEARNED * (learned / learned.sum() - weights)
+                weights += _LEARNED * _evidence(labels) * (learned / learned.sum() - weights)
         return np.repeat(weights, [block.stop - block.start for block in self._blocks])
 
     @cached_property
@@ -114,6 +115,12 @@ class Features:
         described = zip(self._cues, self._measure.descriptors(items), strict=True)
         places, looks = zip(*(cue.features(vectors) for cue, vectors in described), strict=True)
         return np.hstack(places + looks)
+
+
+def _evidence(labels: Array) -> float:
+    """From 0 to 1. The pairs of one name alone say nothing of what parts the other names."""
+    partners = np.minimum(np.unique(labels, return_counts=True)[1] - 1, 2)
+    return float(np.mean(partners > 0) * partners.sum() / (partners.sum() + _FEW_PARTNERS))
 
 
 def _rows_of(result: Findings) -> Reduction:

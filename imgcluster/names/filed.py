@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -14,6 +15,7 @@ from imgcluster.names.following import Followed
 from imgcluster.names.known import NOWHERE_WORDS, Entry, box_text
 from imgcluster.names.pictures import Pictures
 from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.images import is_path
 from imgcluster.reading.names import as_text
 from imgcluster.reading.scan import Scan, images_by_subfolder
 
@@ -26,34 +28,49 @@ class Filed(NamedTuple):
     """For each folder, its files and their names. An input has the path that it has as that."""
     apart: list[str]
     """The files that are no inputs, and serve only as examples."""
+    stale: list[str]
+    """Links to inputs that have changed since, and so may be other pictures."""
 
     @classmethod
     def among(cls, known: Iterable[str | os.PathLike[str]], inputs: Scan) -> Self:
         """From those of `known` that are folders."""
         if not (folders := [os.path.abspath(x) for x in known if os.path.isdir(x)]):
-            return cls({}, [])
+            return cls({}, [], [])
         by_real = {os.path.realpath(path): path for path in inputs.files}
-        names = {}
+        names, reals, stale = {}, set(by_real), set[str]()
         for folder in dict.fromkeys(folders):
             found = images_by_subfolder(folder, inputs.exclude)
             for name in _inboxes(folder, found, inputs):
                 del found[name]
-            names[folder] = [
-                (by_real.setdefault(real, path), as_name(name))
+            rows = [
+                (os.lstat(path).st_ctime_ns, path, real, as_name(name))
                 for name, files in found.items()
                 for real, path in files.items()
                 if not NUMBERED.fullmatch(name)
             ]
-            if not names[folder]:
+            stale |= {path for _, path, real, _ in rows if real in reals and _is_stale_link(path)}
+            names[folder] = [  # Of one picture in two subfolders, the later filing wins.
+                (by_real.setdefault(real, path), name)
+                for _, path, real, name in sorted(rows)
+                if path not in stale
+            ]
+            if not rows:
                 raise InputError(
                     f"{folder} has no named subfolder with images in it. --known takes a table, or "
                     "a folder that has a subfolder for each name."
                 )
-        return cls(names, sorted(set(by_real.values()) - set(inputs.files)))
+        return cls(names, sorted(set(by_real.values()) - set(inputs.files)), sorted(stale))
 
     def beside(self, inputs: Scan) -> Scan:
         """All that must be read."""
         return inputs._replace(files=inputs.files + self.apart)
+
+    def require_vectors(self, embeddings: object) -> None:
+        if self.apart and not (embeddings is None or callable(embeddings) or is_path(embeddings)):
+            raise InputError(
+                "An array of embeddings has no rows for the images of the sorted folder. Give "
+                "embeddings as a function, or to cluster_folder as a file that has those too."
+            )
 
     def marked(self, data: Dataset) -> Dataset:
         """With the examples told from the inputs. Those that were skipped count in `notes` only."""
@@ -70,6 +87,11 @@ class Filed(NamedTuple):
         notes = [
             f"{len(lost):,} of the sorted images are not used, such as {x}: {data.skipped[x]}."
             for x in lost[:1]
+        ]
+        notes += [
+            f"{len(self.stale):,} of the sorted links give no name, such as {link}. They lead to "
+            "inputs that have changed since they were made, and may now show other pictures."
+            for link in self.stale[:1]
         ]
         n_faces, rows = Counter(data.paths), [row for own in self.names.values() for row in own]
         unused = {name for path, name in rows if n_faces[path] > 1}
@@ -127,6 +149,12 @@ def last_change(folder: Path) -> int:
     """When a file was last put into one of its subfolders."""
     with os.scandir(folder) as entries:
         return max((entry.stat().st_mtime_ns for entry in entries if entry.is_dir()), default=0)
+
+
+def _is_stale_link(path: str) -> bool:
+    with suppress(OSError):
+        return os.path.islink(path) and os.stat(path).st_ctime_ns > os.lstat(path).st_ctime_ns
+    return False
 
 
 def _inboxes(folder: str, found: dict[str, dict[str, str]], inputs: Scan) -> list[str]:

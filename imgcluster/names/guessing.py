@@ -46,6 +46,7 @@ class Guesser:
         named = given[self._series] >= 0
         guesses.names[named] = np.where(known.name_ids >= 0, given, given[self._series])[named]
         guesses.scores[named] = guesses.alike[named] = guesses.confidence[named] = 1
+        guesses.denied[named] = False
         for name, images in _denied_images(known).items():
             denied = images[guesses.names[images] == name]
             guesses.names[denied], guesses.alike[denied] = UNNAMED, False

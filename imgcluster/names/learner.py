@@ -6,7 +6,6 @@ of all pictures, which overrules a guess that differs from those of like picture
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,12 +21,10 @@ RIDGE = 0.2
 BALANCE = 0.9
 SECOND_BALANCE = 0.4
 # An example scores about 1, and an unrelated picture 0. A picture is like a name's examples if it
-# scores at most this much less than those do when they are left out. Which faces are alike
-# their clusters say, by a known distance.
+# scores at most this much less than those do when they are left out.
 SHORTFALL = 0.4
-DENIAL_WEIGHT = (
-    0.25  # Of an example. Denials come where names meet, and more would push a name too far.
-)
+# Of an example's weight. Denials come where names meet, and more would push a name too far.
+DENIAL_WEIGHT = 0.25
 _LIKE_DENIED = 0.35  # A picture that is less like a name's denials is not judged by them.
 _SURE = 0.3  # With a lower score, even a clear lead over the other names means little.
 _EXAMPLES_LEFT_OUT = 16
@@ -47,6 +44,8 @@ class Guesses(NamedTuple):
     """Of that name, by the first regression."""
     alike: Array
     """Whether the picture is like that name's examples."""
+    denied: Array
+    """Whether it is more like that name's denials. It is then not `alike`."""
     confidence: Array
 
 
@@ -77,14 +76,9 @@ class _Second:
     """The regression from the cues of all pictures to the `names` that the first gave them."""
 
     def __init__(self, features: Features, names: Array, n_names: int) -> None:
-        self._fit, self._looks = (
-            LeftOut(*features.smoother, one_hot(names, n_names)),
-            features.looks,
-        )
-        self._scales, some = (
-            self._fit.shares.clip(1 / len(names)) ** -SECOND_BALANCE,
-            names[:_SAMPLE_SIZE],
-        )
+        self._fit = LeftOut(*features.smoother, one_hot(names, n_names))
+        self._scales = self._fit.shares.clip(1 / len(names)) ** -SECOND_BALANCE
+        self._looks, some = features.looks, names[:_SAMPLE_SIZE]
         self._scales /= max(np.mean(self._fit.of_own(some) * self._scales[some]), _FAINT)
 
     def scores(self, names: slice, new: Described | None) -> Array:
@@ -99,20 +93,19 @@ class Learner:
         self._fitted, self._denials = features.fitted, denials
         self._name_ids, self._examples = name_ids, np.flatnonzero(name_ids >= 0)
         self._batches = batches(n_names, len(features))
-        self._fitted_scores = lru_cache(1)(self._first_scores)
+        self._held: tuple[slice, Array, Array] | None = None
 
         self.ridge = first_ridge(features, name_ids)
         self._coefficients = self.ridge.coefficients(one_hot(name_ids[self._examples], n_names))
+        # Which faces are alike, their clusters say by a known distance.
         usual = np.zeros(n_names) if features.are_faces else self._usual_scores(n_names)
         self._least = np.where(usual > SHORTFALL, usual - SHORTFALL, -np.inf)
         self._like_denied = {}
         for name, rows in denials.items():
             scores = self._fitted.values[rows] @ self._coefficients[:, name]
-            changes = self.ridge.change_for(
-                rows, np.c_[scores.clip(0), np.ones(len(rows))], DENIAL_WEIGHT
-            )
-            self._coefficients[:, name] -= changes[:, 0]
-            self._like_denied[name] = changes[:, 1]
+            errors = np.c_[scores.clip(0), np.ones(len(rows))]
+            excess, self._like_denied[name] = self.ridge.change_for(rows, errors, DENIAL_WEIGHT).T
+            self._coefficients[:, name] -= excess
 
         self._scales, names = self._first_pass(n_names)
         self._second = _Second(features, names, n_names) if n_names > 1 else None
@@ -133,6 +126,7 @@ class Learner:
             names=ranking.best,
             scores=scores,
             alike=~is_denied & (scores >= self._least[ranking.best]),
+            denied=is_denied,
             confidence=lead * (scores / _SURE).clip(0, 1),
         )
 
@@ -144,7 +138,7 @@ class Learner:
     def _scores(self, new: Described | None) -> Iterator[tuple[slice, Array, Array]]:
         """For a few names at a time: the first regression's scores, and the mean of both."""
         for part in track(self._batches, "Guessing names", len(self._batches)):
-            first, passed = self._fitted_scores(part.start, part.stop)
+            first, passed = self._first_scores(part)
             if new:
                 first = new.values @ self._coefficients[:, part] + new.walk @ passed
             second = self._second.scores(part, new) if self._second else 1
@@ -162,22 +156,25 @@ class Learner:
             usual[name] = np.median(own) if len(own) else 0
         return usual
 
-    def _first_scores(self, start: int, stop: int) -> tuple[Array, Array]:
+    def _first_scores(self, part: slice) -> tuple[Array, Array]:
         """Those of the fitted rows for some names; and the errors that these rows pass on."""
-        examples, walk = self._examples, self._fitted.walk
-        scores = self._fitted.values @ self._coefficients[:, start:stop]
+        if self._held and self._held[0] == part:
+            return self._held[1:]
+        examples, walk, names = self._examples, self._fitted.walk, range(part.start, part.stop)
+        scores = self._fitted.values @ self._coefficients[:, part]
         errors = np.zeros_like(scores)
-        errors[examples] = (self._name_ids[examples, None] == range(start, stop)) - scores[examples]
-        for name, rows in self._denied_among(slice(start, stop)):
+        errors[examples] = (self._name_ids[examples, None] == names) - scores[examples]
+        for name, rows in self._denied_among(part):
             errors[rows, name] = -scores[rows, name].clip(0)
         passed = np.where(errors != 0, errors, walk @ errors)
-        return scores + walk @ passed, passed
+        self._held = held = part, scores + walk @ passed, passed
+        return held[1:]
 
     def _first_pass(self, n_names: int) -> tuple[Array, Array]:
         """What each name's scores are multiplied by, and each row's name by those."""
         scales, ranking = np.empty(n_names, np.float32), Ranking(len(self._name_ids))
         for part in track(self._batches, "Learning names", len(self._batches)):
-            scores = self._fitted_scores(part.start, part.stop)[0]
+            scores = self._first_scores(part)[0]
             scales[part] = (np.maximum(scores, 0).sum(0) + 1) ** -BALANCE
             ranking.add(self._without_denied(scores * scales[part], part), part.start)
         usual = max(float(ranking.first.clip(0).mean()), _TINY)

@@ -103,9 +103,12 @@ def _remarks(table: Table, last: dict[int, tuple[Table, Entry]]) -> list[str]:
         rows = [x for x in lost if (x[1] is table) == is_own and x[2].name != x[0].name]
         rows = [x for x in rows if x[0].name or not is_own]
         for entry, winner, _ in rows[:1]:
-            by = "a later row" if is_own else f"a newer edit in {winner.path}"
+            is_folder = table.path.is_dir()
+            later = "a later copy in another subfolder" if is_folder else "a later row"
+            by = later if is_own else f"a newer edit in {winner.path}"
             remarks.append(
                 f"{len(rows):,} of the names in {table.path.name} were overruled by {by} for the "
-                f"same picture, such as {entry.said} for {entry.path}."
+                f"same picture, such as {entry.said} for {entry.path}. To settle that, "
+                f"{'move the sorted files' if is_folder else 'delete the overruled rows'}."
             )
     return remarks

@@ -5,12 +5,14 @@ from collections.abc import Callable
 
 from imgcluster.reading.names import common_folder
 
+_SPLITS = frozenset("train training test testing val valid validation dev eval".split())
+
 
 def classes_by_folder(paths: list[str], fit: Callable[[list[str]], float]) -> list[str]:
     """The first folder below the one that holds all images, as in class/clip/frame.
 
-    Where the names of the next folders recur, as in train/cat and test/cat, those may be the
-    classes instead. They are if they `fit` the images better.
+    The next folders are the classes instead if the first are one alone, or are splits. They are
+    splits by their names, or if the names in them recur and `fit` the images better.
     """
     root = common_folder(paths)
     top = os.path.basename(root.rstrip(os.sep))
@@ -20,9 +22,11 @@ def classes_by_folder(paths: list[str], fit: Callable[[list[str]], float]) -> li
         return [own[min(depth, len(own) - 1)] or top for own in folders]
 
     depth = 0
-    while True:
-        pairs = {(own[depth], own[depth + 1]) for own in folders if len(own) > depth + 1}
+    while pairs := {(own[depth], own[depth + 1]) for own in folders if len(own) > depth + 1}:
+        outer = {own[depth].lower() for own in folders if len(own) > depth} - {""}
         recur = len({inner for _, inner in pairs}) < len(pairs)
-        if not (recur and fit(at(depth + 1)) > fit(at(depth))):
-            return at(depth)
+        is_plain = len(outer) == 1 or outer <= _SPLITS
+        if not (is_plain or (recur and fit(at(depth + 1)) > fit(at(depth)))):
+            break
         depth += 1
+    return at(depth)
