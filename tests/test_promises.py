@@ -258,7 +258,9 @@ class Folders(RuleBasedStateMachine):
         """Its files as they were. A result that was cut short is not looked at."""
         paths = (Path(row["path"]) for row in rows_of(self.root / out))
         self.clustered[out] = {path: self.before[path].data for path in paths}
-        check_duplicates(self.root / out, self.clustered[out], self.looks)
+        # An assigned image may be the copy of a file that is not in its result.
+        files = {path: file.data for path, file in self.before.items()}
+        check_duplicates(self.root / out, files, self.looks)
 
     def cluster_options(self, random):
         options = {"k": random.choice([None, None, 2, 4])}

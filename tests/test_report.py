@@ -234,7 +234,8 @@ def test_likely_merges_doubts_and_the_furthest(page, folder, tmp_path):
     assert result._repr_html_().count("furthest") == 2
 
 
-SHOWN = "data.names.map((name, at) => [name, groupOf[at] ? groupOf[at].name : given.get(at) ?? ''])"
+# Guesses are left out, since the next run learns from the edits.
+SHOWN = "data.names.map((name, at) => [name, given.get(at) && (groupOf[at]?.name ?? NOWHERE)])"
 RANDOM_EDIT = """([kind, a, b, picks, name]) => {
   const [one, other] = [groups[a % groups.length], groups[b % groups.length]];
   const some = [...new Set(picks.map((pick) => pick % data.names.length))];
