@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from imgcluster import pipeline
 from imgcluster.cues.choosing import read_with_cues
 from imgcluster.errors import InputError, check_choice
+from imgcluster.export.manifest import exports_in
 from imgcluster.folders import with_options
 from imgcluster.names.filed import Filed
 from imgcluster.options import NETWORKS, WAVELETS, Options, specs
@@ -193,7 +194,7 @@ def _with_examples(X: Any, known: Any) -> tuple[Any, Filed]:
     if not (is_path(known) and os.path.isdir(known)):
         return X, Filed({}, [], [])
     paths = [os.path.abspath(os.fsdecode(x)) for x in X if is_path(x)]
-    filed = Filed.among([known], Scan(paths, {}, [], []))
+    filed = Filed.among([known], Scan(paths, {}, [], []), exports_in)
     return [*X, *filed.apart] if filed.apart else X, filed
 
 

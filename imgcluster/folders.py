@@ -11,6 +11,7 @@ from typing import Any
 from imgcluster import pipeline
 from imgcluster.cues.choosing import read_with_cues
 from imgcluster.errors import InputError
+from imgcluster.export.manifest import exports_in
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.filed import Filed
 from imgcluster.names.in_folder import known_for_run
@@ -55,7 +56,7 @@ def cluster_folder(
     files = scan(paths, [exclude] if isinstance(exclude, str) else exclude or ())
     if known is not None and not isinstance(known, str | os.PathLike):
         raise InputError("known must be the path of a table of names, or of a sorted folder.")
-    filed = Filed.among(given := [known] if known else [], files)
+    filed = Filed.among(given := [known] if known else [], files, exports_in)
     pipeline.check_size(len(files.files) + len(filed.apart), options.settings)
     if out is None:
         data, notes = _read(files, filed, options, read_all, None)

@@ -251,9 +251,10 @@ def test_a_rejection_holds_in_assign_although_the_picture_was_filed(home):
 
 
 def test_a_link_does_not_name_the_next_picture_at_its_target(home):
-    Path("sorted/coins/scan.png").symlink_to(home / "inbox/coins_10.png")
-    time.sleep(0.05)  # A disk's clock is coarse.
-    Path("inbox/coffee_10.png").replace("inbox/coins_10.png")
+    file_inbox()
+    run("export", "out", "sorted", "--named-only", "--mode", "symlink")
+    Path("inbox/coins_11.png").chmod(0o600)
+    Path("inbox/coins_10.png").write_bytes(Path("sorted/coffee/coffee_03.png").read_bytes())
     assert "1 of the sorted links give no name" in file_inbox()
     assert names_in()["coins_10"] == "coffee"
 
@@ -269,3 +270,22 @@ def test_of_one_picture_in_two_subfolders_the_later_filing_wins(home):
 def test_an_array_of_embeddings_cannot_cover_the_examples(home):
     with pytest.raises(ic.InputError, match="images of the sorted folder"):
         ic.cluster_folder("inbox", known="sorted", embeddings=np.eye(24))
+
+
+def test_what_export_files_never_overrules_the_user(home):
+    file_inbox()
+    Path("out/known.csv").write_text("path,name,not\ncoins_10.png,coffee\ncoins_11.png,,coins\n")
+    shutil.copy("inbox/coins_12.png", "sorted/astronaut")
+    time.sleep(0.05)
+    assert "first run" in export_into_sorted()
+    file_inbox()
+    names = names_in()
+    assert (names["coins_10"], names["coins_12"]) == ("coffee", "astronaut")
+    assert names["coins_11"] != "coins"
+
+
+def test_commands_say_what_the_sorted_folder_means_for_them(home):
+    run("cluster", "sorted", "inbox", "-o", "out", "--known", "sorted")
+    assert "27 of these images were given" in run("evaluate", "out", "--truth", "folders").stderr
+    Path("sorted/coins").rename("sorted/money")
+    assert "no longer has the subfolder 'coins'" in run("export", "out", "dest").stdout

@@ -33,6 +33,9 @@ _FINDINGS = {
 
 def report_scores(result: Findings, truth: str, misplaced: bool, as_json: bool) -> None:
     classes = _classes(result, truth)
+    if n_given := int((result.known.name_ids[list(classes)] >= 0).sum()):
+        flattered = f"{n_given:,} of these images were given their names, which flatters the scores"
+        say(f"Warning: {flattered}.", err=True)
     levels = [
         {"level": k} | score(list(classes.values()), level.labels[list(classes)])._asdict()
         for k, level in zip(result.levels, result.groupings, strict=True)

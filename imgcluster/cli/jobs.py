@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from imgcluster.cli.first_run import compiling_ahead
+from imgcluster.export.manifest import exports_in
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.filed import Filed
 from imgcluster.names.in_folder import files_that_count
@@ -34,7 +35,7 @@ class Job(NamedTuple):
         """Unless it is forced, a job whose inputs and outputs are as they were does nothing."""
         files = scan(self.paths, self.options.exclude)
         _ = self.options.settings, self.options.resources  # They raise before OUT is made.
-        filed = Filed.among(self.options.known, files)
+        filed = Filed.among(self.options.known, files, exports_in)
         require_images(len(files.files) + len(filed.apart))
         with OutputFolder(Path(self.out), wait) as folder:
             key = self._key(filed.beside(files), filed, folder)

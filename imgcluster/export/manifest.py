@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from imgcluster.errors import InputError
 from imgcluster.export.paths import is_same_file
+from imgcluster.names.filed import Exports
 from imgcluster.options import ExportOptions
 from imgcluster.store import formats
 from imgcluster.store.archive import atomic_file
@@ -77,6 +78,17 @@ def load(destination: Path, own: Owner) -> Manifest | None:
     if newer:
         raise InputError(f"{destination} was made by a newer imgcluster. Upgrade imgcluster.")
     return Manifest(dict(files), others)
+
+
+def exports_in(folder: str) -> Exports:
+    """What the record of a folder says of the files in it, for `--known`."""
+    record = load(Path(folder), Owner("", ""))
+    rows = [(file, x) for file, own in record.files.items() for x in own] if record else []
+    return Exports(
+        in_place={str(file) for file, each in rows if each.taken_from is None},
+        hashes={str(each.source): each.digest for _, each in rows}
+        | {str(file): each.digest for file, each in rows},
+    )
 
 
 def _rows(document: dict[str, Any]) -> list[Any]:

@@ -5,7 +5,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple, Self
@@ -15,6 +15,7 @@ from imgcluster.names.following import Followed
 from imgcluster.names.known import NOWHERE_WORDS, Entry, box_text
 from imgcluster.names.pictures import Pictures
 from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.decode import digest_of
 from imgcluster.reading.images import is_path
 from imgcluster.reading.names import as_text
 from imgcluster.reading.scan import Scan, images_by_subfolder
@@ -22,43 +23,53 @@ from imgcluster.reading.scan import Scan, images_by_subfolder
 OUTLIERS = "outliers"
 NUMBERED = re.compile(rf"cluster_\d+|{OUTLIERS}", re.IGNORECASE)  # Export's folders without a name.
 
+Filing = tuple[int, str, bool]
+"""An image, the name of its subfolder, and whether it was export that put it there."""
+
+
+class Exports(NamedTuple):
+    """What export has put into a folder."""
+
+    in_place: set[str]
+    """The files that the user has not moved."""
+    hashes: dict[str, str]
+    """What each file held when it was exported, and so for each original."""
+
 
 class Filed(NamedTuple):
-    names: dict[str, list[tuple[str, str]]]
-    """For each folder, its files and their names. An input has the path that it has as that."""
+    names: dict[str, list[tuple[str, str, bool]]]
+    """For each folder: its files, their names, and whether it was export that put them there.
+
+    A file that is an input has that input's path. The later of two rows counts.
+    """
     apart: list[str]
     """The files that are no inputs, and serve only as examples."""
     stale: list[str]
-    """Links to inputs that have changed since, and so may be other pictures."""
+    """Export's links to inputs that have changed since, and so may be other pictures."""
 
     @classmethod
-    def among(cls, known: Iterable[str | os.PathLike[str]], inputs: Scan) -> Self:
+    def among(
+        cls,
+        known: Iterable[str | os.PathLike[str]],
+        inputs: Scan,
+        exports_in: Callable[[str], Exports],
+    ) -> Self:
         """From those of `known` that are folders."""
         if not (folders := [os.path.abspath(x) for x in known if os.path.isdir(x)]):
             return cls({}, [], [])
         by_real = {os.path.realpath(path): path for path in inputs.files}
         names, reals, stale = {}, set(by_real), set[str]()
         for folder in dict.fromkeys(folders):
-            found = images_by_subfolder(folder, inputs.exclude)
-            for name in _inboxes(folder, found, inputs):
-                del found[name]
-            rows = [
-                (os.lstat(path).st_ctime_ns, path, real, as_name(name))
-                for name, files in found.items()
-                for real, path in files.items()
-                if not NUMBERED.fullmatch(name)
-            ]
-            stale |= {path for _, path, real, _ in rows if real in reals and _is_stale_link(path)}
-            names[folder] = [  # Of one picture in two subfolders, the later filing wins.
-                (by_real.setdefault(real, path), name)
-                for _, path, real, name in sorted(rows)
+            files, exports = _named_files(folder, inputs), exports_in(folder)
+            stale |= {path for path, real, _ in files if real in reals and _is_stale(path, exports)}
+            files.sort(
+                key=lambda row: (row[0] not in exports.in_place, os.lstat(row[0]).st_ctime_ns)
+            )
+            names[folder] = [
+                (by_real.setdefault(real, path), name, path in exports.in_place)
+                for path, real, name in files
                 if path not in stale
             ]
-            if not rows:
-                raise InputError(
-                    f"{folder} has no named subfolder with images in it. --known takes a table, or "
-                    "a folder that has a subfolder for each name."
-                )
         return cls(names, sorted(set(by_real.values()) - set(inputs.files)), sorted(stale))
 
     def beside(self, inputs: Scan) -> Scan:
@@ -90,19 +101,20 @@ class Filed(NamedTuple):
         ]
         notes += [
             f"{len(self.stale):,} of the sorted links give no name, such as {link}. They lead to "
-            "inputs that have changed since they were made, and may now show other pictures."
+            "inputs that have changed since they were made, and may now show other pictures. "
+            "Export with --update replaces them."
             for link in self.stale[:1]
         ]
         n_faces, rows = Counter(data.paths), [row for own in self.names.values() for row in own]
-        unused = {name for path, name in rows if n_faces[path] > 1}
-        unused -= {name for path, name in rows if n_faces[path] == 1}
+        unused = {name for path, name, _ in rows if n_faces[path] > 1}
+        unused -= {name for path, name, _ in rows if n_faces[path] == 1}
         return notes + [
             f"The folder {name!r} names nobody, since each of its photos has several faces. Add a "
             "photo of that person alone, or name a face in review."
             for name in sorted(unused)
         ]
 
-    def images(self, now: Pictures, names: Iterable[str] = ()) -> dict[str, list[tuple[int, str]]]:
+    def images(self, now: Pictures, names: Iterable[str] = ()) -> dict[str, list[Filing]]:
         """For each folder. A folder that export has made for one of `names` gives that name.
 
         An example with the very bytes of an input is that picture, so it names the input.
@@ -120,7 +132,11 @@ class Filed(NamedTuple):
             return by_suffix.get(subfolder[subfolder.rfind("-") :], subfolder)
 
         return {
-            folder: [(image, name_of(name)) for path, name in own for image in meant(path)]
+            folder: [
+                (image, name_of(name), by_export)
+                for path, name, by_export in own
+                for image in meant(path)
+            ]
             for folder, own in self.names.items()
         }
 
@@ -130,19 +146,19 @@ def folder_suffix(name: str) -> str:
     return "-" + hashlib.blake2b(name.encode(), digest_size=4).hexdigest()
 
 
-def as_rows(images: Iterable[tuple[int, str]], pictures: Pictures) -> Followed:
-    """As a table would have them. They are read anew on every run, so none is bound."""
-    return Followed.of(
-        {
-            Entry(
-                path=as_text(pictures.paths[image]),
-                name=name,
-                box=box_text(pictures.boxes[image].tolist()),
-                hash=pictures.hashes[image],
-            ): image
-            for image, name in images
-        }
-    )
+def as_rows(filings: Iterable[Filing], pictures: Pictures) -> tuple[Followed, set[Entry]]:
+    """As a table would have them. They are read anew on every run, so none is bound.
+
+    Second come those that only export has made.
+    """
+    rows, by_user = dict[Entry, int](), set()
+    for image, name, by_export in filings:
+        box = box_text(pictures.boxes[image].tolist())
+        row = Entry(as_text(pictures.paths[image]), name, box, pictures.hashes[image])
+        rows.pop(row, None)
+        rows[row] = image
+        by_user.update([] if by_export else [row])
+    return Followed.of(rows), rows.keys() - by_user
 
 
 def last_change(folder: Path) -> int:
@@ -151,9 +167,29 @@ def last_change(folder: Path) -> int:
         return max((entry.stat().st_mtime_ns for entry in entries if entry.is_dir()), default=0)
 
 
-def _is_stale_link(path: str) -> bool:
-    with suppress(OSError):
-        return os.path.islink(path) and os.stat(path).st_ctime_ns > os.lstat(path).st_ctime_ns
+def _named_files(folder: str, inputs: Scan) -> list[tuple[str, str, str]]:
+    """Each one's path, resolved path and name."""
+    found = images_by_subfolder(folder, inputs.exclude)
+    inboxes = _inboxes(folder, found, inputs)
+    files = [
+        (path, real, as_name(name))
+        for name, own in found.items()
+        for real, path in own.items()
+        if not (name in inboxes or NUMBERED.fullmatch(name))
+    ]
+    if not files:
+        raise InputError(
+            f"{folder} has no named subfolder with images in it. --known takes a table, or a "
+            "folder that has a subfolder for each name."
+        )
+    return files
+
+
+def _is_stale(path: str, exports: Exports) -> bool:
+    with suppress(OSError):  # It is no link, or cannot be read.
+        target = os.readlink(path)
+        then = exports.hashes.get(path) or exports.hashes.get(target)
+        return bool(then) and digest_of(path).hex() != then
     return False
 
 

@@ -19,7 +19,7 @@ def known_of(given: Any, data: Dataset, n_clusters: int | None = None) -> Known:
         return given or Known.of(len(data.paths), {})
     if isinstance(given, Filed):
         now = Pictures.of(data)
-        tables = [Table(Path(x), as_rows(own, now), {}) for x, own in given.images(now).items()]
+        tables = [Table(Path(x), as_rows(own, now)[0], {}) for x, own in given.images(now).items()]
         return known_from(tables, len(data.paths))
     if isinstance(given, str | os.PathLike):
         followed = follow(os.fspath(given), Pictures.of(data))

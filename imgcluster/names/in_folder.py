@@ -13,7 +13,7 @@ from filelock import FileLock
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
 from imgcluster.names import bindings, dates, missing
-from imgcluster.names.filed import Filed, as_rows, last_change
+from imgcluster.names.filed import Filed, Filing, as_name, as_rows, folder_suffix, last_change
 from imgcluster.names.following import Followed, follow, unseen
 from imgcluster.names.known import DENIAL, Known
 from imgcluster.names.missing import path_of
@@ -25,6 +25,7 @@ from imgcluster.store.folder import BINDINGS, DATES, KNOWN, PRIVATE
 
 CARRIED = ""  # The key of the names that only the result still has.
 _GONE = "known.csv/gone"  # No file's key. The rows of vanished tables stay bound, for their return.
+_BEFORE_ALL = 1  # The date of what export has filed. It only repeats a result, so any edit wins.
 PathLike = str | os.PathLike[str]
 
 
@@ -110,8 +111,8 @@ def tables_of(out: Path, result: Findings) -> dict[str, Table]:
     pictures, bound = Pictures.in_result(result), bindings.load(out)
     keys = _keys(out, (table for table in result.given_tables(out) if table.is_file()))
     by_folder = defaultdict(list)
-    for key, image, name in result.known.filed:
-        by_folder[key].append((image, name))
+    for key, image, name, by_export in result.known.filed:
+        by_folder[key].append((image, name, by_export))
     files = _read(out, keys, pictures, pictures, bound)
     tables = _of_folders(out, by_folder, pictures, is_fresh=False) | files
     spoken = {image for table in tables.values() for image in table.followed.images.values()}
@@ -149,6 +150,7 @@ def not_in_force(out: Path, result: Findings, command: str) -> list[str]:
     }
     pictures = Pictures.in_result(result)
     remarks = [*known.remarks, *missing.remarks_on_unread(out, unread, pictures)]
+    remarks += _remarks_on_renamed(out, result.known, command)
     if n := n_differing(known, result.known):
         files = " and ".join(str(table.path) for table in read)
         remarks.append(
@@ -156,6 +158,19 @@ def not_in_force(out: Path, result: Findings, command: str) -> list[str]:
             f"first run: {command}"
         )
     return remarks + remarks_on_strays(out, read, result.paths)
+
+
+def _remarks_on_renamed(out: Path, known: Known, command: str) -> list[str]:
+    """For the names whose subfolder has gone since the result was made."""
+    remarks = []
+    for key, name in sorted({(key, name) for key, _, name, _ in known.filed}):
+        there = os.listdir(folder) if (folder := path_of(key, out)).is_dir() else [name]
+        if not any(as_name(x) == name or x.endswith(folder_suffix(name)) for x in there):
+            remarks.append(
+                f"{folder} no longer has the subfolder {name!r}, whose name this result gives. To "
+                f"use the folder as it is now, first run: {command}"
+            )
+    return remarks[:1]
 
 
 def n_differing(a: Known, b: Known) -> int:
@@ -166,15 +181,16 @@ def n_differing(a: Known, b: Known) -> int:
 
 
 def _of_folders(
-    out: Path, by_folder: dict[str, list[tuple[int, str]]], now: Pictures, is_fresh: bool
+    out: Path, by_folder: dict[str, list[Filing]], now: Pictures, is_fresh: bool
 ) -> dict[str, Table]:
     """A picture that is under the same name as before keeps its date, also if it is renamed."""
     earlier, tables = dates.load(out) if by_folder else {}, {}
     for key, images in by_folder.items():
-        path, followed = path_of(key, out), as_rows(images, now)
+        path, (followed, by_export) = path_of(key, out), as_rows(images, now)
         same = {row._replace(path=""): row for row in earlier.get(key, ())}
         rows = {row: same.get(row._replace(path=""), row) for row in followed.images}
         own_dates = dates.dated(key, rows, last_change(path) if is_fresh else 0, earlier)
+        own_dates |= dict.fromkeys(by_export, _BEFORE_ALL)
         tables[key] = Table(path, followed, own_dates, was_given=True)
     return tables
 

@@ -67,8 +67,8 @@ class Known(NamedTuple):
     """Images, each with a name that it does not have."""
     lent: tuple[tuple[int, str], ...] = ()
     """Those of `denied` that stand in another table than the folder's own."""
-    filed: tuple[tuple[str, int, str], ...] = ()
-    """A sorted folder's key, an image that lies in it, and the name of its subfolder."""
+    filed: tuple[tuple[str, int, str, bool], ...] = ()
+    """A sorted folder's key, and a `Filing` in it."""
 
     @classmethod
     def of(cls, n: int, names: dict[int, str]) -> Self:

@@ -43,7 +43,7 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         "hashes": "".join(digest or "-" * 2 * DIGEST_BYTES for digest in hashes_of(sources)),
         "unmatched": result.known.unmatched,
         "kept": kept_rows(whole, whole.known, len(result.paths)),
-        "exampleNames": sorted({name for *_, name in whole.known.filed}),
+        "exampleNames": sorted({name for _, _, name, _ in whole.known.filed}),
         "cleared": place[np.array(result.known.cleared, np.intp)],
         "borrowed": place[np.array(result.known.borrowed, np.intp)],
         "command": result.command,
