@@ -419,12 +419,13 @@ def edits(args):
 
 
 def learner(args):
-    """Time and peak memory of the learner alone, with 80% of the images named."""
+    """Time and peak memory of the learner alone. Random vectors have no repeats to set aside."""
     table("The learner", "images", "features, s", "guesses, s", "misplaced, s", "GB", "the fit, s")
     for n in args.sizes:
-        images, truth = panels.varied_views(args.data, n)
-        start = time.perf_counter()
-        result = ic.ImageClusterer().fit(images).result_
+        rng, truth = np.random.default_rng(0), np.arange(n) // (n // 100)
+        vectors = rng.normal(size=(100, 64))[truth] + rng.normal(size=(n, 64))
+        images, start = rng.integers(0, 256, (n, 6, 6), np.uint8), time.perf_counter()
+        result = ic.ImageClusterer().fit(images, embeddings=vectors).result_
         fit = time.perf_counter() - start
         known = Known.of(n, {at: str(label) for at, label in enumerate(truth) if at % 5})
         features = seconds(result.guesser.prepare, 1)
