@@ -33,7 +33,7 @@ def with_earlier(
     seen, kept = set(map(os.path.realpath, new.paths)), list[int]()
     for image in alike.tolist():
         real = os.path.realpath(files[image])
-        if real not in seen and os.path.isfile(real) and has_bytes_of(real, sources[image]):
+        if real not in seen and has_bytes_of(real, sources[image]):
             seen.add(real)
             kept.append(image)
 

@@ -20,12 +20,8 @@ from imgcluster.runtime.indexing import Array, ByImage
 
 class Guesser:
     def __init__(self, result: Findings) -> None:
-        self._result = result
+        self._result, self._series = result, result.require_model().series
         self._last: tuple[Known, Learner, Guesses] | None = None
-
-    @property
-    def _series(self) -> ByImage:
-        return self._result.require_model().series
 
     @cached_property
     def features(self) -> Features:

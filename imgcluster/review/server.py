@@ -17,6 +17,7 @@ from werkzeug.exceptions import HTTPException
 
 from imgcluster.errors import InputError
 from imgcluster.names.known import NOWHERE, NOWHERE_WORDS
+from imgcluster.names.known_table import Denials
 from imgcluster.reading.names import printable
 from imgcluster.review.session import Session
 from imgcluster.review.view import View
@@ -160,16 +161,13 @@ def names(view: str) -> dict[str, Any]:
         rejected[list(given)] = [name in NOWHERE_WORDS for name in given.values()]
         if rejected.all():
             abort(400, "At least one image must stay in a group.")
-        if g.session.finished.is_set():
-            abort(410, "The review has ended.")
-        shown.table.edit(given)
-        return _state(shown)
+        return _edited(shown, given, {})
 
 
 @_routes.post("/<view>/denials")
 def denials(view: str) -> dict[str, Any]:
     """Each of `changes` is a name, images, and true if they lack it or false to take that back."""
-    shown, said = g.session.view(view), dict[tuple[int, str], bool]()
+    shown, said = g.session.view(view), Denials()
     for change in _sent("changes", list):
         match change:
             case [str(name), list(numbers), bool(holds)] if _checked(name) not in (
@@ -180,10 +178,15 @@ def denials(view: str) -> dict[str, Any]:
             case _:
                 abort(400, "Each change is a name, a list of images, and true or false.")
     with g.session.lock:
-        if g.session.finished.is_set():
-            abort(410, "The review has ended.")
-        shown.table.edit({}, said)
-        return _state(shown)
+        return _edited(shown, {}, said)
+
+
+def _edited(view: View, names: dict[int, str], denials: Denials) -> dict[str, Any]:
+    """The caller holds the session's lock."""
+    if g.session.finished.is_set():
+        abort(410, "The review has ended.")
+    view.table.edit(names, denials)
+    return _state(view)
 
 
 def _checked(name: str) -> str:
