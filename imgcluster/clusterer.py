@@ -149,7 +149,8 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
     def predict(self, X: Any = None, *, embeddings: Any = None, images: Any = None) -> np.ndarray:
         """The cluster of each image's nearest fitted image, or -1 where none is near enough.
 
-        Among clusters with a name, all that `known` said decides.
+        Among clusters with a name, all that `known` said decides. The other images of X count
+        too, since only several can show a new kind or another camera.
         A model fitted on embeddings needs them here too, unless it holds a function for them.
         """
         check_is_fitted(self)

@@ -23,6 +23,7 @@ from imgcluster.grouping.images import Images
 from imgcluster.grouping.matching import Matcher
 from imgcluster.grouping.paper import group_as_published
 from imgcluster.names import naming
+from imgcluster.names.crowds import N_FELLOWS
 from imgcluster.names.given import known_of
 from imgcluster.names.guessing import Guesser
 from imgcluster.neighbors.neighborhood import Neighborhood, find_neighborhood
@@ -162,10 +163,12 @@ def assign(
     if data.embeddings.shape[1] != (width := fitted.require_model().measure.embedding_length):
         needed = f"embeddings of length {width}" if width else "no embeddings"
         raise InputError(f"These clusters were made with {needed}; new images need the same.")
-    found, guessed = Matcher(fitted, resources).matches(data), None
+    matcher = Matcher(fitted, resources)
+    found, guessed = matcher.matches(data), None
     if fitted.teaches:
+        fellows = matcher.fellows(found, N_FELLOWS)
         with parallel.limited_to(resources.n_jobs):
-            guesses = (guesser or Guesser(fitted)).of_new(fitted.known, *found[:3])
+            guesses = (guesser or Guesser(fitted)).of_new(found, fellows)
         must_be_named = (fitted.settings.n_clusters or np.inf) <= len(fitted.known.names)
         guessed = np.where(guesses.alike | must_be_named, guesses.names, -1), guesses.confidence
     return assigning.assigned(result, data, found, guessed)

@@ -14,6 +14,7 @@ from skimage import data as photos
 from support import contents, run, table
 
 import imgcluster as ic
+from imgcluster.names.crowds import in_unsure_crowds
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 
@@ -36,6 +37,37 @@ def test_the_learner_names_new_images_better_than_their_nearest_does():
     )
     assert own > nearest + 0.04
     assert (model.predict(blank, embeddings=vectors[:450]) == model.labels_).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_batch_of_a_new_kind_stays_unnamed_although_each_image_is_within_reach(seed):
+    """Four kinds are named. A fifth, tighter one lies between the first two."""
+    rng, truth, centers = np.random.default_rng(seed), np.arange(250) % 5, 5 * np.eye(5, 24)
+    centers[4] = centers[:2].mean(0) + 0.7 * centers[4]
+    spread, blank = np.where(truth < 4, 1, 0.6)[:, None], np.zeros((250, 2, 2), np.uint8)
+    old, new = centers[truth] + spread * rng.normal(size=(2, 250, 24))
+    model = ic.ImageClusterer().fit(blank[:200], embeddings=old[truth < 4], known=truth[truth < 4])
+
+    def names_of(vectors):
+        labels = model.predict(blank[: len(vectors)], embeddings=vectors)
+        return np.array([*map(int, model.result_.names), -1])[labels]
+
+    assert np.mean([names_of(vector[None]) >= 0 for vector in new[truth == 4][:10]]) > 0.5
+    assert (names_of(new)[truth == 4] >= 0).mean() < 0.1
+    assert (names_of(new) == truth)[truth < 4].mean() > 0.95
+    # A batch of one named kind alone is a crowd too, but a sure one.
+    assert (names_of(np.tile(new[truth == 0], (4, 1))) == 0).mean() > 0.95
+
+
+@pytest.mark.parametrize(
+    ("own", "usual", "n_fitted", "is_strange"),
+    [(0.3, 0.9, 0, True), (0.3, 0.2, 0, False), (0.8, 0.9, 0, False), (0.3, 0.9, 2, False)],
+    ids=["unsure", "as sure as is usual", "sure enough", "amid fitted images"],
+)
+def test_which_crowds_are_strangers(own, usual, n_fitted, is_strange):
+    fellows = (np.arange(6)[:, None] + np.arange(1, 6)) % 6
+    fellows[:, :n_fitted] = -1
+    assert set(in_unsure_crowds(np.full(6, own), np.full(9, usual), fellows)) == {is_strange}
 
 
 @pytest.fixture(scope="module")

@@ -49,6 +49,16 @@ class Matcher:
             own[nearer] = other[nearer]
         return found._replace(n_toned=int(nearer.sum()))
 
+    def fellows(self, found: Matches, count: int) -> ByImage:
+        """Each new image's nearest among the new and the fitted ones. A fitted one is -1."""
+        mode, new = self._fitted.settings.search, np.arange(len(found.items))
+        own = Search(self._model.measure, found.items, mode, self._resources).nearest(
+            new, new, count
+        )
+        images = np.c_[np.full(found.images.shape, -1), own.indices]
+        order = np.argsort(np.c_[found.distances, own.distances], 1, kind="stable")
+        return np.take_along_axis(images, order[:, :count], 1)
+
     def _correction(self, data: Dataset, found: Matches) -> tone.Tone | None:
         """It is judged on the images that fit nowhere, or else on all."""
         measure, distances = self._model.measure, found.distances[:, 0]

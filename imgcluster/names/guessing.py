@@ -11,11 +11,13 @@ from importlib import import_module
 import numpy as np
 
 from imgcluster.grouping.findings import Findings
+from imgcluster.grouping.matching import Matches
+from imgcluster.names.crowds import in_unsure_crowds
 from imgcluster.names.features import Features
 from imgcluster.names.known import UNNAMED, Known
 from imgcluster.names.learner import Guesses, Learner, first_ridge
 from imgcluster.names.questions import most_telling
-from imgcluster.runtime.indexing import Array, ByImage
+from imgcluster.runtime.indexing import Array, ByImage, look_up
 
 
 class Guesser:
@@ -48,9 +50,15 @@ class Guesser:
             guesses.names[denied], guesses.alike[denied] = UNNAMED, False
         return guesses
 
-    def of_new(self, known: Known, items: Array, neighbors: Array, distances: Array) -> Guesses:
-        """For other items, with their nearest images in the result."""
-        return self._learned(known)[0].guesses(self.features.of_new(items, neighbors, distances))
+    def of_new(self, found: Matches, fellows: ByImage) -> Guesses:
+        """For other images, by the result's own names. `fellows` are as `Matcher` finds them."""
+        result, features = self._result, self.features
+        learner, fitted = self._learned(result.known)
+        guesses = learner.guesses(features.of_new(found.items, found.images, found.distances))
+        is_named = look_up(result.level.names != "", result.labels, False)
+        usual = fitted.confidence[np.unique(features.to_rows.down[is_named])]
+        strangers = in_unsure_crowds(guesses.confidence, usual, fellows)
+        return guesses._replace(alike=guesses.alike & ~strangers)
 
     def likeliest(self, image: int, known: Known) -> Array:
         """The names that this image may have, the likeliest first."""
