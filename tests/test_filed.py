@@ -177,7 +177,7 @@ def test_an_input_and_its_exported_copy_are_one_picture_whose_newer_name_wins(ho
     assert "alone" not in export_into_sorted()
     file_inbox()
     Path("out/known.csv").write_text("coins_10.png,coffee\n")
-    assert "overruled" in file_inbox()
+    assert "overruled" not in file_inbox()
     export_into_sorted()
     assert places_of("coins_10") == ["coffee"]
     file_inbox()
@@ -220,8 +220,8 @@ def test_renaming_a_group_that_only_examples_have_named(home, browser):
     assert list(names_in().values()).count("money") == 5
 
 
-@pytest.mark.parametrize("main", ["Ann", "Bob"])
-def test_a_folder_names_no_face_of_a_group_photo(data, tmp_path, monkeypatch, main):
+@pytest.mark.parametrize(("main", "filed"), [("Ann", ""), ("Bob", ""), ("Ann", "Bob/old.png")])
+def test_a_folder_names_no_face_of_a_group_photo(data, tmp_path, monkeypatch, main, filed):
     monkeypatch.chdir(tmp_path)
     photos = {}
     for name, person in zip(("Ann", "Bob"), sorted(data.glob("folders/lfw/*")), strict=False):
@@ -234,11 +234,13 @@ def test_a_folder_names_no_face_of_a_group_photo(data, tmp_path, monkeypatch, ma
         sheet.paste(Image.open(photos[name]).resize((350 - 100 * at,) * 2), (350 * at, 0))
     Path("inbox").mkdir()
     sheet.save("inbox/both.png")
+    if filed:
+        shutil.copy("inbox/both.png", Path("sorted", filed))
     for _ in range(2):
         file_inbox("--faces")
         export_into_sorted()
         assert table(Path("out"))[0]["name"] == main
-        assert places_of("both") == ["Ann", "Bob"]
+        assert places_of("both") == (["Ann"] if filed else ["Ann", "Bob"])
 
 
 def test_a_rejection_holds_in_assign_although_the_picture_was_filed(home):
@@ -289,3 +291,69 @@ def test_commands_say_what_the_sorted_folder_means_for_them(home):
     assert "27 of these images were given" in run("evaluate", "out", "--truth", "folders").stderr
     Path("sorted/coins").rename("sorted/money")
     assert "no longer has the subfolder 'coins'" in run("export", "out", "dest").stdout
+
+
+def sources_in(out="out"):
+    return {Path(row["path"]).stem: row["name_source"] for row in table(Path(out))}
+
+
+@pytest.mark.parametrize("mode", ["copy", "symlink", "hardlink"])
+def test_an_exported_guess_stays_a_guess_and_is_mended(home, mode):
+    def night(*flags):
+        file_inbox(*flags)
+        flags = "--update", "--named-only", "--skip-duplicates", "--mode", mode
+        assert run("export", "out", "sorted", *flags).status == 0
+
+    night("-k", 3)  # It forces the rockets into the three names.
+    assert len(places_of("rocket_05")) == 1
+    night()
+    assert (sources_in()["coins_10"], sources_in()["rocket_05"]) == ("guessed", "")
+    assert (places_of("coins_10"), places_of("rocket_05")) == (["coins"], [])
+
+
+def test_an_exported_name_teaches_if_it_was_given_moved_or_is_all_that_is_left(home):
+    Path("out").mkdir()
+    Path("out/known.csv").write_text("rocket_00.png,ship\n")
+    file_inbox()
+    export_into_sorted()
+    Path("sorted/coins/coins_10.png").rename("sorted/coffee/coins_10.png")
+    Path("inbox/coins_11.png").unlink()
+    shutil.rmtree("out")
+    assert "given to 30 images" in file_inbox()
+    given = {stem for stem, source in sources_in().items() if source == "given"}
+    assert given == {"rocket_00", "coins_10"}
+    Path("sorted/ship/rocket_00.png").unlink()
+    file_inbox()
+    assert names_in()["rocket_00"] == "ship"
+
+
+def test_an_exported_guess_that_is_an_input_itself_stays_in_its_one_folder(home):
+    file_inbox("-k", 3)
+    export_into_sorted()
+    (place,) = places_of("rocket_05")
+    assert run("cluster", "inbox", "sorted", "-o", "out", "--known", "sorted").status == 0
+    assert (names_in()["rocket_05"], sources_in()["rocket_05"]) == (place, "given")
+
+
+def test_two_sorted_files_of_one_picture_are_pointed_out(home):
+    assert "under another name" not in file_inbox()
+    shutil.copy("sorted/coins/coins_03.png", "sorted/coffee/twin.png")
+    assert "twin.png, which is also" in file_inbox()
+
+
+def test_subfolders_that_cannot_be_meant_as_they_are_read(home):
+    file_inbox()
+    run("export", "out", "sorted")
+    assert "gives no name" not in file_inbox()
+    Path("sorted/astronaut").rename("sorted/Outliers")
+    assert "Outliers gives no name" in file_inbox()
+    Path("set").mkdir()
+    Path("sorted").rename("set/train")
+    assert "train instead" in run("cluster", "inbox", "-o", "other", "--known", "set").stdout
+
+
+def test_export_counts_the_users_own_files_past_the_first_few(home):
+    run("cluster", "sorted", "-o", "out", "--known", "sorted")
+    run("assign", "out", "inbox", "-o", "new")
+    said = run("export", "new", "sorted", "--update", "--named-only").stdout
+    assert said.count("export did not put it there") == 10 and "and 6 more" in said

@@ -78,7 +78,14 @@ def test_the_class_is_the_first_folder_that_is_no_split(pictures, tmp_path, layo
 @pytest.mark.parametrize("other", ["preview.png", "test/unlabelled/a.png"])
 def test_what_lies_beside_a_training_set_does_not_make_it_one_class(other):
     paths = [f"/d/train/{kind}/{at}.png" for kind in ("cat", "dog") for at in range(2)]
-    assert classes_by_folder([*paths, f"/d/{other}"], len)[:4] == ["cat", "cat", "dog", "dog"]
+    classes = classes_by_folder([*paths, f"/d/{other}"], len)
+    assert [classes[at] for at in range(4)] == ["cat", "cat", "dog", "dog"]
+
+
+def test_images_that_lie_loose_in_a_split_have_no_class():
+    paths = ["/d/train/cat/a.png", "/d/train/dog/a.png", "/d/val/test/a.png", "/d/test/a.png"]
+    assert classes_by_folder(paths, len) == {0: "cat", 1: "dog", 2: "test"}
+    assert classes_by_folder(["/d/train/a.png", "/d/test/a.png"], len) == {0: "train", 1: "test"}
 
 
 def test_assigned_images_are_judged_by_their_clusters(out, folder, tmp_path):

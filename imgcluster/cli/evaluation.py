@@ -100,8 +100,8 @@ def _classes(result: Findings, truth: str) -> dict[int, str]:
     main = result.main_rows.tolist()
     paths = [result.paths[index] for index in main]
     if truth == "folders":
-        classes = dict(enumerate(classes_by_folder(paths, partial(_agreement, result))))
-        if any(Path(path).parent.name != classes[at] for at, path in enumerate(paths)):
+        classes = classes_by_folder(paths, partial(_agreement, result))
+        if any(Path(paths[at]).parent.name != name for at, name in classes.items()):
             some = ", ".join(sorted(set(classes.values()))[:_CLASSES_SHOWN])
             say(f"The classes are folders such as {some}. For others, give a table.", err=True)
     elif not os.path.isfile(truth):
@@ -116,8 +116,8 @@ def _classes(result: Findings, truth: str) -> dict[int, str]:
                 f"{counted(len(unmatched), 'row')} fit no image, such as {unmatched[0].name}.",
                 err=True,
             )
-        if unlabelled := len(paths) - len(classes):
-            say(f"Left out {counted(unlabelled, 'image')} without a label.", err=True)
+    if unlabelled := len(paths) - len(classes):
+        say(f"Left out {counted(unlabelled, 'image')} without a label.", err=True)
     labels = set(classes.values())
     if alike := look_alikes(labels):
         both = " and ".join(map(repr, alike))

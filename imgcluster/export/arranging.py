@@ -134,9 +134,8 @@ class Arrangement:
     def _put(self, wanted: Wanted, image: Path, taken_from: str | None = None) -> None:
         family = _family(wanted, image)
         self._neighbors.add_image(image, family)
-        self._step(
-            image, Placed(wanted.source, wanted.digest, is_sidecar=False, taken_from=taken_from)
-        )
+        own = Placed(wanted.source, wanted.digest, is_sidecar=False, is_guess=wanted.is_guess)
+        self._step(image, own._replace(taken_from=taken_from))
         for sidecar in wanted.sidecars:
             placed = Placed(sidecar.file, self._survey.hash(sidecar.file), is_sidecar=True)
             beside = image.with_name(sidecar.name_beside(image.name))

@@ -36,6 +36,8 @@ class Placed(NamedTuple):
     """Format 1 did not record it."""
     taken_from: str | None = None
     """If the user has moved the file: the folder that export had put it in."""
+    is_guess: bool = False
+    """Whether the image went to its folder without having been given that name."""
 
 
 class Manifest(NamedTuple):
@@ -66,8 +68,8 @@ def load(destination: Path, own: Owner) -> Manifest | None:
     try:
         document = json.loads(file.read_bytes())
         if not (newer := document["format_version"] > FORMAT_VERSION):
-            for path, source, digest, is_sidecar, owner, taken_from in _rows(document):
-                placed = Placed(Path(source), digest, is_sidecar, owner_of(owner), taken_from)
+            for path, source, digest, is_sidecar, owner, *rest in _rows(document):
+                placed = Placed(Path(source), digest, is_sidecar, owner_of(owner), *rest)
                 files[_inside(destination, path)].append(placed)
             others = {destination / path: seen for path, *seen in document.get("others", [])}
     except (ValueError, LookupError, TypeError):
@@ -86,6 +88,8 @@ def exports_in(folder: str) -> Exports:
     rows = [(file, x) for file, own in record.files.items() for x in own] if record else []
     return Exports(
         in_place={str(file) for file, each in rows if each.taken_from is None},
+        guesses={str(file) for file, _ in rows}
+        - {str(file) for file, each in rows if each.taken_from is not None or not each.is_guess},
         hashes={str(each.source): each.digest for _, each in rows}
         | {str(file): each.digest for file, each in rows},
     )
@@ -140,8 +144,8 @@ def save(destination: Path, manifest: Manifest, options: ExportOptions) -> None:
         "options": vars(options),
         "owners": owners,
         "files": [
-            [short(file), str(source), digest, is_sidecar, numbers.get(owner), taken_from]
-            for file, (source, digest, is_sidecar, owner, taken_from) in rows
+            [short(file), str(source), digest, is_sidecar, numbers.get(owner), *rest]
+            for file, (source, digest, is_sidecar, owner, *rest) in rows
         ],
         "others": [[short(file), *seen] for file, seen in sorted(manifest.others.items())],
     }

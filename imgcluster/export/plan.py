@@ -51,9 +51,8 @@ class Plan(NamedTuple):
 def make_plan(result: Findings, out: Path, destination: Path, options: ExportOptions) -> Plan:
     originals, owner = Originals(result, out), manifest.owner_for(out, destination)
     earlier = manifest.load(destination, owner) or adopted(destination, originals)
-    exported = {each.digest for own in earlier.files.values() for each in own}
     existing = sorted(path.name for path in destination.glob("*") if path.is_dir())
-    selection = select(originals, options, existing, exported)
+    selection = select(originals, options, existing, earlier.files)
     survey = Survey(destination, earlier, owner, originals, set(selection.failed))
     arrangement = Arrangement(selection.wanted, survey, originals.root, options)
     steps = list(arrangement.steps.values())

@@ -2,6 +2,7 @@
 
 import os
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +31,8 @@ class Originals:
         self.hashes = dict(zip(self.images, hashes_of(result.sources), strict=True))
         self.examples = set(map(Path, result.with_examples.paths[len(result.paths) :]))
         """The sorted files that gave names, and are not exported."""
+        self.named = {self.images[at] for at in np.flatnonzero(result.known.name_ids >= 0)}
+        """Those whose name was given, and not guessed."""
         skipped, excludes = (
             set(map(os.path.basename, result.skipped)),
             "--exclude" in result.command,
@@ -59,6 +62,12 @@ class Originals:
         return [*self._by_hash.get(digest, ()), *(self._by_size.get(size[0], ()) if size else ())]
 
     @cached_property
+    def group_photos(self) -> set[Path]:
+        """Those with several faces, of a result that was made beside a sorted folder."""
+        counts = Counter(self.images if self.examples else ())
+        return {image for image, count in counts.items() if count > 1}
+
+    @cached_property
     def _by_hash(self) -> dict[str, list[Path]]:
         found = defaultdict(list)
         for image, digest in self.hashes.items():
@@ -82,6 +91,7 @@ class Wanted(NamedTuple):
     shares_name: bool
     sidecars: list[Sidecar]
     """Its own, and those of its copies that are left out."""
+    is_guess: bool
 
 
 class Selection(NamedTuple):
@@ -93,19 +103,26 @@ class Selection(NamedTuple):
 
 
 def select(
-    originals: Originals, options: ExportOptions, existing: list[str], exported: set[str]
+    originals: Originals, options: ExportOptions, existing: list[str], exported: Iterable[Path]
 ) -> Selection:
-    """The destination has the `existing` folders, and earlier exports with these hashes."""
+    """The destination has the `existing` folders, and the files that were `exported` earlier."""
     result, rows = originals.result, {path: at for at, path in enumerate(originals.images)}
     folders, digests = _folders(originals, options, existing), {}
     for source in track(folders, "Checking files", len(folders)):
         if is_unchanged(result, rows[source], source):
             digests[source] = originals.hashes[source] or hash_of(source)
     sidecars = {source: [*originals.sidecars.get(source, ())] for source in digests}
-    left_out = (
-        _held_elsewhere(originals, folders, digests, exported) if options.skip_duplicates else {}
-    )
-    left_out = {x: kept for x, kept in left_out.items() if not (options.sidecars and sidecars[x])}
+    left_out = dict[Path, Path]()
+    held = _held_elsewhere(originals, digests, exported) if options.skip_duplicates else {}
+    for copy, files in held.items():
+        if options.sidecars and sidecars[copy]:
+            continue
+        lacking = {x: named for x, named in folders[copy].items() if not _any_under(x, files)}
+        # A guess gives way to where a file lies. A given name or a further person does not.
+        if lacking and (copy in originals.named or copy in originals.group_photos):
+            folders[copy] = lacking
+        else:
+            left_out[copy] = files[0]
     rest = {x: digest for x, digest in digests.items() if x not in left_out}
     for copy, kept in _spare_copies(originals, folders, rest) if options.skip_duplicates else ():
         same_bytes = digests[copy] == digests[kept]
@@ -116,9 +133,17 @@ def select(
             sidecars[kept] += more if options.sidecars else sidecars[copy]
     places = [(x, folder) for x in digests if x not in left_out for folder in folders[x]]
     uses = Counter((folder, folded(source.name)) for source, folder in places)
+    named = set(map(digests.get, originals.named))
     wanted = [
-        Wanted(x, digests[x], folder, uses[folder, folded(x.name)] > 1, sidecars[x])
-        for x, folder in places
+        Wanted(
+            source=source,
+            digest=digests[source],
+            folder=folder,
+            shares_name=uses[folder, folded(source.name)] > 1,
+            sidecars=sidecars[source],
+            is_guess=digests[source] not in named,
+        )
+        for source, folder in places
     ]
     return Selection(wanted, [source for source in folders if source not in digests], left_out)
 
@@ -141,25 +166,26 @@ def _folders(
 
 
 def _held_elsewhere(
-    originals: Originals,
-    folders: dict[Path, dict[str, bool]],
-    digests: dict[Path, str],
-    exported: set[str],
-) -> dict[Path, Path]:
-    """Spare copies of files that are not in the result, each with that file if it is still there.
+    originals: Originals, digests: dict[Path, str], exported: Iterable[Path]
+) -> dict[Path, list[Path]]:
+    """Spare copies of files that are not in the result, each with those that are still there.
 
     An earlier export of one of these very images does not count, since it would go with that image.
-    Nor does a file that lies under another name than the user has given to the copy.
     """
-    groups, found = originals.result.duplicates, dict[Path, Path]()
-    given = {originals.images[at] for at in np.flatnonzero(originals.result.known.name_ids >= 0)}
-    for twin in (twin for twin in originals.result.twins if not twin.spare):
+    groups, twins = originals.result.duplicates, originals.result.twins
+    best, found = {twin.hash for twin in twins if not twin.spare}, defaultdict(list)
+    ours = set(map(os.path.realpath, exported)) if twins else set()
+    for twin in (twin for twin in twins if twin.hash in best):
         own = [x for at in groups[twin.group] if (x := originals.images[at]) in digests]
-        is_ours = twin.hash in exported and twin.hash in map(digests.get, own)
+        is_ours = os.path.realpath(twin.path) in ours and twin.hash in map(digests.get, own)
         if not is_ours and hash_of(file := Path(twin.path)) == twin.hash:
-            in_place = (x for x in own if x not in given or set(file.parts).issuperset(folders[x]))
-            found |= {copy: file for copy in in_place if not is_same_file(copy, file)}
+            for copy in (x for x in own if not is_same_file(x, file)):
+                found[copy].append(file)
     return found
+
+
+def _any_under(folder: str, files: list[Path]) -> bool:
+    return any(folder in file.parts for file in files)
 
 
 def _spare_copies(

@@ -14,6 +14,7 @@ from imgcluster.errors import InputError
 from imgcluster.names.following import Followed
 from imgcluster.names.known import NOWHERE_WORDS, Entry, box_text
 from imgcluster.names.pictures import Pictures
+from imgcluster.reading.classes import are_splits
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.decode import digest_of
 from imgcluster.reading.images import is_path
@@ -25,6 +26,8 @@ NUMBERED = re.compile(rf"cluster_\d+|{OUTLIERS}", re.IGNORECASE)  # Export's fol
 
 Filing = tuple[int, str, bool]
 """An image, the name of its subfolder, and whether it was export that put it there."""
+Subfolders = dict[str, dict[str, str]]
+"""Each one's images, by their resolved paths."""
 
 
 class Exports(NamedTuple):
@@ -32,20 +35,29 @@ class Exports(NamedTuple):
 
     in_place: set[str]
     """The files that the user has not moved."""
+    guesses: set[str]
+    """Those of them whose name nobody had given."""
     hashes: dict[str, str]
     """What each file held when it was exported, and so for each original."""
 
 
-class Filed(NamedTuple):
-    names: dict[str, list[tuple[str, str, bool]]]
-    """For each folder: its files, their names, and whether it was export that put them there.
+class Row(NamedTuple):
+    """A file of a sorted folder."""
 
-    A file that is an input has that input's path. The later of two rows counts.
-    """
+    path: str
+    """If the file is an input, or a link to one, it is that input's."""
+    name: str
+    by_export: bool
+    is_guess: bool
+    """Whether export put it there by a guess, and may move it. It never moves an input."""
+
+
+class Filed(NamedTuple):
+    names: dict[str, list[Row]]
+    """For each folder. The later of two rows counts."""
     apart: list[str]
     """The files that are no inputs, and serve only as examples."""
-    stale: list[str]
-    """Export's links to inputs that have changed since, and so may be other pictures."""
+    remarks: list[str]
 
     @classmethod
     def among(
@@ -58,19 +70,28 @@ class Filed(NamedTuple):
         if not (folders := [os.path.abspath(x) for x in known if os.path.isdir(x)]):
             return cls({}, [], [])
         by_real = {os.path.realpath(path): path for path in inputs.files}
-        names, reals, stale = {}, set(by_real), set[str]()
+        names, reals, remarks = {}, set(by_real), []
         for folder in dict.fromkeys(folders):
-            files, exports = _named_files(folder, inputs), exports_in(folder)
-            stale |= {path for path, real, _ in files if real in reals and _is_stale(path, exports)}
+            found, exports = images_by_subfolder(folder, inputs.exclude), exports_in(folder)
+            files = _named_files(folder, found, inputs)
+            stale = {path for path, real, _ in files if real in reals and _is_stale(path, exports)}
+            originals = {x for x, real, _ in files if real in reals and not os.path.islink(x)}
+            remarks += _remarks_on_subfolders(folder, found, exports) + _remarks_on_links(stale)
             files.sort(
                 key=lambda row: (row[0] not in exports.in_place, os.lstat(row[0]).st_ctime_ns)
             )
             names[folder] = [
-                (by_real.setdefault(real, path), name, path in exports.in_place)
+                Row(
+                    path=by_real.setdefault(real, path),
+                    name=name,
+                    by_export=path in exports.in_place,
+                    is_guess=path in exports.guesses and path not in originals,
+                )
                 for path, real, name in files
                 if path not in stale
             ]
-        return cls(names, sorted(set(by_real.values()) - set(inputs.files)), sorted(stale))
+        apart = sorted(set(by_real.values()) - set(inputs.files))
+        return cls(names, apart, remarks)
 
     def beside(self, inputs: Scan) -> Scan:
         """All that must be read."""
@@ -99,15 +120,10 @@ class Filed(NamedTuple):
             f"{len(lost):,} of the sorted images are not used, such as {x}: {data.skipped[x]}."
             for x in lost[:1]
         ]
-        notes += [
-            f"{len(self.stale):,} of the sorted links give no name, such as {link}. They lead to "
-            "inputs that have changed since they were made, and may now show other pictures. "
-            "Export with --update replaces them."
-            for link in self.stale[:1]
-        ]
+        notes += self.remarks
         n_faces, rows = Counter(data.paths), [row for own in self.names.values() for row in own]
-        unused = {name for path, name, _ in rows if n_faces[path] > 1}
-        unused -= {name for path, name, _ in rows if n_faces[path] == 1}
+        unused = {row.name for row in rows if n_faces[row.path] > 1}
+        unused -= {row.name for row in rows if n_faces[row.path] == 1}
         return notes + [
             f"The folder {name!r} names nobody, since each of its photos has several faces. Add a "
             "photo of that person alone, or name a face in review."
@@ -133,12 +149,25 @@ class Filed(NamedTuple):
 
         return {
             folder: [
-                (image, name_of(name), by_export)
-                for path, name, by_export in own
-                for image in meant(path)
+                (image, name_of(row.name), row.by_export)
+                for row in self._without_guesses(rows, now, apart)
+                for image in meant(row.path)
             ]
-            for folder, own in self.names.items()
+            for folder, rows in self.names.items()
         }
+
+    def _without_guesses(self, rows: list[Row], now: Pictures, apart: set[str]) -> list[Row]:
+        """While its original is an input, an exported guess is guessed anew, so that a wrong one
+        teaches nothing. A subfolder that has only such files would lose its name, so they count.
+        """
+
+        def has_original(path: str) -> bool:
+            twins = (x for at in now.rows_at.get(path, ()) for x in now.files_with[now.hashes[at]])
+            return not apart.issuperset(twins)
+
+        guesses = {row for row in rows if row.is_guess and has_original(row.path)}
+        taught = {row.name for row in rows if row not in guesses}
+        return [row for row in rows if row not in guesses or row.name not in taught]
 
 
 def folder_suffix(name: str) -> str:
@@ -167,9 +196,8 @@ def last_change(folder: Path) -> int:
         return max((entry.stat().st_mtime_ns for entry in entries if entry.is_dir()), default=0)
 
 
-def _named_files(folder: str, inputs: Scan) -> list[tuple[str, str, str]]:
+def _named_files(folder: str, found: Subfolders, inputs: Scan) -> list[tuple[str, str, str]]:
     """Each one's path, resolved path and name."""
-    found = images_by_subfolder(folder, inputs.exclude)
     inboxes = _inboxes(folder, found, inputs)
     files = [
         (path, real, as_name(name))
@@ -185,6 +213,31 @@ def _named_files(folder: str, inputs: Scan) -> list[tuple[str, str, str]]:
     return files
 
 
+def _remarks_on_subfolders(folder: str, found: Subfolders, exports: Exports) -> list[str]:
+    remarks = [
+        f"{os.path.join(folder, name)} gives no name, since export calls its unnamed folders so. "
+        "To use it, rename it."
+        for name, own in found.items()
+        if NUMBERED.fullmatch(name) and not any(path in exports.hashes for path in own.values())
+    ]
+    if are_splits(found):
+        largest = os.path.join(folder, max(found, key=lambda name: len(found[name])))
+        remarks.append(
+            f"The subfolders of {folder} are the names, and they look like the splits of a data "
+            f"set. If the names are one level down, give {largest} instead."
+        )
+    return remarks
+
+
+def _remarks_on_links(stale: set[str]) -> list[str]:
+    return [
+        f"{len(stale):,} of the sorted links give no name, such as {link}. They lead to inputs "
+        "that have changed since they were made, and may now show other pictures. Export with "
+        "--update replaces them."
+        for link in sorted(stale)[:1]
+    ]
+
+
 def _is_stale(path: str, exports: Exports) -> bool:
     with suppress(OSError):  # It is no link, or cannot be read.
         target = os.readlink(path)
@@ -193,7 +246,7 @@ def _is_stale(path: str, exports: Exports) -> bool:
     return False
 
 
-def _inboxes(folder: str, found: dict[str, dict[str, str]], inputs: Scan) -> list[str]:
+def _inboxes(folder: str, found: Subfolders, inputs: Scan) -> list[str]:
     """The one subfolder that holds all inputs, as in `cluster photos/inbox --known photos`."""
     given = [Path(os.path.realpath(path)) for path in inputs.given]
     places = {name: os.path.realpath(os.path.join(folder, name)) for name in found}

@@ -67,6 +67,17 @@ def _remarks_on_unknown(denials: Iterable[tuple[Table, Entry]], names: set[str])
     ]
 
 
+def _remarks_on_twins(rows: list[Entry]) -> list[str]:
+    """For the files of a sorted folder that have the same bytes, and other names."""
+    firsts = {row.hash: row for row in reversed(rows)}
+    others = [row for row in rows if row.name != firsts[row.hash].name]
+    return [
+        f"{len(others):,} of the sorted files lie under another name too, such as {row.path}, "
+        f"which is also {firsts[row.hash].path}. Both teach their names, so remove the wrong one."
+        for row in others[:1]
+    ]
+
+
 def _date(table: Table, entry: Entry) -> int:
     return table.dates.get(entry, 0)
 
@@ -96,6 +107,10 @@ def _remarks(table: Table, last: dict[int, tuple[Table, Entry]]) -> list[str]:
             f"{len(gone):,} of the known names fit no image, such as for {gone[0].path}. The "
             "picture is gone, has changed or was not read. Its name is kept, and holds again if it "
             "returns."
+        )
+    if table.path.is_dir():
+        remarks += _remarks_on_twins(
+            [x for x, image in named.items() if last.get(image) == (table, x)]
         )
     lost = [(x, *last[image]) for x, image in followed.images.items() if image in last]
     lost = [x for x in lost if not x[0].denied or x[0].denied == x[2].name]
