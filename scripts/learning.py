@@ -17,6 +17,7 @@ from imgcluster.options import Resources
 
 SEEDS = (10, 11, 12)
 ROUNDS = 6
+STRANGERS = (4, 10)
 MODES = ({}, {"photos": True})
 
 
@@ -136,6 +137,30 @@ def misplaced(args):
     by_set(args, "5% of the labels wrong", columns, measure)
 
 
+def strangers(args):
+    """Up to 30 images each of six classes. One also holds a few of a kind from another set."""
+
+    def some_of(name, n_classes, count, rng):
+        files, truth = panels.load(args.data, name)
+        classes = rng.permutation(np.unique(truth))[:n_classes]
+        rows = np.concatenate(
+            [rng.permutation(np.flatnonzero(truth == x))[:count] for x in classes]
+        )
+        return list(files[rows]), list(truth[rows])
+
+    def measure(name, rng, options):
+        files, labels = some_of(name, 6, 30, rng)
+        others, shares = [each for each in panels.FOLDERS if each != name], []
+        for count in STRANGERS:
+            added = some_of(rng.choice(others), 1, count, rng)[0]
+            result = ic.ImageClusterer(**options).fit(files + added).result_
+            listed = result.misplaced(labels + labels[:1] * len(added))
+            shares.append(sum(image >= len(files) for image, _ in listed) / len(added))
+        return shares
+
+    by_set(args, "A foreign kind in a class: listed", [f"of {n}" for n in STRANGERS], measure)
+
+
 def in_other_tone(picture, gains, contrast, blur):
     picture = Image.fromarray((np.asarray(picture) * gains).clip(0, 255).astype(np.uint8))
     return ImageEnhance.Contrast(picture).enhance(contrast).filter(ImageFilter.GaussianBlur(blur))
@@ -211,7 +236,8 @@ def growing(args):
 
 
 SECTIONS = {
-    each.__name__: each for each in (known, uneven, new_kinds, asking, misplaced, cameras, growing)
+    each.__name__: each
+    for each in (known, uneven, new_kinds, asking, misplaced, strangers, cameras, growing)
 }
 
 if __name__ == "__main__":

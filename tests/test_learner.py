@@ -71,8 +71,10 @@ def test_leaving_out_equals_fitting_again():
     each = np.vstack([without([row]) for row in rows])
     assert fit.of(slice(1, 3)) == pytest.approx(each[:, 1:3], abs=1e-4)
     assert fit.of_own(labels) == pytest.approx(each[rows, labels], abs=1e-4)
-    for some in (rows[:5], rows[:20]):
-        assert fit.together(some, 2) == pytest.approx(without(some)[:, 2], abs=1e-4)
+    for n in (7, 23):
+        model = TheirRidge(2, fit_intercept=False)
+        model.fit(values[n:], targets[n:, 2] - targets[n:, 2].mean())
+        assert fit.together(rows[:n], 2) == pytest.approx(model.predict(values[:n]), abs=1e-4)
 
 
 def test_the_kernels_columns_approach_their_closed_forms():

@@ -11,7 +11,7 @@ from imgcluster.grouping.findings import Findings
 from imgcluster.names.features import Features
 from imgcluster.names.learner import Ranking, batches
 from imgcluster.names.ridge import LeftOut, Ridge, one_hot
-from imgcluster.runtime.indexing import Array, ByImage, members_of
+from imgcluster.runtime.indexing import Array, ByImage, Reduction, members_of
 from imgcluster.similarity.tables import FLAT
 
 OTHER_CLASS, TWO_CLASSES, FOREIGN = "other class", "two classes", "foreign"
@@ -132,33 +132,50 @@ class _Regression:
         return np.where((np.diff(counts.indptr) > 1)[:, None], with_shots, scores)
 
     def foreign(self, clusters: ByImage) -> list[Doubt]:
-        """Several of a foreign kind vouch for each other. So the images of a class that share a
-        cluster are judged together, and an outlier by itself.
-        """
+        """A class of which half would be foreign merely has several looks."""
         labels, clusters = self._ids[self._images], clusters[self._images]
-        clusters = np.where(clusters < 0, -1 - self._rows, clusters)
-        (classes, _), parts, sizes = np.unique(
-            [labels, clusters], axis=1, return_inverse=True, return_counts=True
-        )
-        class_sizes, largest = np.bincount(labels), np.zeros(labels.max() + 1)
-        np.maximum.at(largest, classes, sizes)
-        alone = self._fit.of_own(self._counts.argmax(1))[self._rows]
-        usual, found = np.bincount(labels, alone) / class_sizes, []
-        for label, part in zip(classes.tolist(), members_of(parts.ravel()), strict=True):
-            rows, n_others = np.unique(self._rows[part]), class_sizes[label] - len(part)
-            if len(part) < n_others and (len(rows) > 1 or clusters[part[0]] < 0):
-                unlike = self._unlikeness(rows, label, usual[label])
-                apart = self._apartness(rows, label, largest[label] / n_others)
-                doubt = _MOST_FOREIGN_DOUBT * min(1.0, max(unlike, apart))
-                found += [Doubt(x, None, doubt, FOREIGN) for x in self._images[part].tolist()]
-        return [each for each in found if each.doubt >= LEAST_DOUBT]
+        alone, found = self._fit.of_own(self._counts.argmax(1))[self._rows], list[Doubt]()
+        for label, members in enumerate(members_of(labels)):
+            usual = alone[members].mean() - self._fit.shares[label]
+            evidence = self._foreignness(members, clusters[members], label, usual)
+            doubts = _MOST_FOREIGN_DOUBT * evidence.clip(0, 1)
+            if (listed := doubts >= LEAST_DOUBT).mean() >= 0.5:
+                listed &= clusters[members] < 0
+            pairs = zip(
+                self._images[members[listed]].tolist(), doubts[listed].tolist(), strict=True
+            )
+            found += [Doubt(image, None, doubt, FOREIGN) for image, doubt in pairs]
+        return found
 
-    def _unlikeness(self, rows: Array, label: int, usual: float) -> float:
-        """Positive if they score far less than is `usual`, when they are left out together."""
-        share = self._fit.shares[label]  # What any image would score.
-        scores = np.array([self._fit.together(rows, label).mean(), usual])
-        own, others = (scores - share).clip(0) / max(1 - share, FLAT)
-        return float(others - own / _UNLIKE)
+    def _foreignness(self, members: Array, clusters: Array, label: int, usual: float) -> Array:
+        """Several of a foreign kind vouch for each other. So the members of a class that share a
+        cluster are judged together, and each outlier by itself. No outlier vouches for any image.
+        """
+        evidence, placed = np.zeros(len(members)), np.flatnonzero(clusters >= 0)
+        if not len(placed):
+            return evidence
+        parts = [placed[x] for x in members_of(Reduction.by_key(clusters[placed]).down)]
+        outliers, largest = members[clusters < 0], max(map(len, parts))
+        if len(outliers):
+            unlike = self._unlikeness(self._left_out(outliers, label), label, usual)
+            apart = self._apartness(self._rows[outliers], label, largest / len(placed))
+            evidence[clusters < 0] = np.maximum(unlike, apart)
+        for part in parts:
+            rows, n_others = np.unique(self._rows[members[part]]), len(members) - len(part)
+            if len(rows) > 1 and len(part) < n_others:
+                score = self._left_out(np.r_[members[part], outliers], label)[: len(part)].mean()
+                apart = self._apartness(rows, label, largest / n_others)
+                evidence[part] = np.maximum(self._unlikeness(score, label, usual), apart)
+        return evidence
+
+    def _left_out(self, images: Array, label: int) -> Array:
+        """The scores of some labelled images when they are left out together."""
+        rows, places = np.unique(self._rows[images], return_inverse=True)
+        return self._fit.together(rows, label)[places]
+
+    def _unlikeness(self, scores: Array, label: int, usual: float) -> Array:
+        """Positive for scores far below the `usual`. Both are less what any image would score."""
+        return (usual - scores.clip(0) / _UNLIKE) / max(1 - self._fit.shares[label], FLAT)
 
     def _apartness(self, rows: Array, label: int, tidiness: float) -> float:
         """Positive if they have no links to the rest of a class that is nearly all one cluster."""

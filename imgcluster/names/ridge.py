@@ -94,11 +94,20 @@ class LeftOut:
         return left_out(fitted, targets, self._leverages[:n]) + self.shares[labels]
 
     def together(self, among: Array, label: int) -> Array:
-        """For one label at some of the rows, when all of those are left out at once."""
-        rows, coefficients = self._ridge.rows[among], self._coefficients[:, label]
-        values, share = self._ridge.values[rows], self.shares[label]
-        errors = self._targets[among][:, [label]].toarray()[:, 0] - share - values @ coefficients
-        return values @ (coefficients + self._ridge.change_for(rows, errors, -1)) + share
+        """How far some rows exceed one label's share of the others, when all are left out at once.
+
+        With the share of all rows, a far group would score well merely for being unlike the others.
+        """
+        rows, targets = self._ridge.rows[among], self._targets[among][:, [label]].toarray()[:, 0]
+        n, values = len(self._ridge.rows), self._ridge.values[rows]
+        share = (n * self.shares[label] - targets.sum()) / max(1, n - len(rows))
+        coefficients = self._coefficients[:, label] + (self.shares[label] - share) * self._of_ones
+        errors = targets - share - values @ coefficients
+        return values @ (coefficients + self._ridge.change_for(rows, errors, -1))
+
+    @cached_property
+    def _of_ones(self) -> Array:
+        return self._ridge.coefficients(one_hot(np.zeros_like(self._ridge.rows), 1))[:, 0]
 
     def of_new(self, values: Array, labels: slice) -> Array:
         return values @ self._coefficients[:, labels] + self.shares[labels]
