@@ -33,6 +33,19 @@ def test_a_foreign_kind_inside_one_class(apart):
     assert sorted(result.misplaced(truth % 5)) == [(image, None) for image in range(200, 210)]
 
 
+@pytest.mark.parametrize("count", [4, 12])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_strangers_in_a_class_of_several_like_looks(count, seed):
+    """Four are outliers, and twelve a cluster. All other images have much in common."""
+    rng, looks = np.random.default_rng(seed), np.r_[np.arange(180) % 9, [9] * count]
+    centers = np.eye(10, 16) * 1.5 + np.eye(3, 16, 10)[np.arange(10) % 3] * 3 + 1
+    centers[9] = -1
+    vectors = centers[looks] + 0.2 * rng.normal(size=(len(looks), 16))
+    noise = rng.integers(0, 256, (len(looks), 6, 6), np.uint8)
+    model = ic.ImageClusterer().fit(noise, embeddings=vectors)
+    assert sorted(dict(model.result_.misplaced(looks % 3))) == list(range(180, len(looks)))
+
+
 def test_a_class_of_one_image_is_no_mistake_unless_it_lies_in_another():
     result, truth = crowds([30, 30, 1], 0.3)
     assert result.misplaced(truth) == []

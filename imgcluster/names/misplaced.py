@@ -10,6 +10,7 @@ from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.features import Features
 from imgcluster.names.learner import Ranking, batches
+from imgcluster.names.remoteness import remoteness
 from imgcluster.names.ridge import LeftOut, Ridge, one_hot
 from imgcluster.runtime.indexing import Array, ByImage, Reduction, members_of
 from imgcluster.similarity.tables import FLAT
@@ -64,11 +65,11 @@ def doubts_among(result: Findings, labels: dict[int, Any]) -> list[Doubt]:
     if not classes:
         return []
     if model := result.model:
-        regression = _Regression(Features(result), ids)
+        regression = _Regression(features := Features(result), ids)
         own, rival, best = regression.scores()
-        found = regression.foreign(
-            model.unnamed[:, model.bases[result.chosen]] if model.bases else result.labels
-        )
+        clusters = model.unnamed[:, model.bases[result.chosen]] if model.bases else result.labels
+        shuffled = np.argsort(features.to_rows.down, kind="stable")
+        found = regression.foreign(clusters, remoteness(result, ids, clusters, shuffled))
     else:
         (own, rival, best), found = _votes(result.labels, ids), []
     # A clip that is misfiled as a whole is foreign too, but like another class.
@@ -131,16 +132,18 @@ class _Regression:
         with_shots = (scores + counts[:, part].toarray() - is_own) / counts.sum(1)[:, None]
         return np.where((np.diff(counts.indptr) > 1)[:, None], with_shots, scores)
 
-    def foreign(self, clusters: ByImage) -> list[Doubt]:
+    def foreign(self, clusters: ByImage, remote: ByImage) -> list[Doubt]:
         """A class of which half would be foreign merely has several looks."""
         labels, clusters = self._ids[self._images], clusters[self._images]
         alone, found = self._fit.of_own(self._counts.argmax(1))[self._rows], list[Doubt]()
         for label, members in enumerate(members_of(labels)):
             usual = alone[members].mean() - self._fit.shares[label]
             evidence = self._foreignness(members, clusters[members], label, usual)
+            if np.mean(_MOST_FOREIGN_DOUBT * evidence >= LEAST_DOUBT) >= 0.5:
+                evidence[clusters[members] >= 0] = 0
+            evidence = np.maximum(evidence, remote[self._images[members]])
             doubts = _MOST_FOREIGN_DOUBT * evidence.clip(0, 1)
-            if (listed := doubts >= LEAST_DOUBT).mean() >= 0.5:
-                listed &= clusters[members] < 0
+            listed = doubts >= LEAST_DOUBT
             pairs = zip(
                 self._images[members[listed]].tolist(), doubts[listed].tolist(), strict=True
             )
