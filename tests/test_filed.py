@@ -357,3 +357,20 @@ def test_export_counts_the_users_own_files_past_the_first_few(home):
     run("assign", "out", "inbox", "-o", "new")
     said = run("export", "new", "sorted", "--update", "--named-only").stdout
     assert said.count("export did not put it there") == 10 and "and 6 more" in said
+
+
+def test_export_says_what_stays_in_the_inbox_alone(home):
+    shutil.copy("sorted/coins/coins_02.png", "inbox/again.png")
+    Path("inbox/again.CR2").write_bytes(b"raw")
+    file_inbox()
+    said = export_into_sorted()
+    assert "since they have no name: 14" in said and "--sidecars was not given: 1" in said
+
+
+def test_two_inboxes_inside_the_sorted_folder(home):
+    shutil.move("inbox", "sorted/in1")
+    Path("sorted/in2").mkdir()
+    shutil.move("sorted/in1/coins_10.png", "sorted/in2")
+    ended = run("cluster", "sorted/in1", "sorted/in2", "-o", "out", "--known", "sorted")
+    assert "none is guessed" in ended.stdout
+    assert "none is guessed" not in run("cluster", "sorted", "-o", "o", "--known", "sorted").stdout

@@ -12,6 +12,9 @@ from support import assert_refused, contents, groups, noisy, run, table
 
 import imgcluster as ic
 from imgcluster.export.folder_names import folder_names
+from imgcluster.names.claims import keys_at
+from imgcluster.names.known import Known
+from imgcluster.names.learner import Guesses
 from imgcluster.reading import batches
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
@@ -48,6 +51,15 @@ def test_one_moved_image_does_not_take_its_cluster_along(views):
 def test_confirming_one_cluster_of_a_name_leaves_it_the_other(views):
     few = {0: "a", 14: "a", 28: "b", 42: "c"}
     assert names_of(views, few | dict.fromkeys(range(14), "a")) == names_of(views, few)
+
+
+def test_confirming_one_name_takes_no_cluster_from_another():
+    """The first cluster is small and mixed, and holds an example of each name."""
+    labels, n = np.repeat(range(4), [6, 40, 40, 40]), 126
+    guesses = Guesses(labels.clip(1) - 1, np.zeros(n), np.ones(n, bool), np.zeros(n, bool), None)
+    few = {0: "a", 1: "b", 2: "c", 6: "a", 46: "b", 86: "c"}
+    for names in (few, few | dict.fromkeys(range(3, 46), "a")):
+        assert keys_at(labels, Known.of(n, names), guesses)[6:].tolist() == list(labels[6:] - 1)
 
 
 @pytest.mark.slow

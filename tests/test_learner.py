@@ -21,6 +21,7 @@ from imgcluster.names import learner
 from imgcluster.names.guessing import Guesser
 from imgcluster.names.kernels import CueKernels
 from imgcluster.names.known import Known
+from imgcluster.names.naming import keys_in
 from imgcluster.names.ridge import LeftOut, Ridge, one_hot
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
@@ -110,14 +111,17 @@ def test_right_names_in_any_order_never_make_the_other_guesses_much_worse(overla
     named, others = {x for kind in range(6) for x in order[truth[order] == kind][:3]}, np.s_[::2]
 
     def share_right():
-        return (result.guesser.guesses(known_for(named, truth)).names == truth)[others].mean()
+        """With k given, and without."""
+        guesses = result.guesser.guesses(known := known_for(named, truth))
+        keys = keys_in(result, result.chosen, known, guesses)
+        return [(names == truth)[others].mean() for names in (guesses.names, keys)]
 
     shares = [share_right()]
     for kind in kinds:
         pool = order[truth[order] == kind] if rng.random() < 0.8 else order
         named |= set(pool[: rng.integers(1, len(pool) + 1)])
         shares.append(share_right())
-    assert shares[0] > 0.5
+    assert shares[0][0] > 0.5
     assert (np.maximum.accumulate(shares) - shares).max() <= 0.1
 
 

@@ -11,7 +11,7 @@ import click
 
 from imgcluster.errors import InputError
 from imgcluster.export.plan import Plan
-from imgcluster.export.survey import FOREIGN
+from imgcluster.export.survey import BELONGS, FOREIGN
 from imgcluster.grouping.findings import Findings, would_gain_from_photos
 from imgcluster.names.in_folder import not_in_force
 from imgcluster.networks.extras import missing
@@ -135,13 +135,14 @@ def summarise_export(plan: Plan, how: str, dest: str, dry_run: bool) -> None:
         say(note)
     if plan.spared:
         say(f"Left {counted(len(plan.spared), 'file')} alone:")
-    # In a folder that the user has sorted, most files are theirs.
-    unlisted = set([file for file, why in plan.spared.items() if why == FOREIGN][_SKIPS_SHOWN:])
+    # A folder that is in use for long has many of these, which would bury the others.
+    common = [file for file, why in plan.spared.items() if why.startswith((FOREIGN, BELONGS))]
+    unlisted = set() if dry_run else set(common[_SKIPS_SHOWN:])
     for file, reason in plan.spared.items():
         if file not in unlisted:
             say(f"  {file}: {reason}")
     if unlisted:
-        say(f"  and {len(unlisted):,} more that export did not put there")
+        say(f"  and {len(unlisted):,} more like those, which --dry-run lists")
     for source in plan.failed:
         fault = "changed since it was clustered" if source.exists() else "no longer found"
         say(f"  {source}: {fault}", err=True)

@@ -20,6 +20,7 @@ def remarks_on(
 ) -> list[str]:
     targets = {step.target for step in steps}
     sidecars = [each.file for wanted in selection.wanted for each in wanted.sidecars]
+    sidecars += [each.file for x in selection.left_out for each in originals.sidecars.get(x, ())]
     staying = [x for x, why in survey.reasons.items() if why or not options.update]
     staying = [file for file in staying if file not in targets]
     elsewhere = [file for file in staying if survey.reasons[file] == ELSEWHERE]
@@ -30,6 +31,7 @@ def remarks_on(
     links = (file for file in staying if file in survey.held and survey.mode_of(file) != "copy")
     renamed = [x for x in steps if is_other_version(x.target.name)]
     topics: dict[str, Iterable[Path]] = {
+        "Images that were left behind, since they have no name": selection.unnamed,
         "Sidecars that were left behind, since --sidecars was not given": (
             [] if options.sidecars else sidecars
         ),

@@ -31,6 +31,7 @@ FOREIGN = "export did not put it there"
 ORIGINAL = "it is an original"
 MOVED = "it was moved there by hand"
 ELSEWHERE = "it was exported from another result"
+BELONGS = "it belongs with"
 
 
 class Listing:
@@ -265,6 +266,6 @@ class Survey:
                 )
                 for file in (x for x in (image, *sidecars) if staying and not self.reasons[x]):
                     self.reasons[file], changed = (
-                        f"it belongs with {staying and staying.name}",
+                        f"{BELONGS} {staying and staying.name}",
                         True,
                     )

@@ -100,6 +100,8 @@ class Selection(NamedTuple):
     """The images that are no longer as they were clustered."""
     left_out: dict[Path, Path]
     """Each spare copy, and the one that is taken for it."""
+    unnamed: list[Path]
+    """The images that are not wanted, since they have no name."""
 
 
 def select(
@@ -145,7 +147,12 @@ def select(
         )
         for source, folder in places
     ]
-    return Selection(wanted, [source for source in folders if source not in digests], left_out)
+    return Selection(
+        wanted=wanted,
+        failed=[source for source in folders if source not in digests],
+        left_out=left_out,
+        unnamed=[source for source in rows if source not in folders],
+    )
 
 
 def _folders(

@@ -60,8 +60,9 @@ def assigned(
         versions=none,
     )
     note = (
-        f"The new images have another white balance or contrast than the clustered ones. "
-        f"{found.n_toned:,} of them were compared with that taken off."
+        f"The new images seem to have another white balance or contrast than the clustered ones. "
+        f"{found.n_toned:,} of them were compared with that taken off. If they are from the same "
+        "camera, they may be of a new kind: check them."
     )
     warning = _warning(findings)
     return replace(

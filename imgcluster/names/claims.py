@@ -76,9 +76,15 @@ def _keeping(
 def _claimed(labels: ByImage, name_ids: ByImage, scores: ByImage) -> Array:
     sizes, sums = (np.bincount(labels + 1, weights)[1:] for weights in (None, scores))
     examples = np.flatnonzero((name_ids >= 0) & (labels >= 0))
-    clusters, names = labels[examples], name_ids[examples]
-    density = np.bincount(clusters)[clusters] / sizes[clusters]
-    usual = np.bincount(names, density)[names] / np.bincount(names)[names]
+    pairs, counts = np.unique(
+        name_ids[examples] * len(sizes) + labels[examples], return_counts=True
+    )
+    names, clusters = np.divmod(pairs, max(1, len(sizes)))
+    # Only a name's own examples count, so that confirming one name takes nothing from another.
+    # One alone shows no density.
+    beyond_one = (counts - 1) / sizes[clusters]
+    usual = np.bincount(names, counts * beyond_one)[names] / np.bincount(names, counts)[names]
+    density = np.bincount(clusters, counts)[clusters] / sizes[clusters]
     if len(clusters):  # Confirming one of a name's clusters must not take the others from it.
         usual = np.minimum(usual, np.median(density[np.unique(clusters, return_index=True)[1]]))
     clear = np.setdiff1d(np.flatnonzero(sums >= CLEAR_SCORE * sizes), clusters)

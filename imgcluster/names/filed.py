@@ -91,6 +91,12 @@ class Filed(NamedTuple):
                 if path not in stale
             ]
         apart = sorted(set(by_real.values()) - set(inputs.files))
+        filed = {row.path for rows in names.values() for row in rows if not row.by_export}
+        if apart and inputs.files and filed.issuperset(inputs.files):
+            remarks.append(
+                "Every input lies in a subfolder that gives it a name, so none is guessed. If "
+                "those are inboxes, put them into one subfolder, or beside the sorted folder."
+            )
         return cls(names, apart, remarks)
 
     def beside(self, inputs: Scan) -> Scan:

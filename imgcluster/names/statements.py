@@ -120,7 +120,7 @@ def _remarks(table: Table, last: dict[int, tuple[Table, Entry]]) -> list[str]:
         for entry, winner, _ in rows[:1]:
             is_folder = table.path.is_dir()
             later = "a later copy in another subfolder" if is_folder else "a later row"
-            fix = "move the files, or export with --update" if is_folder else "delete those rows"
+            fix = "move the files to the right subfolder" if is_folder else "delete those rows"
             by = later if is_own else f"a newer edit in {winner.path}"
             remarks.append(
                 f"{len(rows):,} of the names in {table.path.name} were overruled by {by} for the "
