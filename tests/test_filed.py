@@ -109,7 +109,8 @@ def test_an_inbox_of_one_stranger_and_an_example_that_cannot_be_read(home, pictu
     Path("inbox").mkdir()
     next(x for name, x in pictures.items() if "page_00" in name).save("inbox/page.png")
     Path("sorted/coins/broken.png").write_text("?")
-    assert "1 of the sorted images are not used" in file_inbox()
+    assert "1 of the sorted images are not used" in (said := file_inbox())
+    assert "so none has a name" in said
     assert names_in() == {"page": ""}
     assert run("export", "out", "dest").status == run("graph", "out", "g.graphml").status == 0
 
@@ -374,3 +375,16 @@ def test_two_inboxes_inside_the_sorted_folder(home):
     ended = run("cluster", "sorted/in1", "sorted/in2", "-o", "out", "--known", "sorted")
     assert "none is guessed" in ended.stdout
     assert "none is guessed" not in run("cluster", "sorted", "-o", "o", "--known", "sorted").stdout
+
+
+def test_an_input_that_lies_deep_in_its_own_folder_gets_no_copy(home):
+    shutil.copy("sorted/coins/deep/coins_00.png", "inbox/again.png")
+    assert run("cluster", "inbox", "sorted", "-o", "out", "--known", "sorted").status == 0
+    assert run("export", "out", "sorted", "--update", "--named-only").status == 0
+    assert (places_of("coins_00"), places_of("again")) == (["deep"], [])
+
+
+def test_a_sorted_folder_of_which_nothing_can_be_read(home):
+    Path("broken/a").mkdir(parents=True)
+    Path("broken/a/x.png").write_text("?")
+    assert_refused(run("cluster", "inbox", "-o", "o", "--known", "broken"), "None of the sorted")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from support import run
 from test_learner import crowds
 
@@ -73,6 +74,21 @@ def test_one_picture_under_two_classes(folder, tmp_path):
         "two classes"
         in run("evaluate", tmp_path / "out", "--truth", "folders", "--misplaced").stdout
     )
+
+
+def test_a_group_photo_may_lie_under_each_of_its_people(data, tmp_path):
+    for name, person in zip(("Ann", "Bob"), sorted(data.glob("folders/lfw/*")), strict=False):
+        shutil.copytree(person, tmp_path / "in" / name, copy_function=shutil.copyfile)
+        (tmp_path / "in" / name).chmod(0o700)
+    ann, bob = (sorted((tmp_path / "in" / name).iterdir()) for name in ("Ann", "Bob"))
+    sheet = Image.new("RGB", (500, 250))
+    for at, file in enumerate((ann[0], bob[0])):
+        sheet.paste(Image.open(file), (250 * at, 0))
+    for name in ("Ann", "Bob"):
+        sheet.save(tmp_path / "in" / name / "both.png")
+    shutil.copy(ann[1], tmp_path / "in/Bob/wrong.jpg")
+    run("cluster", tmp_path / "in", "-o", tmp_path / "out", "--faces")
+    assert [Path(x["path"]).name for x in evaluated(tmp_path / "out")["misplaced"]] == ["wrong.jpg"]
 
 
 @pytest.mark.parametrize(

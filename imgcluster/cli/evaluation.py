@@ -69,12 +69,13 @@ def _figure(value: float) -> str:
 
 def _misplaced(result: Findings, classes: dict[int, str]) -> list[dict]:
     """`cluster_class` is the commonest class in the image's cluster."""
-    from imgcluster.names.misplaced import doubts_among
+    from imgcluster.names.misplaced import doubts_among, without_group_photos
 
     labels, counts = result.labels.tolist(), defaultdict[int, Counter[str]](Counter)
     for image, label in classes.items():
         counts[labels[image]][label] += 1
     usual = {cluster: own.most_common(1)[0][0] for cluster, own in counts.items()}
+    doubts = doubts_among(result, without_group_photos(classes, result))
     return [
         {
             "path": as_text(result.paths[image]),
@@ -86,7 +87,7 @@ def _misplaced(result: Findings, classes: dict[int, str]) -> list[dict]:
             "reason": reason,
             "copy_of": None if twin is None else as_text(result.paths[twin]),
         }
-        for image, seems, doubt, reason, twin in doubts_among(result, classes)
+        for image, seems, doubt, reason, twin in doubts
     ]
 
 

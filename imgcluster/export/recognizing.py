@@ -50,11 +50,12 @@ def _earlier_names(wanted: list[Wanted], survey: Survey) -> dict[str, str]:
 def _among_originals(
     wanted: list[Wanted], folders: dict[str, Path], survey: Survey
 ) -> dict[int, Path]:
-    """A folder that is exported into itself holds some images as originals."""
-    by_content, found = {(x.parent, survey.hash(x)): x for x in sorted(survey.inputs)}, {}
+    """A folder that is exported into itself holds some images as originals, at any depth."""
+    by_content = {(above, survey.hash(x)): x for x in sorted(survey.inputs) for above in x.parents}
+    found = {}
     for at, each in enumerate(wanted):
         folder, itself = folders[each.folder], survey.listing.at(each.source)
-        if itself and itself.parent == folder:
+        if itself and folder in itself.parents:
             found[at] = itself
         elif same := by_content.get((folder, each.digest)):
             found[at] = same

@@ -9,6 +9,10 @@ from imgcluster.names.known import Known, hashes_of
 from imgcluster.runtime.indexing import Array, ByImage, Reduction, look_up, members_of, places_of
 
 _BY_IMAGE = "vectors spare density distinctiveness reach unnamed".split()
+_NONE_NAMED = (
+    "None of the images is like the sorted ones, so none has a name. If they only come from "
+    "another camera, name a few of them once, or give them to assign, which takes off a tone."
+)
 
 
 def without_examples(whole: Findings, n_inputs: int) -> Findings:
@@ -42,8 +46,13 @@ def without_examples(whole: Findings, n_inputs: int) -> Findings:
         groupings=[level for level, _ in own],
         model=replace(_model_of(model, shown), centers=[x for _, x in own], duplicates=duplicates),
         twins=twins,
+        notes=whole.notes + [_NONE_NAMED] * _is_none_named(own[whole.chosen][0]),
         whole=whole,
     )
+
+
+def _is_none_named(level: Level) -> bool:
+    return not look_up(level.names != "", level.labels, False).any()
 
 
 def groups_of_inputs(

@@ -117,6 +117,13 @@ class Filed(NamedTuple):
         if apart.issuperset(data.paths):
             path, cause = next(iter(skipped.items()))
             raise InputError(f"None of the inputs could be used. {path}: {cause}.")
+        if apart and {row.path for own in self.names.values() for row in own}.isdisjoint(
+            data.paths
+        ):
+            path = self.apart[0]
+            raise InputError(
+                f"None of the sorted images could be used. {path}: {data.skipped[path]}."
+            )
         return data._replace(apart=apart & set(data.paths), skipped=skipped)
 
     def notes(self, data: Dataset) -> list[str]:
@@ -227,10 +234,10 @@ def _remarks_on_subfolders(folder: str, found: Subfolders, exports: Exports) -> 
         if NUMBERED.fullmatch(name) and not any(path in exports.hashes for path in own.values())
     ]
     if are_splits(found):
-        largest = os.path.join(folder, max(found, key=lambda name: len(found[name])))
+        split = max(found, key=lambda name: ("train" in name.lower(), len(found[name])))
         remarks.append(
             f"The subfolders of {folder} are the names, and they look like the splits of a data "
-            f"set. If the names are one level down, give {largest} instead."
+            f"set. If the names are one level down, give {os.path.join(folder, split)} instead."
         )
     return remarks
 

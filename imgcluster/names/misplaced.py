@@ -45,9 +45,8 @@ def labels_by_image(labels: Any, result: Findings) -> dict[int, Hashable]:
     if n == len(result.paths):
         pairs = list(enumerate(labels))
     elif n == result.n_inputs:
-        pairs = list(
-            zip(result.by_input(np.arange(len(result.paths))).tolist(), labels, strict=True)
-        )
+        mains = result.by_input(np.arange(len(result.paths))).tolist()
+        pairs = list(without_group_photos(dict(zip(mains, labels, strict=True)), result).items())
     else:
         raise InputError(
             f"labels must be a list of {len(result.paths)}, with a label or None for each of paths."
@@ -55,6 +54,12 @@ def labels_by_image(labels: Any, result: Findings) -> dict[int, Hashable]:
     if not all(isinstance(label, Hashable) for _, label in pairs):
         raise InputError("Each label must be one text or number, or None.")
     return {image: x for image, x in pairs if image >= 0 and x is not None and x == x}  # Not NaN.
+
+
+def without_group_photos(labels: dict[int, Any], result: Findings) -> dict[int, Any]:
+    """A photo's label does not say which of several faces it means."""
+    n_faces = np.bincount(result.inputs)[result.inputs]
+    return {image: label for image, label in labels.items() if n_faces[image] == 1}
 
 
 def doubts_among(result: Findings, labels: dict[int, Any]) -> list[Doubt]:
@@ -83,7 +88,11 @@ def doubts_among(result: Findings, labels: dict[int, Any]) -> list[Doubt]:
         for image in np.flatnonzero(doubts >= LEAST_DOUBT).tolist()
     ]
     strongest = {each.image: each for each in sorted(found, key=lambda each: each.doubt)}
-    strongest |= {each.image: each for each in _under_two_classes(result, ids, own)}
+    for each in _under_two_classes(result, ids, own):
+        strongest[each.image] = each
+        # Its wrong copy is what speaks against the right one.
+        if each.twin in strongest and strongest[each.twin].seems == ids[each.image]:
+            del strongest[each.twin]
     return [
         each._replace(seems=None if each.seems is None else classes[each.seems])
         for each in sorted(strongest.values(), key=lambda x: (-x.doubt, result.paths[x.image]))
