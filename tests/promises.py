@@ -137,6 +137,9 @@ class Export(NamedTuple):
         for row in wanted:
             source, folder = Path(row["path"]), self.dest / folder_of(row)
             data, may_skip = self.before[source].data, self.options["skip_duplicates"]
+            outside = self.after.get(Path(row.get("copy_of", "")))
+            if may_skip and outside and self.stands_for(outside.data, data):
+                continue  # A file outside the result holds it, and is still there.
             anywhere = may_skip and not row["name"]
             near = [x for x in sorted_files if anywhere or x.parent == folder or x in self.moved]
             copies = [x for x in near if self.stands_for(sorted_files[x].data, data)]

@@ -80,8 +80,7 @@ def _claimed(labels: ByImage, name_ids: ByImage, scores: ByImage) -> Array:
         name_ids[examples] * len(sizes) + labels[examples], return_counts=True
     )
     names, clusters = np.divmod(pairs, max(1, len(sizes)))
-    # Only a name's own examples count, so that confirming one name takes nothing from another.
-    # One alone shows no density.
+    # What is usual for a name goes by its own examples alone, and a single one shows no density.
     beyond_one = (counts - 1) / sizes[clusters]
     usual = np.bincount(names, counts * beyond_one)[names] / np.bincount(names, counts)[names]
     density = np.bincount(clusters, counts)[clusters] / sizes[clusters]
