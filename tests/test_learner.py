@@ -297,3 +297,14 @@ def test_the_report_saves_denials_and_other_names_compare_nothing(out, folder, b
     assert (names["coins_00"], names["coins_01"]) == ("'=a", "")
     unmatched = loads((tmp_path / "again/summary.json").read_text())["unmatched_names"]
     assert [(row["path"], row["not"]) for row in unmatched] == [("gone.png", "=a")]
+
+
+def test_any_few_names_of_a_tiny_set_get_weights():
+    """There are more kernels than pairs of examples, and several kernels are all but the same."""
+    rng = np.random.default_rng(0)
+    for n in range(5, 15):
+        pictures = rng.integers(0, 256, (n, 4, 4, 3), np.uint8).repeat(8, 1).repeat(8, 2)
+        features = ic.ImageClusterer().fit(pictures).result_.guesser.features
+        for _ in range(100):
+            rows = np.sort(rng.permutation(len(features))[: rng.integers(3, 7)])
+            assert features.weights(rows, rng.integers(0, 3, len(rows))).min() > 0

@@ -19,6 +19,7 @@ from imgcluster.names.ridge import Ridge, gram_of
 from imgcluster.runtime.indexing import Array, Reduction, look_up, sorted_set
 from imgcluster.runtime.progress import slices, tracked_slices
 from imgcluster.similarity.measure import as_items
+from imgcluster.similarity.tables import FLAT
 
 GRAPH_RANK = 192
 LANDMARKS = 512
@@ -76,8 +77,6 @@ class Features:
         That is centred kernel alignment (Cortes, Mohri and Rostamizadeh, 2012). It starts from a
         share for each cue that is halfway between an even one and that in the blend.
         """
-        from scipy.optimize import nnls
-
         shares = np.array(list(self._measure.shares.values()))
         shares = (shares + 1 / len(shares)) / 2
         weights = np.r_[1, shares / 2, shares] / 2.5
@@ -86,7 +85,7 @@ class Features:
             same, pairs = 1.0 * (labels[:, None] == labels), np.tri(len(labels), k=-1, dtype=bool)
             same += same.mean() - same.mean(0) - same.mean(1)[:, None]
             kernels = [(values[:, block] @ values[:, block].T)[pairs] for block in self._blocks]
-            if (learned := nnls(np.transpose(kernels), same[pairs])[0]).any():
+            if (learned := _best_mix(np.array(kernels, np.float64), same[pairs])).sum() > FLAT:
                 weights += _LEARNED * _evidence(labels) * (learned / learned.sum() - weights)
         return np.repeat(weights, [block.stop - block.start for block in self._blocks])
 
@@ -115,6 +114,15 @@ class Features:
         described = zip(self._cues, self._measure.descriptors(items), strict=True)
         places, looks = zip(*(cue.features(vectors) for cue, vectors in described), strict=True)
         return np.hstack(places + looks)
+
+
+def _best_mix(kernels: Array, target: Array) -> Array:
+    """Non-negative least squares. SciPy 1.14's `nnls` raises where the rows are dependent."""
+    from scipy.optimize import lsq_linear
+
+    factor = np.linalg.cholesky(kernels @ kernels.T + FLAT * np.eye(len(kernels)))
+    reduced = np.linalg.solve(factor, kernels @ target)
+    return lsq_linear(factor.T, reduced, (0, np.inf), "bvls").x.clip(0)
 
 
 def _evidence(labels: Array) -> float:
