@@ -90,7 +90,7 @@ class Wanted(NamedTuple):
     folder: str
     shares_name: bool
     sidecars: list[Sidecar]
-    """Its own, and those of its copies that are left out."""
+    """Its own, and those that it takes over from its copies that are left out."""
     is_guess: bool
 
 
@@ -132,7 +132,7 @@ def select(
         # A sidecar may speak of pixels, so it goes to no picture but the very same.
         if more is not None and (same_bytes or not (options.sidecars and sidecars[copy])):
             left_out[copy] = kept
-            sidecars[kept] += more if options.sidecars else sidecars[copy]
+            sidecars[kept] += more
     places = [(x, folder) for x in digests if x not in left_out for folder in folders[x]]
     uses = Counter((folder, folded(source.name)) for source, folder in places)
     named = set(map(digests.get, originals.named))

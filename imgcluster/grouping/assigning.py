@@ -42,7 +42,7 @@ def assigned(
         if guessed:
             cluster_of = {name: cluster for cluster, name in enumerate(level.names.tolist())}
             clusters = look_up(np.array([cluster_of[x] for x in fitted.known.names]), guessed[0])
-            taught = look_up(level.names != "", labels, False)
+            taught = level.have_names(labels)
             taught &= distances > model.measure.burst_distance
             labels = np.where(taught, clusters, labels)
             confidence = np.where(taught, guessed[1] * (clusters >= 0), confidence)

@@ -31,6 +31,7 @@ def without_examples(whole: Findings, n_inputs: int) -> Findings:
     whole = replace(whole, groupings=levels, chosen=kept.index(whole.chosen), model=model)
 
     own = [_of_inputs(*both, shown) for both in ordered]
+    any_named = whole.level.have_names(whole.labels[shown]).any()
     duplicates, twins = groups_of_inputs(
         model.duplicates, model.spare, shown, whole.paths, whole.sources
     )
@@ -46,13 +47,9 @@ def without_examples(whole: Findings, n_inputs: int) -> Findings:
         groupings=[level for level, _ in own],
         model=replace(_model_of(model, shown), centers=[x for _, x in own], duplicates=duplicates),
         twins=twins,
-        notes=whole.notes + [_NONE_NAMED] * _is_none_named(own[whole.chosen][0]),
+        notes=whole.notes + ([] if any_named else [_NONE_NAMED]),
         whole=whole,
     )
-
-
-def _is_none_named(level: Level) -> bool:
-    return not look_up(level.names != "", level.labels, False).any()
 
 
 def groups_of_inputs(

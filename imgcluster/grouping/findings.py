@@ -33,6 +33,10 @@ class Level(NamedTuple):
     clear: bool
     """Whether this level stands out, although the rule for k chose another."""
 
+    def have_names(self, labels: Array) -> Array:
+        """For each of these labels, whether its cluster has a name. An outlier has none."""
+        return look_up(self.names != "", labels, False)
+
 
 class Assignment(NamedTuple):
     """For each assigned image, the closest of the fitted ones."""

@@ -17,7 +17,7 @@ from imgcluster.names.features import Features
 from imgcluster.names.known import UNNAMED, Known
 from imgcluster.names.learner import Guesses, Learner, first_ridge
 from imgcluster.names.questions import most_telling
-from imgcluster.runtime.indexing import Array, ByImage, look_up
+from imgcluster.runtime.indexing import Array, ByImage
 
 
 class Guesser:
@@ -55,7 +55,7 @@ class Guesser:
         result, features = self._result, self.features
         learner, fitted = self._learned(result.known)
         guesses = learner.guesses(features.of_new(found.items, found.images, found.distances))
-        is_named = look_up(result.level.names != "", result.labels, False)
+        is_named = result.level.have_names(result.labels)
         usual = fitted.confidence[np.unique(features.to_rows.down[is_named])]
         strangers = in_unsure_crowds(guesses.confidence, usual, fellows)
         return guesses._replace(alike=guesses.alike & ~strangers)

@@ -162,15 +162,18 @@ def not_in_force(out: Path, result: Findings, command: str) -> list[str]:
 
 def _remarks_on_renamed(out: Path, known: Known, command: str) -> list[str]:
     """For the names whose subfolder has gone since the result was made."""
-    remarks = []
-    for key, name in sorted({(key, name) for key, _, name, _ in known.filed}):
-        there = os.listdir(folder) if (folder := path_of(key, out)).is_dir() else [name]
-        if not any(as_name(x) == name or x.endswith(folder_suffix(name)) for x in there):
-            remarks.append(
-                f"{folder} no longer has the subfolder {name!r}, whose name this result gives. To "
-                f"use the folder as it is now, first run: {command}"
-            )
-    return remarks[:1]
+    for key in sorted({key for key, *_ in known.filed}):
+        if not (folder := path_of(key, out)).is_dir():
+            continue
+        there = os.listdir(folder)
+        names = {name for own, _, name, _ in known.filed if own == key} - set(map(as_name, there))
+        for name in sorted(names):
+            if not any(x.endswith(folder_suffix(name)) for x in there):
+                return [
+                    f"{folder} no longer has the subfolder {name!r}, whose name this result gives. "
+                    f"To use the folder as it is now, first run: {command}"
+                ]
+    return []
 
 
 def n_differing(a: Known, b: Known) -> int:
