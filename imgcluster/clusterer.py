@@ -1,5 +1,6 @@
 """The image pipeline as a scikit-learn estimator."""
 
+import copy
 import inspect
 import os
 from dataclasses import asdict, replace
@@ -44,6 +45,9 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         the weights on first use.
     network : {"dinov2-small", "dinov2-base", "efficientnet-lite0"} or path, optional
         The same, with this network, or with your own in an ONNX file.
+    words : list of str or path, optional
+        Names to sort into, by what they mean in English. An entry may be "name: description".
+        Implies `photos`, and needs the extra `words`. Images that fit none get no name.
     faces : bool
         Group the faces by person. Needs the extra `faces`. `labels_` and `predict` go by each
         photo's main face, and give -1 without one; `result_` has a row for every face.
@@ -133,6 +137,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         embeddings = self.embeddings if embeddings is None else embeddings
         filed.require_vectors(embeddings)
         budget = Budget(resources.memory_bytes)
+        siglip = pipeline.siglip_for(settings, resources, None)
         data = read_with_cues(
             settings,
             embeddings,
@@ -141,7 +146,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         notes = filed.notes(data)
         if filed.names:
             data, known = data._replace(apart=frozenset(filed.apart)), filed
-        findings = pipeline.fit(data, settings, resources, known)
+        findings = pipeline.fit(data, settings, resources, known, siglip=siglip)
         self._adopt(Result.of(replace(findings, notes=findings.notes + notes)))
         pipeline.issue_warnings(self.result_)
         return self
@@ -156,13 +161,16 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         check_is_fitted(self)
         if embeddings is None and callable(self.embeddings):
             embeddings = self.embeddings
-        extractor = pipeline.extractor_of(self.result_, self.settings)
+        asked = copy.copy(self)
+        asked.words = None  # The result has them, and their file may be gone.
+        extractor = pipeline.extractor_of(self.result_, asked.settings)
         data = from_images(_given(X, images), extractor, embeddings, self.resources.n_jobs)
         if not data.paths:
             return np.full(len(data.originals), -1)
         assigned = pipeline.assign(self.result_, data, self.resources, self.result_.guesser)
         pipeline.issue_warnings(assigned)
-        return assigned.by_input(assigned.labels)
+        has_cluster = assigned.labels < len(self.result_.names)  # A word may have none yet.
+        return assigned.by_input(np.where(has_cluster, assigned.labels, -1))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to one file. An embedding function is not stored."""

@@ -52,6 +52,7 @@ def cluster_folder(
     other parameters are those of `ImageClusterer`.
     """
     options = Options.from_keywords(n_clusters=n_clusters, **keywords)
+    options.words = options.settings.words  # A file is read once, and so is an iterator.
     paths = [path] if isinstance(path, str | os.PathLike) else path
     files = scan(paths, [exclude] if isinstance(exclude, str) else exclude or ())
     if known is not None and not isinstance(known, str | os.PathLike):
@@ -59,9 +60,10 @@ def cluster_folder(
     filed = Filed.among(given := [known] if known else [], files, exports_in)
     pipeline.check_size(len(files.files) + len(filed.apart), options.settings)
     if out is None:
+        siglip = pipeline.siglip_for(options.settings, options.resources, None)
         data, notes = _read(files, filed, options, read_all, None)
         names = filed if filed.names else known
-        findings = pipeline.fit(data, options.settings, options.resources, names)
+        findings = pipeline.fit(data, options.settings, options.resources, names, siglip=siglip)
         findings = replace(findings, notes=findings.notes + notes)
     else:
         with OutputFolder(Path(out)) as folder:
@@ -91,9 +93,11 @@ def fit_into(
     saved: Comparisons,
 ) -> Findings:
     """Cluster files with the help of the folder's cache and names, and publish the result there."""
+    siglip = pipeline.siglip_for(options.settings, options.resources, folder.private)
     data, notes = _read(files, filed, options, folder.cache.read, folder.private)
     names = known_for_run(folder.path, known, Pictures.of(data), filed)
-    findings = pipeline.fit(data, options.settings, options.resources, names, saved)
+    findings = pipeline.fit(data, options.settings, options.resources, names, saved, siglip)
+    saved.final &= not (siglip and siglip.unread)
     del data  # Its records are the largest thing in memory.
     notes = [*findings.notes, *notes, *_dropped_level(folder, options.settings.n_clusters)]
     new = formats.new_images(findings, folder.path / formats.FILE_NAME)

@@ -9,10 +9,12 @@ from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, NamedTuple, Self
 
+from imgcluster import words
 from imgcluster.errors import InputError, check_choice, check_count
 
 N_NEIGHBORS = 10  # The paper's t: the length of each neighbour list.
 MOST_NEIGHBORS = 20  # Its length where the later neighbours are nearly as close as the first.
+N_FOUND = 20  # How many images `find` lists, unless it is told.
 
 PRESETS = ("default", "paper")
 WAVELETS = ("steerable", "morlet")
@@ -23,8 +25,8 @@ MODES = ("copy", "hardlink", "symlink")
 
 _EXCLUSIVE = {
     "faces": ("the paper preset", "embeddings", "photos", "cues", "any_orientation"),
-    "the paper preset": ("photos", "cues"),
-    "embeddings": ("photos", "cues"),
+    "the paper preset": ("words", "photos", "cues"),
+    "embeddings": ("words", "photos", "cues"),
 }
 
 
@@ -43,7 +45,8 @@ class Spec(NamedTuple):
         return [flag.lstrip("-").replace("-", "_") for flag in self.flags if flag != "-j"]
 
 
-FILE, FILES, TEXT, WORDS, PATTERNS = "file", "files", "text", "words", "patterns"
+FILE, FILES, TEXT, CHOICES, PATTERNS = "file", "files", "text", "choices", "patterns"
+WORDS = "words"  # As `words.checked` takes them.
 NETWORK = "network"  # One of NETWORKS, or a file.
 
 
@@ -64,7 +67,7 @@ class Settings:
     n_clusters: int | None = _option(None, "-k --clusters", int, "Make exactly N clusters.", "N")
     _: KW_ONLY
     gray: bool = _option(False, "--gray", bool, "Ignore colour.")
-    cues: Any = _option(None, "--cues", WORDS, f"Use only these of {', '.join(CUES)}.", "CUE,...")
+    cues: Any = _option(None, "--cues", CHOICES, f"Use only these of {', '.join(CUES)}.", "CUE,...")
     photos: bool = _option(False, "--photos", bool, "For ordinary photos: add DINOv2 (an extra).")
     network: Any = _option(
         None,
@@ -72,6 +75,13 @@ class Settings:
         NETWORK,
         f"The same, with one of {', '.join(NETWORKS)}, or your own.",
         "NAME|FILE.onnx",
+    )
+    words: Any = _option(
+        None,
+        "--words",
+        WORDS,
+        "Sort into these names by what they mean, in English (an extra). Implies --photos.",
+        '"cat, dog"|FILE.txt',
     )
     faces: bool = _option(False, "--faces", bool, "Group the faces by person (an extra).")
     any_orientation: bool = _option(
@@ -109,11 +119,14 @@ class Options(Resources, Settings):
     @property
     def settings(self) -> Settings:
         settings = Settings(**self._checked(Settings))
-        settings.photos |= settings.network is not None
+        if settings.words:
+            _check_words_allowed(settings)
+        settings.photos |= settings.network is not None or settings.words is not None
         given = {
             "faces": settings.faces,
             "the paper preset": settings.preset == "paper",
             "embeddings": self.embeddings is not None,
+            "words": settings.words,
             "photos": settings.photos,
             "cues": settings.cues,
             "any_orientation": settings.any_orientation,
@@ -197,6 +210,8 @@ def _checked(name: str, value: Any, spec: Spec) -> Any:
     if spec.kind == NETWORK:
         return value
     if spec.kind == WORDS:
+        return words.checked(value)
+    if spec.kind == CHOICES:
         return _checked_cues(value)
     if spec.kind is int:
         check_count(name, value)
@@ -208,12 +223,24 @@ def _checked(name: str, value: Any, spec: Spec) -> Any:
     return value
 
 
+def _check_words_allowed(settings: Settings) -> None:
+    if settings.faces:
+        raise InputError(
+            "Cannot use faces together with words: words say what a picture shows, and cannot tell "
+            "who a person is. Leave one out. To name people, use review or --known."
+        )
+    if settings.n_clusters and settings.n_clusters < (n := len(settings.words)):
+        raise InputError(
+            f"There are {n} words, so ask for at least {n} clusters, or leave the number out."
+        )
+
+
 def _checked_cues(value: Any) -> list[str]:
     """From a list, or from one text with commas."""
-    words = value.split(",") if isinstance(value, str) else value
-    if not isinstance(words, Iterable) or not (words := list(words)):
+    names = value.split(",") if isinstance(value, str) else value
+    if not isinstance(names, Iterable) or not (names := list(names)):
         raise InputError(f"cues must name at least one of {', '.join(CUES)}, not {value!r}.")
-    words = [str(word).strip().replace("colour", "color") for word in words]
-    for word in words:
-        check_choice("Each cue", word, CUES)
-    return [cue for cue in CUES if cue in words]
+    names = [str(name).strip().replace("colour", "color") for name in names]
+    for name in names:
+        check_choice("Each cue", name, CUES)
+    return [cue for cue in CUES if cue in names]

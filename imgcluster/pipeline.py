@@ -6,6 +6,8 @@ pictures → cues → duplicates and shots → one distance → neighbours
 
 import warnings
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,8 @@ from imgcluster.names import naming
 from imgcluster.names.crowds import N_FELLOWS
 from imgcluster.names.given import known_of
 from imgcluster.names.guessing import Guesser
+from imgcluster.names.seeing import Guide, Siglip
+from imgcluster.names.worded import notes_on_words, seen_among_new, with_words
 from imgcluster.neighbors.neighborhood import Neighborhood, find_neighborhood
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
@@ -45,10 +49,11 @@ def fit(
     resources: Resources,
     given: Any = None,
     saved: Comparisons | None = None,
+    siglip: Siglip | None = None,
 ) -> Findings:
     """Group images whose cues have been read, with the names `given` to any of them.
 
-    `saved` keeps the costly half between runs.
+    `saved` keeps the costly half between runs. Words need a `siglip`.
     """
     saved = saved or Comparisons(None)
     settings, notes = as_run(settings, data.extractor)
@@ -81,8 +86,13 @@ def fit(
         findings = assembly.findings_of(
             catalog, settings, measure, items, near, groups, copies, images
         )
-        if catalog.known.names:
-            findings = naming.named(findings, groups, images)
+        if siglip:
+            guide = partial(_guide, catalog, near, images)
+            findings, guesser = with_words(findings, data, siglip, guide)
+            findings = naming.named(findings, groups, images, guesser)
+            notes += notes_on_words(findings, data, guesser)
+        elif catalog.known.names:
+            findings = naming.named(findings, groups, images, Guesser(findings))
     notes += findings.notes + naming.notes_on_k(findings)
     findings = replace(findings, notes=notes, warning=advice.warning_for(findings, near, groups))
     if n_apart := len(data.apart):
@@ -144,6 +154,20 @@ def _groups(
     return groups
 
 
+def _guide(catalog: Catalog, near: Neighborhood, images: Images) -> Guide:
+    level, centers = images.level_of(levels.group(near, catalog.counts, None).chosen, False)
+    return Guide(centers.medoids, level.confidence)
+
+
+def siglip_for(settings: Settings, resources: Resources, folder: Path | None) -> Siglip | None:
+    """It reads the words now, so that a fault in them shows before any image is read."""
+    if not settings.words:
+        return None
+    siglip = Siglip(settings.gray, resources.n_jobs, folder)
+    siglip.of_words(settings.words)
+    return siglip
+
+
 def extractor_of(fitted: Findings, asked: Settings) -> Extractor:
     """How new images must be read to be assigned. Raises if something else is asked for."""
     for name in ("photos", "faces"):
@@ -153,25 +177,32 @@ def extractor_of(fitted: Findings, asked: Settings) -> Extractor:
 
 
 def assign(
-    result: Findings, data: Dataset, resources: Resources, guesser: Guesser | None = None
+    result: Findings,
+    data: Dataset,
+    resources: Resources,
+    guesser: Guesser | None = None,
+    folder: Path | None = None,
 ) -> Findings:
     """Give each new image a cluster of the fitted ones, or -1 if none of those is near enough.
 
-    A `guesser` of `result.with_examples` keeps its work for the next call.
+    A `guesser` of `result.with_examples` keeps its work for the next call. `folder` caches what
+    SigLIP sees.
     """
     fitted = result.with_examples
     if data.embeddings.shape[1] != (width := fitted.require_model().measure.embedding_length):
         needed = f"embeddings of length {width}" if width else "no embeddings"
         raise InputError(f"These clusters were made with {needed}; new images need the same.")
     matcher = Matcher(fitted, resources)
-    found, guessed = matcher.matches(data), None
-    if fitted.teaches:
-        fellows = matcher.fellows(found, N_FELLOWS)
-        with parallel.limited_to(resources.n_jobs):
-            guesses = (guesser or Guesser(fitted)).of_new(found, fellows)
-        must_be_named = (fitted.settings.n_clusters or np.inf) <= len(fitted.known.names)
-        guessed = np.where(guesses.alike | must_be_named, guesses.names, -1), guesses.confidence
-    return assigning.assigned(result, data, found, guessed)
+    found, seen = matcher.matches(data), None
+    if not (fitted.teaches or fitted.words):
+        return assigning.assigned(result, data, found, None)
+    if fitted.words:
+        siglip = Siglip(fitted.settings.gray, resources.n_jobs, folder)
+        seen = seen_among_new(fitted, data, found, siglip)
+    fellows = matcher.fellows(found, N_FELLOWS) if fitted.teaches else None
+    with parallel.limited_to(resources.n_jobs):
+        guesses = (guesser or Guesser(fitted)).of_new(found, fellows, seen)
+    return assigning.assigned(result, data, found, naming.guessed_for_new(fitted, guesses))
 
 
 def check_size(n_images: int, settings: Settings) -> None:

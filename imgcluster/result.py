@@ -10,12 +10,14 @@ import numpy as np
 
 from imgcluster.errors import check_count
 from imgcluster.grouping.findings import Findings
+from imgcluster.options import N_FOUND
 from imgcluster.store import formats
 
 if TYPE_CHECKING:
     import networkx
     from matplotlib.figure import Figure
 
+    from imgcluster.finding import Finder
     from imgcluster.names.guessing import Guesser
 
 
@@ -53,6 +55,22 @@ class Result(Findings):
         check_count("n", n)
         whole = self.with_examples
         return self.guesser.to_name(n, whole.known, range(len(self.paths), len(whole.paths)))
+
+    def find(
+        self, image: Any = None, n: int = N_FOUND, *, words: str | None = None
+    ) -> list[tuple[int, float]]:
+        """The n images that are most like a picture, or like an English phrase, the best first.
+
+        `image` is a path, a PIL image, an array, or a position in `paths`. Each image comes as its
+        position, and a score that is higher for a better match.
+        """
+        return self._finder.find(image, words, n)
+
+    @cached_property
+    def _finder(self) -> "Finder":
+        from imgcluster.finding import Finder
+
+        return Finder(self)
 
     def misplaced(self, labels: Any) -> list[tuple[int, Any]]:
         """The images whose label seems wrong, the likeliest mistake first.

@@ -1,9 +1,10 @@
-"""DINOv2 as transformers runs it on PyTorch: the benchmarks' rival, and the tests' reference.
+"""The networks as transformers runs them on PyTorch: the benchmarks' rival, the tests' reference.
 
-python scripts/run_transformers.py tests/reference/dinov2.npz
+python scripts/run_transformers.py tests/reference
 """
 
 import sys
+from pathlib import Path
 
 import numpy as np
 from PIL import Image
@@ -15,6 +16,7 @@ from imgcluster.networks.weights import WEIGHTS
 NAMES = ("dinov2-small", "dinov2-base")
 PUBLISHED_SIDE = 224
 SIDES = (SIDE, PUBLISHED_SIDE)
+PHRASES = ["A photo of a cat.", "a cup of coffee", "T-shirt", "a scanned invoice, page 2 of a café"]
 
 
 def reference_pictures(side):
@@ -52,12 +54,40 @@ class Dinov2:
         return np.vstack(found)
 
 
+class Siglip:
+    def __init__(self):
+        from transformers import AutoModel, AutoTokenizer, SiglipImageProcessorPil
+
+        name, pinned = WEIGHTS["siglip"].repository, {"revision": WEIGHTS["siglip"].revision}
+        self.model = AutoModel.from_pretrained(name, **pinned).eval()
+        self.processor = SiglipImageProcessorPil.from_pretrained(name, **pinned)
+        self.tokenizer = AutoTokenizer.from_pretrained(name, **pinned)
+
+    def vectors(self, pictures):
+        import torch
+
+        with torch.inference_mode():
+            pixels = self.processor(pictures, return_tensors="pt")
+            return self.model.get_image_features(**pixels).pooler_output.numpy()
+
+    def reference(self):
+        import torch
+
+        tokens = self.tokenizer(PHRASES, padding="max_length", return_tensors="pt").input_ids
+        pixels = self.processor(reference_pictures(PUBLISHED_SIDE), return_tensors="pt")
+        with torch.inference_mode():
+            output = self.model(input_ids=tokens, **pixels)
+        found = tokens, output.image_embeds, output.text_embeds, output.logits_per_image
+        return dict(zip(("tokens", "images", "texts", "logits"), map(np.array, found), strict=True))
+
+
 if __name__ == "__main__":
     np.savez(
-        sys.argv[1],
+        Path(sys.argv[1], "dinov2.npz"),
         **{
             f"{name} {side}": Dinov2(name, side).vectors(reference_pictures(side))
             for name in NAMES
             for side in SIDES
         },
     )
+    np.savez(Path(sys.argv[1], "siglip.npz"), **Siglip().reference())

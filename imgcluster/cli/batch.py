@@ -8,12 +8,14 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from imgcluster import words
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import explain, require_complete
 from imgcluster.errors import InputError, check_choice
 from imgcluster.export.placing import export
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import (
+    CHOICES,
     FILES,
     MODES,
     PATTERNS,
@@ -24,7 +26,7 @@ from imgcluster.options import (
     specs,
 )
 from imgcluster.reading.names import as_text
-from imgcluster.reading.tables import decode_text
+from imgcluster.text import decode_text
 
 _EXPORT_SPECS = specs(ExportOptions)
 _SPECS = specs(CommandOptions) | _EXPORT_SPECS
@@ -86,7 +88,7 @@ def _check_table(table: Any, where: str) -> None:
         wanted = _KINDS[key] if _KINDS[key] in (int, bool) else str
         values = (
             value
-            if isinstance(value, list) and _KINDS[key] in (list, FILES, WORDS, PATTERNS)
+            if isinstance(value, list) and _KINDS[key] in (list, CHOICES, FILES, WORDS, PATTERNS)
             else [value]
         )
         if any(type(part) is not wanted for part in values):
@@ -109,6 +111,9 @@ def _resolved(options: dict[str, Any], folder: Path) -> Job:
         if isinstance(fields.get(name), str):
             fields[name] = [fields[name]]
     fields["known"] = [*map(resolve, fields.get("known", ()))]
+    if isinstance(text := fields.get("words"), str):
+        is_file = words.has_file_suffix(text) or os.path.isfile(resolve(text))
+        fields["words"] = Path(resolve(text)) if is_file else words.split(text)
     placing = {name: fields.pop(name) for name in _EXPORT_SPECS if name in fields}
     how = ExportOptions(**{"update": True, **placing})
     check_choice("mode", how.mode, MODES)

@@ -81,7 +81,8 @@ def assign(fitted: str, paths: list[str], out: str, **given: Any) -> None:
         data = from_files(
             files, extractor, options.embeddings, options.resources.n_jobs, folder.cache.read
         )
-        result, whole = pipeline.assign(known, data, options.resources), known.with_examples
+        result = pipeline.assign(known, data, options.resources, folder=folder.private)
+        whole = known.with_examples
         old_files = locate(whole, Path(fitted))
         result = with_copies(result, data, whole, old_files, options.resources.n_jobs)
         result = folders.publish(result, folder, fitted=whole)
@@ -104,6 +105,13 @@ def _load(out: str, level: int | None = None) -> Result:
             "Run it again, which mends that."
         )
     return result if level is None else result.at_level(level)
+
+
+def find(out: str, image: str | None, words: str | None, n: int, as_json: bool) -> None:
+    from imgcluster.cli.finding import print_found
+
+    show_progress()
+    print_found(Result.load(out), Path(out), image, words, n, as_json)
 
 
 def export(out: str, dest: str, level: int | None, dry_run: bool, **given: Any) -> None:

@@ -11,8 +11,17 @@ from typing import Any
 
 import click
 
-from imgcluster import __version__
-from imgcluster.options import FILES, PATTERNS, CommandOptions, ExportOptions, Resources, specs
+from imgcluster import __version__, words
+from imgcluster.options import (
+    FILES,
+    N_FOUND,
+    PATTERNS,
+    WORDS,
+    CommandOptions,
+    ExportOptions,
+    Resources,
+    specs,
+)
 
 Command = Callable[..., None]
 
@@ -23,6 +32,11 @@ _paths = click.argument("paths", nargs=-1, required=True, metavar="PATH...")
 _level = click.option(
     "--level", type=int, metavar="K", help="Use the coarser or finer level with K clusters."
 )
+
+
+def _all_words(context: click.Context, option: click.Parameter, given: Any) -> list[str] | None:
+    """Each file is read once, here, so that all of a run goes by one list."""
+    return [entry for each in given for entry in words.checked(each)] or None
 
 
 def _options(*names: str, among: type = CommandOptions) -> Callable[[Command], Command]:
@@ -36,6 +50,8 @@ def _options(*names: str, among: type = CommandOptions) -> Callable[[Command], C
                 form["is_flag"] = True
             elif kind in (FILES, PATTERNS):
                 form["multiple"] = True
+            elif kind == WORDS:
+                form = {"multiple": True, "metavar": metavar, "callback": _all_words}
             elif kind is int:
                 form["type"] = int if name == "n_jobs" else click.IntRange(1)
             elif isinstance(kind, tuple):
@@ -104,6 +120,22 @@ def assign(**arguments: Any) -> None:
     from imgcluster.cli import commands
 
     commands.assign(**arguments)
+
+
+@cli.command()
+@click.argument("out")
+@click.argument("image", required=False)
+@click.option("--words", metavar="TEXT", help="A phrase in English, in place of IMAGE (an extra).")
+@click.option("-n", type=click.IntRange(1), default=N_FOUND, metavar="N", help="How many (20).")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON, with scores.")
+def find(**arguments: Any) -> None:
+    """List the images in OUT that are most like a picture or a phrase.
+
+    The paths come one on a line, the best first. IMAGE need not be one of them.
+    """
+    from imgcluster.cli import commands
+
+    commands.find(**arguments)
 
 
 @cli.command()
@@ -182,7 +214,7 @@ def batch(**arguments: Any) -> None:
 @click.argument("names", nargs=-1, metavar="[NAME...]")
 @click.option("--download", is_flag=True, help="Get the named weights now.")
 def models(**arguments: Any) -> None:
-    """List or download the weights for --photos and --faces.
+    """List or download the weights for --photos, --words and --faces.
 
     They are looked for in the folder that IMGCLUSTER_MODELS names, and then in the cache. With
     that variable set, --download fills its folder.

@@ -73,6 +73,10 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     if n_names := len(result.known.names):
         n_given = int((result.with_examples.known.name_ids >= 0).sum())
         say(f"Used {counted(n_names, 'name')}, given to {counted(n_given, 'image')}.")
+    if result.words:
+        n_named, n_words = int(result.named_by_words.sum()), counted(len(result.words), "word")
+        n_without = int((~result.level.have_names(result.labels)).sum())
+        say(f"The {n_words} named {counted(n_named, 'image')}; {n_without:,} got no name.")
     if n_mixed := int(result.mixed.sum()):
         say(f"{counted(n_mixed, 'cluster')} may hold several kinds; the report marks which.")
     for note in notes:

@@ -14,7 +14,7 @@ _BETTER_NETWORK = {EFFICIENTNET.name: DINOV2_SMALL.name, DINOV2_SMALL.name: DINO
 
 
 def warning_for(findings: Findings, near: Neighborhood, grouping: Grouping) -> str:
-    if grouping.by_picture:
+    if grouping.by_picture or findings.named_by_words.mean() > 0.5:
         return ""
     weakness = _weakness(findings, near) if grouping.has_peaks else NO_PEAKS
     return weakness and f"{weakness} {_remedy(findings)}"

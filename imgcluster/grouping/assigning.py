@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +20,16 @@ from imgcluster.runtime.indexing import ByImage, look_up
 _MANY_SHARE, _MANY = 0.25, 3
 
 
-def assigned(
-    result: Findings, data: Dataset, found: Matches, guessed: tuple[ByImage, ByImage] | None
-) -> Findings:
+class Guessed(NamedTuple):
+    names: list[str]
+    name_ids: ByImage
+    confidence: ByImage
+    firm: ByImage
+    """Whether the name holds wherever the nearest image is, as it does by words."""
+    word_ids: ByImage | None
+
+
+def assigned(result: Findings, data: Dataset, found: Matches, guessed: Guessed | None) -> Findings:
     """Each new image in the cluster of its nearest fitted one, if that is near enough.
 
     Where that cluster has a name, the `guessed` name and its confidence count instead, unless the
@@ -30,28 +38,35 @@ def assigned(
     fitted = result.with_examples
     model, nearest, distances = fitted.require_model(), found.images[:, 0], found.distances[:, 0]
     matches = np.where(distances <= model.reach[nearest], nearest, -1)
-    matches[_were_rejected(data, result) | _were_rejected(data, fitted)] = -1
+    matches[rejected := _were_rejected(data, result) | _were_rejected(data, fitted)] = -1
     if model.measure.tells_people_apart:
         matches[~data.clear & (distances > CLEAR_MATCH)] = -1
         pairs = cannot_link_among(data.inputs, data.column("face"))
         pairs = pairs[np.ptp(look_up(fitted.labels, matches[pairs]), axis=1) == 0]
         matches[pairs[np.arange(len(pairs)), distances[pairs].argmax(1)]] = -1
 
+    is_same = distances <= model.measure.burst_distance
+
     def of_new(level: Level) -> Level:
         labels, confidence = look_up(level.labels, matches), look_up(level.confidence, matches, 0)
         if guessed:
+            taught = level.have_names(labels) | guessed.firm & ~rejected
+            taught &= ~is_same
+            used = np.unique(guessed.name_ids[taught & (guessed.name_ids >= 0)])
+            level = _with_clusters_for([guessed.names[at] for at in used], level)
             cluster_of = {name: cluster for cluster, name in enumerate(level.names.tolist())}
-            clusters = look_up(np.array([cluster_of[x] for x in fitted.known.names]), guessed[0])
-            taught = level.have_names(labels)
-            taught &= distances > model.measure.burst_distance
-            labels = np.where(taught, clusters, labels)
-            confidence = np.where(taught, guessed[1] * (clusters >= 0), confidence)
+            clusters = np.array([cluster_of.get(name, -1) for name in guessed.names])
+            labels = np.where(taught, look_up(clusters, guessed.name_ids), labels)
+            confidence = np.where(taught, guessed.confidence * (labels >= 0), confidence)
         return level._replace(labels=labels, distances=distances, confidence=confidence)
 
     levels, none = list(map(of_new, fitted.groupings)), np.empty(0, np.intp)
     findings = findings_from(
         data, data.column("whole"), fitted.settings, levels, fitted.chosen, None
     )
+    if guessed and guessed.word_ids is not None and fitted.word_ids is not None:
+        word_ids = np.where(is_same, fitted.word_ids[nearest], guessed.word_ids)
+        findings = replace(findings, word_ids=word_ids)
     assignment = Assignment(
         matches=nearest,
         paths=[fitted.paths[index] for index in nearest.tolist()],
@@ -67,6 +82,16 @@ def assigned(
     warning = _warning(findings)
     return replace(
         findings, assignment=assignment, warning=warning, notes=[note] * bool(found.n_toned)
+    )
+
+
+def _with_clusters_for(names: list[str], level: Level) -> Level:
+    """A word that no fitted image took gets a cluster after all the others."""
+    new = [name for name in names if name not in level.names]
+    return level._replace(
+        names=np.array([*level.names.tolist(), *new]),
+        separation=np.r_[level.separation, np.ones(len(new), level.separation.dtype)],
+        mixed=np.r_[level.mixed, np.zeros(len(new), bool)],
     )
 
 

@@ -47,6 +47,8 @@ def without_examples(whole: Findings, n_inputs: int) -> Findings:
         groupings=[level for level, _ in own],
         model=replace(_model_of(model, shown), centers=[x for _, x in own], duplicates=duplicates),
         twins=twins,
+        worded=None,
+        word_ids=None if whole.word_ids is None else whole.word_ids[rows],
         notes=whole.notes + ([] if any_named else [_NONE_NAMED]),
         whole=whole,
     )

@@ -14,6 +14,7 @@ from imgcluster.options import Settings
 from imgcluster.reading.thumbnails import look_like_photos
 from imgcluster.runtime.indexing import Array, ByImage, look_up, members_of
 from imgcluster.similarity.measure import Measure
+from imgcluster.words import names_of
 
 
 class Level(NamedTuple):
@@ -58,6 +59,21 @@ class Twin(NamedTuple):
     """Its width, height and number of bytes."""
     hash: str
     spare: bool
+
+
+class Seen(NamedTuple):
+    """The images that SigLIP has seen, and its vector of each."""
+
+    images: Array
+    vectors: Array
+
+
+class Worded(NamedTuple):
+    """What a run with words keeps, so that review and `assign` need not read those again."""
+
+    phrases: Array
+    """SigLIP's vector of each word, and last that of a neutral phrase."""
+    seen: Seen
 
 
 class Centers(NamedTuple):
@@ -142,6 +158,10 @@ class Findings:
     """One mark for all results of an output folder, by which export knows it after a move."""
     twins: list[Twin] = field(default_factory=list)
     """The examples, or the fitted images, of which some of these images are copies."""
+    worded: Worded | None = None
+    """Only where there are words, and only in the result that holds all that was fitted."""
+    word_ids: ByImage | None = None
+    """With words: the one that can have given each image its name, or -1."""
     whole: "Findings | None" = None
     """Where sorted images served only as examples: the result of these images and then those."""
 
@@ -151,6 +171,26 @@ class Findings:
         if self.whole is None:
             return self
         return replace(self.whole, chosen=self.chosen, command=self.command)
+
+    @property
+    def words(self) -> list[str]:
+        """The names among the settings' words, without their descriptions."""
+        return names_of(self.settings.words)
+
+    @property
+    def names_all(self) -> bool:
+        """Whether the k that was asked for leaves no room for a cluster without a name."""
+        return (self.settings.n_clusters or np.inf) <= len(self.known.with_words(self.words).names)
+
+    @property
+    def named_by_words(self) -> ByImage:
+        """Whether each image has its name from the words, and not from the user's own names."""
+        if self.word_ids is None:
+            return np.zeros(len(self.paths), bool)
+        places = {word.casefold(): at for at, word in enumerate(self.words)}
+        of_clusters = np.array([places.get(name.casefold(), -1) for name in self.level.names], int)
+        own = look_up(of_clusters, self.labels)
+        return (own >= 0) & (own == self.word_ids) & (self.known.name_ids < 0)
 
     @property
     def teaches(self) -> bool:

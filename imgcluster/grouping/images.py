@@ -130,7 +130,7 @@ def _correct_faces(placing: _Placing, corrections: Corrections) -> None:
 def _obey_names(placing: _Placing, known: Known, name_of_cluster: Array) -> None:
     """What the user said of an image goes before what its shots or its distance would say."""
     named_clusters = np.flatnonzero(name_of_cluster >= 0)
-    cluster_of_name = np.empty(len(named_clusters), np.intp)
+    cluster_of_name = np.empty(len(known.names), np.intp)
     cluster_of_name[name_of_cluster[named_clusters]] = named_clusters
 
     named = np.flatnonzero(known.name_ids >= 0)

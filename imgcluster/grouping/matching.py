@@ -35,7 +35,7 @@ class Matcher:
         self._members = np.random.default_rng(0).permutation(
             np.flatnonzero(usable if usable.any() else placed)
         )
-        self._count = min(N_NEIGHBORS if fitted.teaches else 1, len(self._members))
+        self._count = min(N_NEIGHBORS if fitted.teaches or fitted.words else 1, len(self._members))
 
     def matches(self, data: Dataset) -> Matches:
         """Each image is compared as it is, or in the fitted images' tone if it is nearer so."""

@@ -6,6 +6,7 @@ cluster among those that were found without names; or -1 for an outlier.
 
 import numpy as np
 
+from imgcluster.grouping.findings import Findings
 from imgcluster.names.known import NOWHERE, Known
 from imgcluster.names.learner import Guesses
 from imgcluster.runtime.indexing import Array, ByImage
@@ -19,24 +20,33 @@ CLEAR_SCORE = 0.6  # A cluster without any example is claimed if its mean score 
 
 
 def keys_at(labels: ByImage, known: Known, guesses: Guesses) -> ByImage:
-    """In a claimed cluster, an image takes its best name if it is like that name's examples."""
-    claimed = np.isin(labels, _claimed(labels, known.name_ids, guesses.scores))
-    clusters, n_examples = np.unique(labels[known.name_ids >= 0], return_counts=True)
-    whole = np.isin(labels, clusters[n_examples < _LEAST_TO_PART]) & ~guesses.denied
+    """In a claimed cluster, an image takes its best name if it is like that name's examples.
+
+    With words, only what those leave of a cluster can be claimed.
+    """
+    left = np.where(guesses.words >= 0, -1, labels)
+    claimed = np.isin(left, _claimed(left, known.name_ids, guesses.scores))
+    clusters, n_examples = np.unique(left[known.name_ids >= 0], return_counts=True)
+    whole = np.isin(left, clusters[n_examples < _LEAST_TO_PART]) & ~guesses.denied
     return _keys(labels, known, guesses, claimed & (guesses.alike | whole))
 
 
 def keys_for(
-    k: int, levels: ByImage, first: int, series: ByImage, known: Known, guesses: Guesses
+    result: Findings, levels: ByImage, first: int, known: Known, guesses: Guesses
 ) -> tuple[int, ByImage]:
-    """The keys of as near to k clusters as the names allow, and the level that they come from.
+    """The keys of as near to the result's k clusters as the names allow, and their level.
 
     `levels` has a column of labels for each, from coarse to fine, of which `first` has k clusters.
+    Each word counts as one of the k, even if no image fits it.
     """
-    n_names, wanted = len(known.names), k - len(known.names)
-    if wanted <= 0:
+    series, n_names = result.require_model().series, len(known.names)
+    if (wanted := (result.settings.n_clusters or 0) - n_names) <= 0:
         widest = int((levels < 0).sum(0).argmin())
-        return widest, _keeping(0, keys_at(levels[:, widest], known, guesses), known, guesses)
+        keys = _keeping(0, keys_at(levels[:, widest], known, guesses), known, guesses)
+        is_open = (keys < 0) & (known.name_ids != NOWHERE) & bool(result.words)
+        return widest, np.where(is_open, guesses.forced, keys)
+    if result.words:  # With room for other clusters, no image is pressed into a word.
+        guesses = guesses._replace(forced=np.full(len(series), -1))
 
     def n_open(keys: ByImage) -> int:
         return len(np.unique(keys[keys >= n_names]))
@@ -57,8 +67,13 @@ def keys_for(
 
 
 def _keys(labels: ByImage, known: Known, guesses: Guesses, takes: ByImage) -> ByImage:
-    keys = np.where(takes & (guesses.names >= 0), guesses.names, len(known.names) + labels)
-    keys[(labels < 0) | (known.name_ids == NOWHERE)] = -1
+    has_name, firm = guesses.names >= 0, guesses.firm & (guesses.names >= 0)
+    keys = np.where(takes & has_name | firm, guesses.names, len(known.names) + labels)
+    is_left = (keys >= len(known.names)) & (labels >= 0)
+    alone = np.bincount(labels + 1, is_left)[labels + 1] == 1
+    # One image that the words have left of a cluster is no cluster.
+    keys[is_left & alone & np.isin(labels, labels[firm])] = -1
+    keys[(labels < 0) & ~firm | (known.name_ids == NOWHERE)] = -1
     return np.where(known.name_ids >= 0, known.name_ids, keys)
 
 
@@ -70,7 +85,7 @@ def _keeping(
     open_, at, sizes = np.unique(keys[keys >= n_names], return_inverse=True, return_counts=True)
     scores = np.bincount(at, guesses.scores[keys >= n_names]) / sizes
     kept = open_[np.lexsort((scores,) if by_score else (scores, -sizes))[:count]]
-    return np.where((keys < n_names) | np.isin(keys, kept), keys, guesses.names)
+    return np.where((keys < n_names) | np.isin(keys, kept), keys, guesses.forced)
 
 
 def _claimed(labels: ByImage, name_ids: ByImage, scores: ByImage) -> Array:

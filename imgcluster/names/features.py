@@ -89,6 +89,11 @@ class Features:
                 weights += _LEARNED * _evidence(labels) * (learned / learned.sum() - weights)
         return np.repeat(weights, [block.stop - block.start for block in self._blocks])
 
+    @property
+    def usual_weights(self) -> Array:
+        """Those that hold while no name says which kernels matter."""
+        return self.weights(*np.empty((2, 0), np.intp))
+
     @cached_property
     def gram(self) -> Array:
         return gram_of(self.fitted.values, np.arange(len(self)))

@@ -78,6 +78,19 @@ class Known(NamedTuple):
         name_ids[list(names)] = [places.get(name, NOWHERE) for name in names.values()]
         return cls(distinct, name_ids, [])
 
+    def with_words(self, words: list[str]) -> Self:
+        """With the words after the given names. One that was also given, in any case, is that."""
+        given = {name.casefold() for name in self.names}
+        return self._replace(names=[*self.names, *(x for x in words if x.casefold() not in given)])
+
+    def places_of_words(self, words: list[str]) -> np.ndarray:
+        """Their positions in the names of `with_words`."""
+        names = self.with_words(words).names
+        places = {name.casefold(): at for at, name in enumerate(names)}
+        return np.array(
+            [names.index(x) if x in names else places[x.casefold()] for x in words], int
+        )
+
     def name_of(self, image: int) -> str:
         """As a table would have it: empty for none, and -1 for a rejection."""
         code = int(self.name_ids[image])

@@ -6,7 +6,7 @@ of all pictures, which overrules a guess that differs from those of like picture
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -47,6 +47,19 @@ class Guesses(NamedTuple):
     denied: Array
     """Whether it is more like that name's denials. It is then not `alike`."""
     confidence: Array
+    firm: Array
+    """With words: whether the picture takes that name, whichever cluster it is in."""
+    forced: Array
+    """Its name if it must have one."""
+    words: Array
+    """The name that the words alone give it, or -1."""
+
+    @classmethod
+    def unworded(
+        cls, names: Array, scores: Array, alike: Array, denied: Array, confidence: Array
+    ) -> Self:
+        firm, words = np.zeros(len(names), bool), np.full(len(names), -1)
+        return cls(names, scores, alike, denied, confidence, firm, names, words)
 
 
 class Ranking:
@@ -122,7 +135,7 @@ class Learner:
         for name, coefficients in self._like_denied.items():
             rows = np.flatnonzero(ranking.best == name)
             is_denied[rows] = values[rows] @ coefficients > scores[rows].clip(_LIKE_DENIED)
-        return Guesses(
+        return Guesses.unworded(
             names=ranking.best,
             scores=scores,
             alike=~is_denied & (scores >= self._least[ranking.best]),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from imgcluster.grouping import assigning
 from imgcluster.grouping.findings import Centers, Findings, Level
 from imgcluster.grouping.groups import NO_ITEM, Grouping, Groups
 from imgcluster.grouping.images import Guessed, Images
@@ -23,19 +24,19 @@ def leaders_without_rejected(leaders: ByItem, name_ids: ByItem) -> ByItem:
     return np.where(name_ids == NOWHERE, own, np.where(name_ids == NOWHERE, first, own)[leaders])
 
 
-def named(findings: Findings, grouping: Grouping, images: Images) -> Findings:
+def named(findings: Findings, grouping: Grouping, images: Images, guesser: Guesser) -> Findings:
     """Every level with a cluster for each name, beside those that no name claims.
 
     `findings` are those of `grouping`, which knows nothing of the names.
     """
-    known, model = findings.known, findings.require_model()
+    known, model = findings.known.with_words(findings.words), findings.require_model()
+    images, guesses = replace(images, known=known), guesser.guesses(findings.known)
     levels = [grouping.levels[k] for k in sorted(grouping.levels)]
     unnamed = np.stack([images.labels_of(groups) for groups in levels], 1, dtype=np.int32)
-    guesses = Guesser(findings).guesses(known)
     keyed = [(at, keys_at(labels, known, guesses)) for at, labels in enumerate(unnamed.T)]
     keyed.append(keyed[findings.chosen])
-    if k := findings.settings.n_clusters:
-        keyed[-1] = keys_for(k, unnamed, findings.chosen, model.series, known, guesses)
+    if findings.settings.n_clusters:
+        keyed[-1] = keys_for(findings, unnamed, findings.chosen, known, guesses)
 
     # Of two levels with the same number of clusters, the later one stays.
     by_count = {count_of(keys): (at, keys) for at, keys in keyed}
@@ -47,15 +48,38 @@ def named(findings: Findings, grouping: Grouping, images: Images) -> Findings:
     groupings, centers = map(list, zip(*described, strict=True))
     bases = [findings.chosen if count == n_chosen else by_count[count][0] for count in counts]
     model = replace(model, centers=centers, unnamed=unnamed, bases=bases)
-    return replace(findings, groupings=groupings, chosen=counts.index(n_chosen), model=model)
+    findings = replace(findings, groupings=groupings, chosen=counts.index(n_chosen), model=model)
+    return replace(findings, word_ids=_word_ids(findings, guesses))
+
+
+def guessed_for_new(fitted: Findings, guesses: Guesses) -> assigning.Guessed:
+    """With no more clusters than names, every new image is to have one."""
+    names = fitted.known.with_words(fitted.words).names
+    name_ids, firm = np.where(guesses.alike, guesses.names, -1), guesses.firm
+    if fitted.names_all:
+        name_ids, firm = guesses.forced, np.full(len(firm), bool(fitted.words))
+    word_ids = _word_ids(fitted, guesses)
+    return assigning.Guessed(names, name_ids, guesses.confidence, firm, word_ids)
+
+
+def _word_ids(fitted: Findings, guesses: Guesses) -> ByImage | None:
+    """A name that no image was given can only come from its word."""
+    if not (words := fitted.words):
+        return None
+    known = fitted.known
+    word_of_name = np.full(len(known.with_words(words).names), -1)
+    word_of_name[known.places_of_words(words)] = np.arange(len(words))
+    only_a_word = guesses.forced >= len(known.names)
+    return look_up(word_of_name, np.where(only_a_word, guesses.forced, guesses.words))
 
 
 def keys_in(result: Findings, level: int, known: Known, guesses: Guesses) -> ByImage:
     """What `named` would make of a stored result's level with other names."""
     model, levels = result.require_model(), np.transpose([x.labels for x in result.groupings])
     levels, base = (model.unnamed, model.bases[level]) if model.bases else (levels, level)
-    if level == result.chosen and (k := result.settings.n_clusters):
-        keys = keys_for(k, levels, base, model.series, known, guesses)[1]
+    known = known.with_words(result.words)
+    if level == result.chosen and result.settings.n_clusters:
+        keys = keys_for(result, levels, base, known, guesses)[1]
     else:
         keys = keys_at(levels[:, base], known, guesses)
     if not result.settings.faces or level < result.chosen:
@@ -70,7 +94,12 @@ def count_of(keys: ByImage) -> int:
 
 def notes_on_k(findings: Findings) -> list[str]:
     asked, made = findings.settings.n_clusters, findings.n_clusters
-    if not asked or asked == made or (findings.known.name_ids == UNNAMED).all():
+    if not asked or asked == made:
+        return []
+    names = findings.known.with_words(findings.words).names
+    if made + len(set(names) - set(findings.names)) == asked:
+        return [f"There are {made:,} clusters, and not {asked:,}, since a word has no image."]
+    if not names and (findings.known.name_ids == UNNAMED).all():
         return []
     why = "each name has its own" if made > asked else "names and rejections leave too few"
     return [f"There are {made:,} clusters, and not the {asked:,} that were asked for: {why}."]

@@ -51,6 +51,13 @@ class Ridge:
             sums -= np.outer(shares, sums.sum(0))
         return self.solved(sums.T)
 
+    def fitted_to(self, targets: Array) -> Array:
+        """The coefficients for dense targets."""
+        sums = np.zeros((self.values.shape[1], targets.shape[1]))
+        for part in slices(len(self.rows), _CHUNK):
+            sums += self.part(part).T @ targets[part]
+        return self.solved(sums)
+
     def leverages(self, rows: Array) -> Array:
         """How much of its own target the fit at each of these rows holds."""
         chunks = (self.values[rows[part]] for part in slices(len(rows), _CHUNK))

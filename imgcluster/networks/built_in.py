@@ -9,7 +9,7 @@ from imgcluster.errors import InputError
 from imgcluster.networks import dinov2, efficientnet, fetching, places
 from imgcluster.networks.extras import require
 from imgcluster.networks.preprocessing import Preprocessing
-from imgcluster.networks.weights import DINOV2_BASE, DINOV2_SMALL, EFFICIENTNET, Weights
+from imgcluster.networks.weights import DINOV2_BASE, DINOV2_SMALL, EFFICIENTNET, File, Weights
 from imgcluster.runtime.sources import digest_of_sources
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
@@ -52,7 +52,6 @@ BUILT_IN = {each.weights.name: each for each in _NETWORKS}
 
 
 def graph_of(name: str) -> bytes:
-    """The network's graph. It is kept in the cache, under the hash of all that it is made from."""
     network = BUILT_IN[name]
     (file,) = network.weights.files
     try:
@@ -60,14 +59,19 @@ def graph_of(name: str) -> bytes:
         data = fetching.read(network.weights, file)
     except InputError as error:
         raise UnavailableError(str(error)) from error
-    key = hashlib.sha256(f"{file.sha256} {digest_of_sources(__name__)}".encode()).digest()
+    return kept_graph(name, file, __name__, lambda: network.build(data))
+
+
+def kept_graph(name: str, file: File, module: str, build: Callable[[], bytes]) -> bytes:
+    """From the cache, under the hash of its weights and of the code that builds it."""
+    key = hashlib.sha256(f"{file.sha256} {digest_of_sources(module)}".encode()).digest()
     kept = places.cache() / "graphs" / name
     with suppress(OSError), open(kept, "rb") as stream:
         if stream.read(_DIGEST_BYTES) == key:
             digest, graph = stream.read(_DIGEST_BYTES), stream.read()
             if hashlib.sha256(graph).digest() == digest:
                 return graph
-    graph = network.build(data)
+    graph = build()
     with suppress(OSError):  # It is only built again.
         fetching.write_whole(kept, key + hashlib.sha256(graph).digest() + graph)
     return graph

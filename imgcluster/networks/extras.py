@@ -5,9 +5,11 @@ from importlib.util import find_spec
 from imgcluster.errors import InputError
 
 _RUNTIME = {"onnxruntime": "onnxruntime", "onnx": "onnx"}
+_PHOTOS = _RUNTIME | {"huggingface_hub": "huggingface-hub", "safetensors": "safetensors"}
 # For each extra, its modules and what pip calls them.
 PACKAGES = {
-    "photos": _RUNTIME | {"huggingface_hub": "huggingface-hub", "safetensors": "safetensors"},
+    "photos": _PHOTOS,
+    "words": _PHOTOS | {"sentencepiece": "sentencepiece"},
     "faces": {"dlib": "dlib-bin"} | _RUNTIME,
 }
 

@@ -12,7 +12,7 @@ _ERRORS_ONLY = 4
 
 
 class Builder:
-    """A graph whose one input is named "pixels"."""
+    """A graph with one input, which is named "pixels" or "tokens"."""
 
     def __init__(self) -> None:
         import onnx
@@ -38,10 +38,17 @@ class Builder:
 
     def model(self, side: int, outputs: list[str], batch: int | str = "n") -> bytes:
         """For batch×3×side×side pixels."""
-        helper, kind = self._onnx.helper, self._onnx.TensorProto.FLOAT
-        pixels = helper.make_tensor_value_info("pixels", kind, [batch, 3, side, side])
-        ends = [helper.make_tensor_value_info(name, kind, None) for name in outputs]
-        graph = helper.make_graph(self._nodes, "network", [pixels], ends, self._constants)
+        return self._model("pixels", self._onnx.TensorProto.FLOAT, [batch, 3, side, side], outputs)
+
+    def text_model(self, n_tokens: int, output: str) -> bytes:
+        """For one row of tokens."""
+        return self._model("tokens", self._onnx.TensorProto.INT64, [1, n_tokens], [output])
+
+    def _model(self, name: str, kind: int, shape: list[int | str], outputs: list[str]) -> bytes:
+        helper, floats = self._onnx.helper, self._onnx.TensorProto.FLOAT
+        start = helper.make_tensor_value_info(name, kind, shape)
+        ends = [helper.make_tensor_value_info(each, floats, None) for each in outputs]
+        graph = helper.make_graph(self._nodes, "network", [start], ends, self._constants)
         opsets = [helper.make_opsetid(*each) for each in _OPSETS.items()]
         model = helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION)
         return bytes(model.SerializeToString())

@@ -44,6 +44,7 @@ def page_data(result: Findings, order: Array) -> dict[str, Any]:
         "unmatched": result.known.unmatched,
         "kept": kept_rows(whole, whole.known, len(result.paths)),
         "exampleNames": sorted({name for _, _, name, _ in whole.known.filed}),
+        "words": result.words,
         "cleared": place[np.array(result.known.cleared, np.intp)],
         "borrowed": place[np.array(result.known.borrowed, np.intp)],
         "command": result.command,

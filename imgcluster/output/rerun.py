@@ -10,6 +10,7 @@ from typing import Any
 
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import (
+    CHOICES,
     FILES,
     PATTERNS,
     WORDS,
@@ -20,6 +21,7 @@ from imgcluster.options import (
     specs,
 )
 from imgcluster.reading.names import common_folder
+from imgcluster.words import as_argument
 
 # A word, or a path. That is relative to the output folder wherever it can be, so both can move.
 Word = str | dict[str, str]
@@ -56,6 +58,8 @@ def rerun_command(
         elif spec.kind == PATTERNS:
             words += [word for pattern in value for word in (flag, pattern)]
         elif spec.kind == WORDS:
+            words += [flag, as_argument(value)]
+        elif spec.kind == CHOICES:
             words += [flag, ",".join(value)]
         elif value != getattr(Settings, name):
             words += [flag] if spec.kind is bool else [flag, value]

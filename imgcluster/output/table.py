@@ -56,11 +56,12 @@ def write_clusters(result: Findings, path: Path) -> None:
         elsewhere = copies_elsewhere(result)
         columns["copy_of"] = [as_text(elsewhere.get(image, "")) for image in range(n)]
     columns["version_group"] = _group_numbers(copies.versions if copies else alone)
-    given = (result.known.name_ids >= 0).tolist()
-    columns["name_source"] = [
-        name and ("given" if is_given else "guessed")
-        for name, is_given in zip(columns["name"], given, strict=True)
+    sources = [
+        ~result.level.have_names(result.labels),
+        result.known.name_ids >= 0,
+        result.named_by_words,
     ]
+    columns["name_source"] = np.select(sources, ["", "given", "words"], "guessed").tolist()
     rows = list(zip(*columns.values(), strict=True))
     for name, cause in result.skipped.items():
         cells = {
@@ -170,6 +171,13 @@ def basis(result: Findings) -> str:
     if (network := result.settings.network) in WEIGHTS:
         better = f", and --network {DINOV2_SMALL.name} sorts photos better"
         sentences.append(f"The network is {network}{better * (network == EFFICIENTNET.name)}.")
+    if worded := result.with_examples.worded:
+        n_seen, n = len(worded.seen.images), len(np.unique(result.model.series))
+        if n_seen < n:
+            sentences.append(
+                f"The words were matched with {n_seen:,} of the {n:,} pictures, and the others "
+                "follow those that are like them."
+            )
     if n := n_repeats(result):
         sentences.append(f"Repeated shots and copies counted once, which set {n:,} aside.")
     if n := int((result.model.reach < 0).sum()):

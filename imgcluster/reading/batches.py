@@ -40,6 +40,7 @@ class Extractor(ABC):
     on_white: ClassVar[bool] = True
     """Whether transparent areas become white, and not gray."""
     holds_gil: ClassVar[bool] = False
+    stage: ClassVar[str] = "Reading"
     nothing_found: ClassVar[str] = ""
     """Why a picture may have no record."""
 
@@ -84,12 +85,13 @@ class Reading(NamedTuple):
 
 
 def read_all(
-    images: Any, extractor: Extractor, n_jobs: int | None, previews: bool = False
+    images: Any, extractor: Extractor, n_jobs: int | None, previews: bool = False, among: Any = None
 ) -> Iterator[Reading]:
-    """A Reading for each image, in order."""
+    """A Reading for each image, in order. They may be only a few `among` a larger set."""
     if not len(images):
         return
-    shared, most = shared_range(images), _MOST_IF_COSTLY if extractor.costly else _MOST_PER_TASK
+    shared = shared_range(images if among is None else among)
+    most = _MOST_IF_COSTLY if extractor.costly else _MOST_PER_TASK
     size = min(most, max(1, len(images) // _LEAST_TASKS))
     # Pixels already in memory are not worth sending away, unless threads would not help.
     local = not (is_path(images[0]) or extractor.holds_gil)
@@ -101,7 +103,7 @@ def read_all(
     weights = _weights_to_send(extractor, local)
     parts = slices(len(images), size)
     tasks = [(images[part], extractor, previews, shared, weights) for part in parts]
-    stage = parallel.run(_read_batch, tasks, "Reading", n_jobs, **where)
+    stage = parallel.run(_read_batch, tasks, extractor.stage, n_jobs, **where)
     for readings in stage:
         yield from readings
 

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from itertools import dropwhile
 
 from imgcluster.reading.formats import IMAGE_SUFFIXES
-from imgcluster.reading.tables import DELIMITERS, decode_text, require_utf8, rows_of
+from imgcluster.reading.tables import DELIMITERS, require_utf8, rows_of
+from imgcluster.text import decode_text
 
 _TRIAL_ROWS = 200
 _PATH_SIGNS = re.compile(r"[/\\]|\.\w+$|^[^\s,;|]*\d[^\s,;|]*$")

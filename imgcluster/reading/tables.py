@@ -1,6 +1,5 @@
 """Tables as editors and spreadsheets save them, and the labels that one gives to images."""
 
-import codecs
 import csv
 import io
 import os
@@ -12,16 +11,11 @@ from typing import NamedTuple
 from imgcluster.errors import InputError
 from imgcluster.reading.formats import IMAGE_SUFFIXES
 from imgcluster.reading.names import PathMatcher, as_text, parts_of
+from imgcluster.text import decode_text
 
 DELIMITERS = ",;\t|"
 DENIALS = "not"  # The heading of names that an image does not have. They are never its label.
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _LABEL_HEADERS = ("label", "class", "truth", "category", "group", "cluster", "name")
 _SAVED_HEADER = re.compile(f"path name( box)?( hash)?( {DENIALS})?")
 _TRIAL_ROWS = 1000
@@ -42,20 +36,6 @@ class Table(NamedTuple):
     """Those that fit an image and have a label."""
     unmatched: list[Row]
     """Those that fit no image."""
-
-
-def decode_text(data: bytes, source: str) -> str:
-    """Unicode by its byte-order mark. Other bytes are kept, as they are in file names."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{source} is a spreadsheet workbook. Save it as CSV UTF-8.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data.count(0) > len(data) / 3:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding) if encoding else data.decode("utf-8", "surrogateescape")
-    except UnicodeError:
-        raise InputError(f"{source} is not valid {encoding} text. Save it as UTF-8.") from None
-    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def rows_of(text: str, delimiter: str) -> list[list[str]]:

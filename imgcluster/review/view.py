@@ -18,7 +18,7 @@ from imgcluster import pipeline
 from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError
 from imgcluster.names.guessing import Guesser
-from imgcluster.names.known import NOWHERE, NOWHERE_WORDS, UNNAMED
+from imgcluster.names.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
 from imgcluster.names.known_table import KnownTable
 from imgcluster.names.naming import count_of, keys_in
 from imgcluster.options import Resources
@@ -62,9 +62,13 @@ class View:
             raise InputError("There is no image with that number. Reload the page.")
         return int(self._order[number])
 
+    @property
+    def _with_words(self) -> Known:
+        return self.table.known.with_words(self.result.words)
+
     def state(self) -> dict[str, Any]:
         """The names that were given, and those that follow from them at the chosen level."""
-        known, level = self.table.known, self._whole.groupings[self.level]
+        known, level = self._with_words, self._whole.groupings[self.level]
         if self.table.is_in_result:
             name_ids = {name: code for code, name in enumerate(known.names)}
             of_cluster = np.array([name_ids.get(name, UNNAMED) for name in (*level.names, "")])
@@ -94,16 +98,16 @@ class View:
         }
 
     def n_clusters(self) -> int:
-        """How many groups the page shows, and the names that only examples have."""
-        return count_of(self._keys_and_leads()[0])
+        """How many groups the page shows, and the names that only examples or words have."""
+        return count_of(np.r_[self._keys_and_leads()[0], : len(self._with_words.names)])
 
     def _keys_and_leads(self) -> tuple[Array, Array]:
         known, level = self.table.known, self._whole.groupings[self.level]
-        if not known.names:
+        if not (n_names := len(self._with_words.names)):
             return np.where(known.name_ids == NOWHERE, -1, level.labels), level.confidence
         guesses = self._learning().guesses(known)
         keys = keys_in(self._whole, self.level, known, guesses)
-        return keys, np.where(keys < len(known.names), guesses.confidence, level.confidence)
+        return keys, np.where(keys < n_names, guesses.confidence, level.confidence)
 
     def _learning(self) -> Guesser:
         self._preparing.join()
@@ -117,14 +121,15 @@ class View:
         ):
             return {"image": None}
         likeliest = self._guesser.likeliest(found[0], known)[:_NAMES_OFFERED]
-        return {"image": int(self._place[found[0]]), "names": [known.names[x] for x in likeliest]}
+        names = self._with_words.names
+        return {"image": int(self._place[found[0]]), "names": [names[x] for x in likeliest]}
 
     def parts(self, numbers: list[int]) -> list[list[int]]:
         """These images clustered by themselves, so that the cues are weighed for them alone."""
         number_of = {str(self._files[self.image_of(number)]): number for number in numbers}
         if len(number_of) < 2 or not self.result.require_model().measure.is_fitted:
             return []
-        settings = replace(self.result.settings, n_clusters=None)
+        settings = replace(self.result.settings, n_clusters=None, words=None)
         files = Scan(sorted(number_of), {}, [], [])
         data = from_files(files, extractor_for(settings, None), None, None, self._cache.read)
         found = pipeline.fit(data, settings, Resources())

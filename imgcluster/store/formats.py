@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 
 from imgcluster.errors import InputError
-from imgcluster.grouping.findings import Assignment, Centers, Findings, Level, Model, Twin
+from imgcluster.grouping.findings import (
+    Assignment,
+    Centers,
+    Findings,
+    Level,
+    Model,
+    Seen,
+    Twin,
+    Worded,
+)
 from imgcluster.names.known import Entry, Known
 from imgcluster.options import Settings
 from imgcluster.store import archive, measures, migrations
@@ -25,7 +34,8 @@ def _names(same: str, **different: str) -> Names:
 
 
 SETTINGS = _names(
-    "n_clusters preset gray any_orientation search cues photos network faces", transform="wavelet"
+    "n_clusters preset gray any_orientation search cues photos network faces words",
+    transform="wavelet",
 )
 _HEADER = _names("paths skipped warning notes others n_inputs chosen new command lineage")
 _ARRAYS = _names("thumbnails sources inputs boxes")
@@ -39,6 +49,7 @@ _CENTERS = _names("medoids", summits="peaks")
 _KNOWN = _names("names unmatched cleared borrowed denied lent filed")
 _MODEL_HEADER = _names("spares_proven bases learns")
 _ASSIGNMENT = _names("matches duplicates spare versions")
+_SEEN = _names("", seen="images", seen_vectors="vectors")
 _WHOLE = "whole_"  # In front of the arrays of `Findings.whole`.
 
 
@@ -70,6 +81,10 @@ def _stored(findings: Findings) -> tuple[dict[str, Any], dict[str, Any]]:
     }
     arrays = stored(findings, _ARRAYS) | {"known": findings.known.name_ids}
     arrays |= stored(findings.assignment, _ASSIGNMENT) if findings.assignment else {}
+    if findings.word_ids is not None:
+        arrays["word_ids"] = findings.word_ids
+    if worded := findings.worded:
+        arrays |= {"phrases": worded.phrases} | stored(worded.seen, _SEEN)
     for number, level in enumerate(findings.groupings):
         arrays |= stored(level, _LEVEL, f"_{number}")
     if model := findings.model:
@@ -125,7 +140,10 @@ def _findings(header: dict[str, Any], arrays: dict[str, Any]) -> Findings:
         **_restored(arrays, _MODEL),
     )
     known, nearest = header["known"], header["nearest"]
+    seen = Seen(**_restored(arrays, _SEEN)) if "seen" in arrays else None
     findings = Findings(
+        worded=seen and Worded(arrays["phrases"], seen),
+        word_ids=arrays.get("word_ids"),
         settings=Settings(**_restored(header["settings"], SETTINGS)),
         groupings=[Level(**_restored(arrays, _LEVEL, suffix)) for suffix in suffixes],
         model=model,

@@ -55,7 +55,9 @@ def reading(extractor: Extractor) -> str:
 def neighbors(settings: Settings, extractor: Extractor, hashes: ByItem, rejected: ByItem) -> str:
     """For the measure and the neighbours, of items with these hashes. No name changes those."""
     items = hashlib.sha256(hashes.tobytes() + rejected.tobytes()).hexdigest()
-    return _digest(asdict(replace(settings, n_clusters=None)), reading(extractor), items)
+    return _digest(
+        asdict(replace(settings, n_clusters=None, words=None)), reading(extractor), items
+    )
 
 
 def job(settings: Settings, files: Scan, stamps: list[str], others: object) -> str:

@@ -19,6 +19,8 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
         _from_format_2(header, arrays)
     if header["format_version"] <= 3:
         _from_format_3(header, arrays)
+    for part in filter(None, (header, header.get("whole"))):
+        part["settings"].setdefault("words", None)
     if header["settings"]["photos"] and not header["settings"]["network"]:
         _name_the_network(header)
     return header, arrays

@@ -148,8 +148,9 @@ function rename(group, name) {
   if (name === group.name) return;
   const at = groups.findIndex((each) => each.key === group.key);
   const waiting = [...groups.slice(at + 1), ...groups.slice(0, at)].find((each) => !isReal(each.name));
-  // The examples of a sorted folder keep their name, and would take the guesses back.
-  const members = live && isReal(group.name) && !data.exampleNames.includes(group.name) ? group.members.filter((index) => given.get(index)) : group.members;
+  // A word and the examples of a sorted folder keep their name, and would take the guesses back.
+  const stays = data.exampleNames.includes(group.name) || data.words.some((word) => word.toLowerCase() === group.name.toLowerCase());
+  const members = live && isReal(group.name) && !stays ? group.members.filter((index) => given.get(index)) : group.members;
   edit(`Named ${name}`, [[name, members]], (isReal(group.name) ? group : waiting ?? group).members[0]);
 }
 

@@ -1,0 +1,172 @@
+"""The list that --words takes: names, each perhaps with a description of what it means.
+
+An entry is `name` or `name: description`. Settings hold a list of such entries.
+"""
+
+import csv
+import os
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+from imgcluster.errors import InputError
+from imgcluster.text import OFFICE_FILES, decode_text
+
+NEUTRAL = "a photo of an object"
+
+_EXAMPLE = '--words "receipt, cat, dog"'
+_COLON = re.compile(r":(?!\d)|(?<!\d):|[：\t]")  # Not that of 16:9.
+_BULLET = re.compile(r"^([-*•–]|\d+[.)])\s+")
+_FILE_NAME = re.compile(r"[^,;:\n]*(:[\\/][^,;\n]*)?\.(te?xt|csv|tsv|md|rtf|docx?|odt|xlsx?)", re.I)
+_QUOTED = re.compile(r'"[^"]*"')
+_LONGEST_NAME = 200
+
+
+class Word(NamedTuple):
+    name: str
+    description: str
+
+    @classmethod
+    def of(cls, entry: str) -> Self:
+        name, description = [*_COLON.split(unicodedata.normalize("NFC", entry), 1), ""][:2]
+        return cls(" ".join(name.split()), " ".join(description.split()))
+
+    @property
+    def entry(self) -> str:
+        return f"{self.name}: {self.description}" if self.description else self.name
+
+    @property
+    def phrase(self) -> str:
+        """What the network is asked about."""
+        return plain(self.description or self.name)
+
+
+def prompt_for(phrase: str) -> str:
+    """All phrases get one frame, or else their scores could not be compared."""
+    phrase = re.sub(r"^(an? )?(photo|photograph|picture|image)s? of ", "", phrase)
+    return f"a photo of {'' if re.match('(an?|the) ', phrase) else 'a '}{phrase}"
+
+
+def plain(text: str) -> str:
+    """In lower case and without punctuation, as the network learned its phrases."""
+    text = re.sub(r"[_/\\,;|+]", " ", unicodedata.normalize("NFKC", text).lower())
+    kept = (
+        x for x in text.replace("&", " and ") if unicodedata.category(x)[0] in "LMN" or x.isspace()
+    )
+    return " ".join("".join(kept).split())
+
+
+def is_file(given: Any) -> bool:
+    """Whether this is the path of a list, and not a list itself."""
+    if not isinstance(given, str):
+        return isinstance(given, os.PathLike)
+    return has_file_suffix(given) or _can_be_read(given)
+
+
+def has_file_suffix(text: str) -> bool:
+    return bool(_FILE_NAME.fullmatch(text))
+
+
+def checked(given: Any) -> list[str]:
+    """The entries of a file, of one text with commas, of a list, or of a dict of descriptions."""
+    words = [Word.of(entry) for entry in entries_of(given) if entry.strip()]
+    if not words:
+        where = os.fspath(given) if is_file(given) else "The list of words"
+        raise InputError(f"{where} is empty. Give at least one name, as in {_EXAMPLE}.")
+    for word in words:
+        _check(word)
+    _refuse_repeats(words)
+    return [word.entry for word in words]
+
+
+def entries_of(given: Any) -> list[str]:
+    if is_file(given):
+        return split(_text_of(Path(os.path.expanduser(given))), is_typed=False)
+    if isinstance(given, str):
+        return split(given)
+    if isinstance(given, Mapping):
+        given = [f"{name}: {text or ''}" for name, text in given.items()]
+    entries = list(given) if isinstance(given, Iterable) else [given]
+    if wrong := [entry for entry in entries if not isinstance(entry, str)]:
+        raise InputError(f"words must be a list of texts or a text file, and {wrong[0]!r} is none.")
+    return sorted(entries) if isinstance(given, set | frozenset) else entries
+
+
+def as_argument(entries: list[str]) -> str:
+    """One text that gives these entries again."""
+    cells = (
+        '"{}"'.format(x.replace('"', '""')) if re.search('[,;"，、]', x) else x for x in entries
+    )
+    return ", ".join(cells) + "," * (len(entries) == 1)  # So that it cannot be taken for a file.
+
+
+def names_of(entries: list[str] | None) -> list[str]:
+    return [Word.of(entry).name for entry in entries or ()]
+
+
+def _can_be_read(path: str | Path) -> bool:
+    """A pipe counts, and a folder that happens to be named like a word does not."""
+    return os.path.exists(path) and not os.path.isdir(path)
+
+
+def _text_of(file: Path) -> str:
+    if not _can_be_read(file):
+        raise InputError(f"The list of words, {file}, does not exist. Check the path.")
+    if (data := file.read_bytes()).startswith((*OFFICE_FILES, b"{\\rtf")):
+        raise InputError(f"{file} is a formatted document. Save it as plain text.")
+    if re.search("[\0\udc80-\udcff]", text := decode_text(data, str(file))):
+        raise InputError(f"{file} is not UTF-8 text, so its names would be misread. Save it so.")
+    return text
+
+
+def split(text: str, is_typed: bool = True) -> list[str]:
+    """At the ends of lines. One line alone is a list, unless it describes a name in a file."""
+    lines = [line for line in map(str.strip, text.splitlines()) if line]
+    if not is_typed or len(lines) > 1:
+        lines = [_BULLET.sub("", line) for line in lines if not re.match(r"#+(\s|$)", line)]
+    if len(lines) == 1 and (is_typed or not _COLON.search(lines[0])):
+        return _cells(lines[0])
+    lines = [line.rstrip(",;").rstrip() for line in lines]
+    return [_cells(line)[0] if _QUOTED.fullmatch(line) else line for line in lines]
+
+
+def _cells(line: str) -> list[str]:
+    """Semicolons part the entries if there are any, so that a description may have commas."""
+    bare = _QUOTED.sub("", line)
+    delimiter = next((mark for mark in ";,，、" if mark in bare), ",")
+    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def _check(word: Word) -> None:
+    shown = repr(word.entry if len(word.entry) < 60 else f"{word.entry[:50]}…")
+    if word.name in ("", "-", "-1"):
+        raise InputError(f"The word {shown} needs a name, as in 'Invoices: a scanned invoice'.")
+    if any(unicodedata.category(x) in ("Cc", "Cs") for x in word.entry):
+        raise InputError(f"The word {shown} has a character that is not text. Type it again.")
+    if len(word.name) > _LONGEST_NAME:
+        raise InputError(
+            f"The word {shown} is too long for a name. Give a short one, a colon, and then a "
+            "description."
+        )
+    if not word.phrase:
+        raise InputError(
+            f"The word {shown} has no letters. Describe it in English, as in '{word.name}: a cat'."
+        )
+
+
+def _refuse_repeats(words: list[Word]) -> None:
+    names, phrases = set[str](), dict[str, str]()
+    for word in words:
+        if word.name.casefold() in names:
+            raise InputError(
+                f"The name {word.name!r} is repeated in the list of words. Give it once, and put "
+                "all that it means into one description."
+            )
+        names.add(word.name.casefold())
+        if (first := phrases.setdefault(prompt_for(word.phrase), word.name)) != word.name:
+            raise InputError(
+                f"The words {first!r} and {word.name!r} both mean {word.phrase!r}, so nothing "
+                "tells them apart. Leave one out, or describe them differently."
+            )
