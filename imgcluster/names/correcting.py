@@ -15,7 +15,7 @@ from imgcluster.names.wording import Answers
 from imgcluster.runtime.indexing import Array, look_up
 
 _MOST_BEHIND = 6.0  # The words' evidence counts up to this.
-# A name that is no word stands this far behind the word that its examples fit, which it may replace.
+# A name that is no word stands this far behind the word that its examples fit.
 _NEW_BEHIND = 1.0
 _LEAD = 3.0  # What an example's own name is to lead by.
 _TINY = 1e-5
