@@ -132,7 +132,7 @@ class ImageClusterer(Options, ClusterMixin, BaseEstimator):
         """
         check_choice("transform", self._transform, WAVELETS)
         settings, resources, X = self.settings, self.resources, _given(X, images)
-        X, filed = _with_examples(X, known)
+        X, filed = _with_examples(X, known, bool(settings.words))
         pipeline.check_size(len(X), settings)
         embeddings = self.embeddings if embeddings is None else embeddings
         filed.require_vectors(embeddings)
@@ -198,12 +198,12 @@ def _is_wavelet(value: Any) -> bool:
     return isinstance(value, str) and value in WAVELETS
 
 
-def _with_examples(X: Any, known: Any) -> tuple[Any, Filed]:
+def _with_examples(X: Any, known: Any, with_words: bool) -> tuple[Any, Filed]:
     """If `known` is a folder, its images that X lacks follow those of X."""
     if not (is_path(known) and os.path.isdir(known)):
         return X, Filed({}, [], [])
     paths = [os.path.abspath(os.fsdecode(x)) for x in X if is_path(x)]
-    filed = Filed.among([known], Scan(paths, {}, [], []), exports_in)
+    filed = Filed.among([known], Scan(paths, {}, [], []), exports_in, with_words)
     return [*X, *filed.apart] if filed.apart else X, filed
 
 

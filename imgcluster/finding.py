@@ -22,7 +22,7 @@ from imgcluster.similarity.blend import Blend
 from imgcluster.similarity.extractors import ThumbnailExtractor
 from imgcluster.similarity.measure import Measure, as_items
 from imgcluster.store.folder import PRIVATE
-from imgcluster.words import plain, prompt_for
+from imgcluster.words import has_file_suffix, is_readable, plain, prompt_for
 
 if TYPE_CHECKING:  # Finding by example is quicker without them.
     from imgcluster.names.features import Features
@@ -31,6 +31,7 @@ if TYPE_CHECKING:  # Finding by example is quicker without them.
 Found = list[tuple[int, float]]
 
 _TILE = 256
+_LEAST_DISTANCE = 1e-6  # A picture itself comes before its copies.
 
 
 class Finder:
@@ -43,7 +44,7 @@ class Finder:
     def find(self, image: Any, words: str | None, n: int) -> Found:
         check_count("n", n)
         if (image is None) == (words is None):
-            raise InputError("Give either a picture or words to find images by, and not both.")
+            raise InputError("Give either a picture or words to find images by.")
         self._result.require_model()
         scores = _likeness_to(self._result, image) if words is None else self._fit_to(words)
         return _best(self._result, scores, n)
@@ -52,8 +53,8 @@ class Finder:
         """The cosine between each picture and the phrase, estimated where it was not seen."""
         from imgcluster.names.wording import carried
 
-        if not isinstance(words, str) or not plain(words):
-            raise InputError(f"words must be one phrase, such as 'a red door', and not {words!r}.")
+        if not isinstance(words, str) or has_file_suffix(words) or not is_readable(plain(words)):
+            raise InputError(f"Give one phrase in English, such as 'a red door', not {words!r}.")
         if self._result.settings.faces:
             raise InputError(
                 "This result is of faces, and words cannot tell who a person is. Find by a photo, "
@@ -135,7 +136,10 @@ def _likeness_to(result: Findings, image: Any) -> ByImage:
 
     tasks = [(part,) for part in slices(len(vectors), _TILE)]
     distances = np.concatenate(list(parallel.run(of_tile, tasks, "Comparing", None, local=True)))
-    return 1 / (1 + distances.clip(0))
+    distances = distances.clip(_LEAST_DISTANCE)
+    if own is not None:
+        distances[own] = 0
+    return 1 / (1 + distances)
 
 
 def _place_of(result: Findings, image: Any) -> int | None:
@@ -151,9 +155,11 @@ def _place_of(result: Findings, image: Any) -> int | None:
         decoded = picture(image, ThumbnailExtractor.side, hashed=True)
     except InputError as error:
         name = os.fsdecode(image) if is_path(image) else "the image"
-        raise InputError(f"Cannot use {name}: {error}.") from error
+        hint = "" if "." in name or not is_path(image) else " For a phrase, use --words."
+        raise InputError(f"Cannot use {name}: {error}.{hint}") from error
     same = np.flatnonzero(result.sources == np.frombuffer(source_of(decoded), result.sources.dtype))
-    return int(same[0]) if len(same) else None
+    path = os.path.abspath(os.fsdecode(image)) if is_path(image) else None
+    return min(same.tolist(), key=lambda at: result.paths[at] != path, default=None)
 
 
 def _as_item(image: Any, measure: Measure) -> Array:

@@ -57,7 +57,7 @@ def cluster_folder(
     files = scan(paths, [exclude] if isinstance(exclude, str) else exclude or ())
     if known is not None and not isinstance(known, str | os.PathLike):
         raise InputError("known must be the path of a table of names, or of a sorted folder.")
-    filed = Filed.among(given := [known] if known else [], files, exports_in)
+    filed = Filed.among(given := [known] if known else [], files, exports_in, bool(options.words))
     pipeline.check_size(len(files.files) + len(filed.apart), options.settings)
     if out is None:
         siglip = pipeline.siglip_for(options.settings, options.resources, None)
@@ -100,6 +100,8 @@ def fit_into(
     saved.final &= not (siglip and siglip.unread)
     del data  # Its records are the largest thing in memory.
     notes = [*findings.notes, *notes, *_dropped_level(folder, options.settings.n_clusters)]
+    if not findings.words and formats.had_words(folder.path / formats.FILE_NAME):
+        notes.append("The last run's words are not used. For their names, give --words again.")
     new = formats.new_images(findings, folder.path / formats.FILE_NAME)
     as_run = replace(options, network=findings.settings.network)
     command = rerun_command(files.given, folder.path, as_run, files.exclude, known)

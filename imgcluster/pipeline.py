@@ -57,7 +57,9 @@ def fit(
     """
     saved = saved or Comparisons(None)
     settings, notes = as_run(settings, data.extractor)
-    catalog = Catalog.of(data, known_of(given, data, settings.n_clusters), settings.n_clusters)
+    # Words count in k, but need no image.
+    k = None if settings.words else settings.n_clusters
+    catalog = Catalog.of(data, known_of(given, data, k), k)
     copies = _duplicates(data, settings, resources, saved)
     measure, near = saved.load(settings, catalog)
 

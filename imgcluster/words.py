@@ -21,6 +21,11 @@ _COLON = re.compile(r":(?!\d)|(?<!\d):|[：\t]")  # Not that of 16:9.
 _BULLET = re.compile(r"^([-*•–]|\d+[.)])\s+")
 _FILE_NAME = re.compile(r"[^,;:\n]*(:[\\/][^,;\n]*)?\.(te?xt|csv|tsv|md|rtf|docx?|odt|xlsx?)", re.I)
 _QUOTED = re.compile(r'"[^"]*"')
+_REST = "other"
+_ALL_OTHERS = re.compile(
+    r"((all|the) )?(others?|rest|misc|miscellaneous|unknown|unsorted|uncategori[sz]ed)"
+    r"( (things?|stuff|images?|photos?|pictures?))?|(every|any|some)thing else|none of (these|them)"
+)
 _LONGEST_NAME = 200
 
 
@@ -40,7 +45,8 @@ class Word(NamedTuple):
     @property
     def phrase(self) -> str:
         """What the network is asked about."""
-        return plain(self.description or self.name)
+        phrase = plain(self.description or self.name)
+        return _REST if _ALL_OTHERS.fullmatch(phrase) else phrase
 
 
 def prompt_for(phrase: str) -> str:
@@ -58,11 +64,18 @@ def plain(text: str) -> str:
     return " ".join("".join(kept).split())
 
 
+def is_readable(phrase: str) -> bool:
+    """The network makes nothing of other scripts than the Latin one, or of signs alone."""
+    letters = (unicodedata.name(x, "") for x in phrase if x.isalpha())
+    return bool(phrase) and all(name.startswith("LATIN") for name in letters)
+
+
 def is_file(given: Any) -> bool:
     """Whether this is the path of a list, and not a list itself."""
     if not isinstance(given, str):
         return isinstance(given, os.PathLike)
-    return has_file_suffix(given) or _can_be_read(given)
+    in_a_folder = "," not in given and os.path.isdir(os.path.dirname(os.path.expanduser(given)))
+    return has_file_suffix(given) or in_a_folder or _can_be_read(given)
 
 
 def has_file_suffix(text: str) -> bool:
@@ -72,9 +85,9 @@ def has_file_suffix(text: str) -> bool:
 def checked(given: Any) -> list[str]:
     """The entries of a file, of one text with commas, of a list, or of a dict of descriptions."""
     words = [Word.of(entry) for entry in entries_of(given) if entry.strip()]
-    if not words:
+    if all(word.phrase == _REST for word in words):
         where = os.fspath(given) if is_file(given) else "The list of words"
-        raise InputError(f"{where} is empty. Give at least one name, as in {_EXAMPLE}.")
+        raise InputError(f"{where} is empty. Name at least one thing, as in {_EXAMPLE}.")
     for word in words:
         _check(word)
     _refuse_repeats(words)
@@ -106,6 +119,11 @@ def names_of(entries: list[str] | None) -> list[str]:
     return [Word.of(entry).name for entry in entries or ()]
 
 
+def place_of_rest(entries: list[str]) -> int | None:
+    """That of a word such as "other", which says nothing of what its pictures show."""
+    return next((at for at, x in enumerate(entries) if Word.of(x).phrase == _REST), None)
+
+
 def _can_be_read(path: str | Path) -> bool:
     """A pipe counts, and a folder that happens to be named like a word does not."""
     return os.path.exists(path) and not os.path.isdir(path)
@@ -117,7 +135,7 @@ def _text_of(file: Path) -> str:
     if (data := file.read_bytes()).startswith((*OFFICE_FILES, b"{\\rtf")):
         raise InputError(f"{file} is a formatted document. Save it as plain text.")
     if re.search("[\0\udc80-\udcff]", text := decode_text(data, str(file))):
-        raise InputError(f"{file} is not UTF-8 text, so its names would be misread. Save it so.")
+        raise InputError(f"{file} is not a text file in UTF-8. Save the list of words as that.")
     return text
 
 
@@ -125,8 +143,8 @@ def split(text: str, is_typed: bool = True) -> list[str]:
     """At the ends of lines. One line alone is a list, unless it describes a name in a file."""
     lines = [line for line in map(str.strip, text.splitlines()) if line]
     if not is_typed or len(lines) > 1:
-        lines = [_BULLET.sub("", line) for line in lines if not re.match(r"#+(\s|$)", line)]
-    if len(lines) == 1 and (is_typed or not _COLON.search(lines[0])):
+        lines = [_BULLET.sub("", line) for line in lines if not line.startswith("#")]
+    if len(lines) == 1 and (is_typed or lines[0].startswith("[") or not _COLON.search(lines[0])):
         return _cells(lines[0])
     lines = [line.rstrip(",;").rstrip() for line in lines]
     return [_cells(line)[0] if _QUOTED.fullmatch(line) else line for line in lines]
@@ -134,6 +152,8 @@ def split(text: str, is_typed: bool = True) -> list[str]:
 
 def _cells(line: str) -> list[str]:
     """Semicolons part the entries if there are any, so that a description may have commas."""
+    if re.fullmatch(r"\[.*\]", line):  # As Python, JSON and TOML write a list.
+        line = re.sub(r"(^|,\s*)'(.*?)'(?=\s*(,|$))", r'\1"\2"', line[1:-1].strip())
     bare = _QUOTED.sub("", line)
     delimiter = next((mark for mark in ";,，、" if mark in bare), ",")
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -150,9 +170,10 @@ def _check(word: Word) -> None:
             f"The word {shown} is too long for a name. Give a short one, a colon, and then a "
             "description."
         )
-    if not word.phrase:
+    if not is_readable(word.phrase):
         raise InputError(
-            f"The word {shown} has no letters. Describe it in English, as in '{word.name}: a cat'."
+            f"The network reads English, and cannot read {shown}. Keep the name, and describe it "
+            f"in English, as in '{word.name}: a cat'."
         )
 
 

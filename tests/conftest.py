@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 from hypothesis import settings
 from PIL import Image
-from support import run
+from stand_in import StandIn
+from support import require_weights, run
 
 from imgcluster.cli.samples import samples
+from imgcluster.networks import towers
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
 settings.load_profile("seeded")
@@ -64,6 +66,24 @@ def folder(tmp_path, pictures):
         path.parent.mkdir(parents=True, exist_ok=True)
         picture.save(path, compress_level=0)
     return tmp_path / "images"
+
+
+@pytest.fixture
+def things(folder):
+    """Six views of each subject, and the two outliers. They are to be read with --photos."""
+    require_weights("dinov2-small")
+    for file in folder.glob("*/*"):
+        if int(file.stem[-2:]) >= 6:
+            file.unlink()
+    return folder
+
+
+@pytest.fixture
+def stand_in(pictures, monkeypatch):
+    network = StandIn(pictures)
+    monkeypatch.setattr(towers, "image_runner", lambda graph=b"": network)
+    monkeypatch.setattr(towers, "text_vectors", network.text_vectors)
+    return network
 
 
 @pytest.fixture

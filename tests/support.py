@@ -60,9 +60,9 @@ def assert_refused(ended, words):
 
 
 def require_weights(name):
-    """Their bytes, downloaded if need be. The test is skipped where they cannot be had."""
+    """Their largest file, downloaded if need be. The test is skipped where it cannot be had."""
     try:
-        return fetching.read(WEIGHTS[name], *WEIGHTS[name].files)
+        return max((fetching.read(WEIGHTS[name], file) for file in WEIGHTS[name].files), key=len)
     except InputError as error:
         pytest.skip(str(error))
 

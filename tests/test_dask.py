@@ -58,9 +58,9 @@ def test_the_command_gives_the_local_table(client, files, tmp_path, search):
     assert all(any(kind in name for name in new) for kind in ("read", "compare"))
 
 
-@pytest.mark.parametrize("flag", ["--photos", "--faces"])
+@pytest.mark.parametrize("flag", ["--photos", "--faces", "--words=astronaut"])
 def test_workers_that_have_no_weights_are_sent_them(tmp_path, flag):
-    require_weights("dinov2-small")
+    require_weights("siglip" if "words" in flag else "dinov2-small")
     images = [Image.fromarray(astronaut()).rotate(angle) for angle in range(-12, 12, 3)]
     common = "cluster", panels.write_files(np.array(images), tmp_path / "in"), flag, "-o"
 

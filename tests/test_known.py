@@ -56,7 +56,8 @@ def test_confirming_one_cluster_of_a_name_leaves_it_the_other(views):
 def test_confirming_one_name_takes_no_cluster_from_another():
     """The first cluster is small and mixed, and holds an example of each name."""
     labels, n = np.repeat(range(4), [6, 40, 40, 40]), 126
-    guesses = Guesses(labels.clip(1) - 1, np.zeros(n), np.ones(n, bool), np.zeros(n, bool), None)
+    yes = np.ones(n, bool)
+    guesses = Guesses.unworded(labels.clip(1) - 1, np.zeros(n), yes, ~yes, None)
     few = {0: "a", 1: "b", 2: "c", 6: "a", 46: "b", 86: "c"}
     for names in (few, few | dict.fromkeys(range(3, 46), "a")):
         assert keys_at(labels, Known.of(n, names), guesses)[6:].tolist() == list(labels[6:] - 1)

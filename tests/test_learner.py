@@ -22,6 +22,7 @@ from imgcluster.names.guessing import Guesser
 from imgcluster.names.kernels import CueKernels
 from imgcluster.names.known import Known
 from imgcluster.names.naming import keys_in
+from imgcluster.names.questions import most_telling
 from imgcluster.names.ridge import LeftOut, Ridge, one_hot
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
@@ -308,3 +309,20 @@ def test_any_few_names_of_a_tiny_set_get_weights():
         for _ in range(100):
             rows = np.sort(rng.permutation(len(features))[: rng.integers(3, 7)])
             assert features.weights(rows, rng.integers(0, 3, len(rows))).min() > 0
+
+
+def test_the_most_telling_pictures_are_those_of_a_literal_search():
+    """Each pick must take the most off the variance at all pictures, found by inverting anew."""
+    features = Guesser(crowds([12, 9, 5], 0.6)[0]).features
+    values, rows = features.fitted.values.astype(float), np.arange(len(features))
+    ridges, picks = learner.RIDGE / features.usual_weights, []
+    kernel = (values / ridges) @ values.T
+
+    def explained(seen):
+        inverse = np.linalg.inv(kernel[seen][:, seen] + np.eye(len(seen)))
+        return np.trace(kernel[:, seen] @ inverse @ kernel[seen])
+
+    for _ in range(10):
+        picks.append(max(set(rows) - set(picks), key=lambda row: explained([*picks, row])))
+    ridge = Ridge(features.fitted.values, rows[:0], ridges)
+    assert most_telling(10, rows, features, ridge, 0.0 * rows).tolist() == picks

@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 from freeze_release import portraits
 from PIL import Image
-from support import Tab, contents, reviewing, run
+from skimage import data
+from support import Tab, contents, require_weights, reviewing, run
 
 PAGE = (Path(__file__).parents[1] / "docs" / "recipes.md").read_text("utf-8")
 RECIPES = {part.split("\n")[0]: part for part in PAGE.split("\n## ")[1:]}
@@ -33,6 +34,8 @@ def follow(tmp_path, monkeypatch):
         for language, code in re.findall(r"```(\w+)\n(.*?)```", RECIPES[title], re.DOTALL):
             if language == "toml":
                 Path("jobs.toml").write_text(code)
+            elif language == "text":
+                Path("words.txt").write_text(code)
             elif language == "python":
                 exec(code, variables)
             for _, *words in map(shlex.split, code.splitlines() if language == "sh" else []):
@@ -57,6 +60,18 @@ def test_scans(folder, follow, tmp_path):
     assert sorted(contents(tmp_path / "sorted").values()) == sorted(
         contents(tmp_path / "scans").values()
     )
+
+
+@pytest.mark.slow
+def test_downloads(follow):
+    require_weights("siglip")
+    Path("Downloads").mkdir()
+    for name in ("chelsea", "coffee", "page", "rocket", "grass"):
+        Image.fromarray(getattr(data, name)()).save(f"Downloads/{name}.png")
+    printed = follow("Sort your downloads by words")[0]
+    wanted = {"Cats/chelsea.png", "Coffee/coffee.png", "Documents/page.png"}
+    assert contents(Path("sorted")).keys() == wanted
+    assert printed.splitlines()[-3].endswith("rocket.png")
 
 
 def test_inbox(folder, follow):

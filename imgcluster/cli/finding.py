@@ -12,7 +12,7 @@ import click
 from imgcluster.cli.terminal import say
 from imgcluster.finding import Finder
 from imgcluster.grouping.findings import Findings
-from imgcluster.output.originals import locate
+from imgcluster.output.originals import is_unchanged, locate
 from imgcluster.reading.names import as_text
 
 
@@ -27,14 +27,13 @@ def print_found(
         paths = [str(files[at]) if files[at].exists() else result.paths[at] for at, _ in found]
     for warning in said:
         say(f"Warning: {warning.message}", err=True)
-    if gone := [path for path in paths if not os.path.exists(path)]:
-        say(f"Warning: {len(gone):,} of these are no longer there, such as {gone[0]}.", err=True)
+    both = list(zip(paths, found, strict=True))
+    if stale := [path for path, (at, _) in both if not is_unchanged(result, at, Path(path))]:
+        what = f"{len(stale):,} of these have gone or changed, such as {stale[0]}"
+        say(f"Warning: {what}. Cluster again to search what is there now.", err=True)
     with suppress(BrokenPipeError):
         if as_json:
-            rows = zip(paths, found, strict=True)
-            listed = [
-                {"path": as_text(path), "score": round(score, 4)} for path, (_, score) in rows
-            ]
+            listed = [{"path": as_text(x), "score": round(score, 4)} for x, (_, score) in both]
             click.echo(json.dumps(listed, indent=2))
         for path in () if as_json else paths:
             _print_path(path)
@@ -42,7 +41,7 @@ def print_found(
 
 def _print_path(path: str) -> None:
     """Another program gets its very bytes, unless those would make two lines."""
-    if sys.stdout.isatty() or len(path.splitlines()) > 1:
+    if sys.stdout.isatty() or not hasattr(sys.stdout, "buffer") or len(path.splitlines()) > 1:
         say(path)
     else:
         click.echo(os.fsencode(path))

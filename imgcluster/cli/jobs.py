@@ -35,7 +35,7 @@ class Job(NamedTuple):
         """Unless it is forced, a job whose inputs and outputs are as they were does nothing."""
         files = scan(self.paths, self.options.exclude)
         _ = self.options.settings, self.options.resources  # They raise before OUT is made.
-        filed = Filed.among(self.options.known, files, exports_in)
+        filed = Filed.among(self.options.known, files, exports_in, bool(self.options.words))
         require_images(len(files.files) + len(filed.apart))
         with OutputFolder(Path(self.out), wait) as folder:
             key = self._key(filed.beside(files), filed, folder)

@@ -2,6 +2,7 @@
 
 import errno
 import sys
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
@@ -74,9 +75,7 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
         n_given = int((result.with_examples.known.name_ids >= 0).sum())
         say(f"Used {counted(n_names, 'name')}, given to {counted(n_given, 'image')}.")
     if result.words:
-        n_named, n_words = int(result.named_by_words.sum()), counted(len(result.words), "word")
-        n_without = int((~result.level.have_names(result.labels)).sum())
-        say(f"The {n_words} named {counted(n_named, 'image')}; {n_without:,} got no name.")
+        say(_by_word(result))
     if n_mixed := int(result.mixed.sum()):
         say(f"{counted(n_mixed, 'cluster')} may hold several kinds; the report marks which.")
     for note in notes:
@@ -97,6 +96,14 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     say(f"Report: {out / 'report.html'}")
     for assets in out.glob(ASSETS_PATTERN):
         say(f"        Its previews are in {assets.name}, which must stay beside it.")
+
+
+def _by_word(result: Findings) -> str:
+    """Each word stands as it was read, so that a slip in the list shows."""
+    names = [*(name.casefold() for name in result.level.names.tolist()), ""]
+    sizes = Counter(names[label] for label in result.labels.tolist())
+    listed = ", ".join(f"{word!r} {sizes[word.casefold()]:,}" for word in result.words)
+    return f"Images for each word: {listed}. Without a name: {sizes['']:,}."
 
 
 def _offer_photos(result: Findings, out: Path) -> None:

@@ -14,9 +14,11 @@ _BETTER_NETWORK = {EFFICIENTNET.name: DINOV2_SMALL.name, DINOV2_SMALL.name: DINO
 
 
 def warning_for(findings: Findings, near: Neighborhood, grouping: Grouping) -> str:
-    if grouping.by_picture or findings.named_by_words.mean() > 0.5:
+    if grouping.by_picture or (findings.words and all(findings.names)):
         return ""
     weakness = _weakness(findings, near) if grouping.has_peaks else NO_PEAKS
+    if weakness and findings.words:
+        return "The groups that have no name are weak. List more words, or try another level."
     return weakness and f"{weakness} {_remedy(findings)}"
 
 

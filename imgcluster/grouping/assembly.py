@@ -82,7 +82,7 @@ def findings_of(
     findings = findings_from(
         data, thumbnails, settings, list(levels), counts.index(chosen.n_clusters), model
     )
-    return replace(findings, known=known, notes=known.notes())
+    return replace(findings, known=known, notes=known.notes(data.paths, findings.words))
 
 
 def numbered(leaders: ByImage) -> ByImage:

@@ -28,10 +28,14 @@ class Correction(NamedTuple):
     """That of each word."""
     overlaps: Array
     """For each word, and last for none: the share of each name's examples that fit it."""
-    coefficients: Array
+    gains: Array
+    """The coefficients of what each name gains."""
+    losses: Array
 
     def scores(self, values: Array, answers: Answers) -> Array:
-        return _prior(answers, self.columns, self.overlaps) + values @ self.coefficients
+        """Being unlike an example says nothing, so neither part counts below 0."""
+        change = (values @ self.gains).clip(0) - (values @ self.losses).clip(0)
+        return _prior(answers, self.columns, self.overlaps) + change
 
 
 def correction_for(
@@ -46,11 +50,12 @@ def correction_for(
     wanted = np.where(
         is_own, np.maximum(prior, middle + _LEAD / 2), np.minimum(prior, middle - _LEAD / 2)
     )
-    correction = Correction(columns, overlaps, ridge.fitted_to(wanted - prior))
+    gains, losses = (ridge.fitted_to(x.clip(0)) for x in (wanted - prior, prior - wanted))
+    correction = Correction(columns, overlaps, gains, losses)
     for name, rows in denials.items():
         scores = correction.scores(ridge.values[rows], answers.of(rows))
         excess = scores[:, name] - np.delete(scores, name, 1).max(1) + _LEAD
-        correction.coefficients[:, name] -= ridge.change_for(rows, excess.clip(0), 1)
+        losses[:, name] += ridge.change_for(rows, excess.clip(0), 1)
     return correction
 
 
@@ -61,9 +66,9 @@ def merged(learned: Guesses | None, scores: Array, answers: Answers, columns: Ar
     """
     ranking = Ranking(n := len(scores))
     ranking.add(scores[:, :-1].copy(), 0)
-    firm, lead = ranking.first > scores[:, -1], ranking.first - ranking.second
+    firm, lead = ranking.first > scores[:, -1], ranking.first - ranking.second.clip(scores[:, -1])
     firm &= (answers.words >= 0) | np.isin(ranking.best, columns)
-    confidence = (np.minimum(lead, ranking.first - scores[:, -1]) / _MOST_BEHIND).clip(0, 1)
+    confidence = (lead / _MOST_BEHIND).clip(0, 1)
     learned = learned or Guesses.unworded(np.full(n, -1), *np.zeros((4, n), bool))
     left = ~firm & ~np.isin(learned.names, columns)
     return Guesses(

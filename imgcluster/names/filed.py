@@ -58,6 +58,7 @@ class Filed(NamedTuple):
     apart: list[str]
     """The files that are no inputs, and serve only as examples."""
     remarks: list[str]
+    with_words: bool = False
 
     @classmethod
     def among(
@@ -65,6 +66,7 @@ class Filed(NamedTuple):
         known: Iterable[str | os.PathLike[str]],
         inputs: Scan,
         exports_in: Callable[[str], Exports],
+        with_words: bool,
     ) -> Self:
         """From those of `known` that are folders."""
         if not (folders := [os.path.abspath(x) for x in known if os.path.isdir(x)]):
@@ -97,7 +99,7 @@ class Filed(NamedTuple):
                 "Every input lies in a subfolder that gives it a name, so none is guessed. If "
                 "those are inboxes, put them into one subfolder, or beside the sorted folder."
             )
-        return cls(names, apart, remarks)
+        return cls(names, apart, remarks, with_words)
 
     def beside(self, inputs: Scan) -> Scan:
         """All that must be read."""
@@ -171,7 +173,8 @@ class Filed(NamedTuple):
 
     def _without_guesses(self, rows: list[Row], now: Pictures, apart: set[str]) -> list[Row]:
         """While its original is an input, an exported guess is guessed anew, so that a wrong one
-        teaches nothing. A subfolder that has only such files would lose its name, so they count.
+        teaches nothing. A subfolder that has only such files would lose its name, so they count;
+        but not with words, which fill such subfolders.
         """
 
         def has_original(path: str) -> bool:
@@ -179,7 +182,7 @@ class Filed(NamedTuple):
             return not apart.issuperset(twins)
 
         guesses = {row for row in rows if row.is_guess and has_original(row.path)}
-        taught = {row.name for row in rows if row not in guesses}
+        taught = {row.name for row in rows if row not in guesses or self.with_words}
         return [row for row in rows if row not in guesses or row.name not in taught]
 
 

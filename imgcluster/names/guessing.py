@@ -23,6 +23,7 @@ from imgcluster.names.questions import most_telling
 from imgcluster.names.ridge import Ridge
 from imgcluster.names.wording import Answers, answers_for, logits_of
 from imgcluster.runtime.indexing import Array, ByImage
+from imgcluster.words import place_of_rest
 
 
 class _Learned(NamedTuple):
@@ -39,6 +40,7 @@ class _Learned(NamedTuple):
 class Guesser:
     def __init__(self, result: Findings, features: Features | None = None) -> None:
         self._result, self._series = result, result.require_model().series
+        self._rest = place_of_rest(result.settings.words or [])
         self._last: _Learned | None = None
         if features:
             self.features = features
@@ -53,7 +55,7 @@ class Guesser:
         assert self._result.worded
         features, (phrases, seen) = self.features, self._result.worded
         rows, logits = features.to_rows.down[seen.images], logits_of(seen.vectors, phrases)
-        return answers_for(features.fitted.values, features.usual_weights, rows, logits)
+        return answers_for(features.fitted.values, features.usual_weights, rows, logits, self._rest)
 
     def prepare(self) -> None:
         """Do now all that no name changes."""
@@ -105,8 +107,8 @@ class Guesser:
         n = len(old.images)
         values = np.vstack([features.fitted.values[features.to_rows.down[old.images]], values])
         logits = logits_of(np.vstack([old.vectors, seen.vectors]), phrases)
-        rows = np.r_[:n, n + seen.images]
-        return answers_for(values, features.usual_weights, rows, logits).of(slice(n, None))
+        rows, weights = np.r_[:n, n + seen.images], features.usual_weights
+        return answers_for(values, weights, rows, logits, self._rest).of(slice(n, None))
 
     def likeliest(self, image: int, known: Known) -> Array:
         """The names that this image may have, the likeliest first."""
@@ -171,11 +173,10 @@ class Guesser:
         return _Learned(known, ridge, learner, correction, guesses)
 
     def _denied_images(self, known: Known) -> dict[int, Array]:
-        names, images = known.with_words(self._result.words).names, defaultdict(list)
-        ids = {name: at for at, name in enumerate(names)}
-        for image, name in known.denied:
-            if name in ids:
-                images[ids[name]].append(image)
+        images = defaultdict(list)
+        for image, name in known.denials_of(self._result.words):
+            if name >= 0:
+                images[name].append(image)
         return {name: np.array(own) for name, own in images.items()}
 
 

@@ -102,11 +102,24 @@ class Known(NamedTuple):
             return (image, name[1:]) in self.denied
         return self.name_of(image) == name
 
-    def notes(self) -> list[str]:
-        notes = list(self.remarks)
+    def denials_of(self, words: list[str]) -> list[tuple[int, int]]:
+        """Each of `denied`, with its name's position in `with_words`, or -1 if there is none."""
+        given = {name: at for at, name in enumerate(self.names)}
+        places = self.places_of_words(words).tolist()
+        listed = {word.casefold(): at for word, at in zip(words, places, strict=True)}
+        return [(x, given.get(name, listed.get(name.casefold(), -1))) for x, name in self.denied]
+
+    def notes(self, paths: list[str], words: list[str]) -> list[str]:
+        notes, both = list(self.remarks), zip(self.denied, self.denials_of(words), strict=True)
+        unknown = [denial for denial, (_, place) in both if place < 0]
+        notes += [
+            f"{len(unknown):,} of the rows deny a name that no image has, such as not {name!r} for "
+            f"{paths[image]}. They are kept, and hold once that name is given."
+            for image, name in unknown[:1]
+        ]
         if alike := look_alikes(set(self.names)):
-            both = " and ".join(map(repr, alike))
-            notes.append(f"The names {both} differ only in case or spaces, and stay apart.")
+            pair = " and ".join(map(repr, alike))
+            notes.append(f"The names {pair} differ only in case or spaces, and stay apart.")
         return notes
 
 

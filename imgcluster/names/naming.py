@@ -98,7 +98,7 @@ def notes_on_k(findings: Findings) -> list[str]:
         return []
     names = findings.known.with_words(findings.words).names
     if made + len(set(names) - set(findings.names)) == asked:
-        return [f"There are {made:,} clusters, and not {asked:,}, since a word has no image."]
+        return [f"Of the {asked:,} clusters, {asked - made:,} would be empty: each word counts."]
     if not names and (findings.known.name_ids == UNNAMED).all():
         return []
     why = "each name has its own" if made > asked else "names and rejections leave too few"

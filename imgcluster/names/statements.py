@@ -3,7 +3,6 @@
 Every row ends in one of two ways: its name is in force, or a remark says that it is not, and why.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,22 +48,13 @@ def known_from(tables: list[Table], n_images: int) -> Known:
         unmatched=[entry for table in tables for entry in table.followed.unmatched],
         cleared=tuple(image for image in last if image not in names),
         borrowed=tuple(image for image, (table, _) in last.items() if table.was_given),
-        remarks=(*remarks, *_remarks_on_unknown(denials.values(), set(names.values()))),
+        remarks=tuple(remarks),
     )
 
 
 def _places(tables: list[Table]) -> dict[tuple[Table, Entry], int]:
     rows = ((table, entry) for table in tables for entry in table.followed.images)
     return {row: place for place, row in enumerate(rows)}
-
-
-def _remarks_on_unknown(denials: Iterable[tuple[Table, Entry]], names: set[str]) -> list[str]:
-    unknown = [entry for _, entry in denials if entry.denied not in names]
-    return [
-        f"{len(unknown):,} of the rows deny a name that no image has, such as {entry.said} for "
-        f"{entry.path}. They are kept, and hold once that name is given."
-        for entry in unknown[:1]
-    ]
 
 
 def _remarks_on_twins(rows: list[Entry]) -> list[str]:

@@ -24,8 +24,9 @@ _NEUTRAL_SHARE, _USUAL_NEUTRAL = 0.5, -10.0
 # A broad word has lower logits than an exact one. So each word's limit lies a way below its own
 # best pictures, among which one made-up picture with a usual logit steadies a word that has few.
 _BEST_QUANTILE, _USUAL_BEST = 0.9, -1.5
-_SLOPE, _BELOW_BEST, _LEAST_LOGIT = 0.85, 3.25, -9.0
+_SLOPE, _BELOW_BEST, _LEAST_LOGIT = 0.85, 3.15, -9.0
 _NEIGHBORS_LOGITS = 8.0  # Between neighbours that all fit, and neighbours of which none does.
+_CLEAR_MARGIN = 1.0  # So far above its limit, a picture fits even if it is the only one.
 _ROUNDS = 2
 _FEW = 20  # So many undecided pictures count into a mean, since that of a few says little.
 
@@ -50,11 +51,19 @@ def logits_of(vectors: Array, phrases: Array) -> Array:
     return siglip.LOGIT_SCALE * cosines + siglip.LOGIT_BIAS
 
 
-def answers_for(values: Array, weights: Array, seen: Array, logits: Array) -> Answers:
+def answers_for(
+    values: Array, weights: Array, seen: Array, logits: Array, rest: int | None = None
+) -> Answers:
     """For all rows of the features' `values`, whose columns have these `weights`.
 
     `logits` has a row for each of the sorted `seen` rows. Its last column is the neutral phrase's.
+    The word `rest` takes the pictures that fit no other.
     """
+    if rest is not None:
+        shares, fit = answers_for(values, weights, seen, np.delete(logits, rest, 1))
+        best = shares.max(1, keepdims=True).clip(_LEAST_SHARE)
+        shares = np.insert(shares / best * fit[:, None], rest, 1 - fit, 1)
+        return Answers(shares / shares.sum(1, keepdims=True).clip(_LEAST_SHARE), np.ones_like(fit))
     others = _Others(Ridge(values, seen, _NEIGHBORS_RIDGE / weights))
     shares = _shares(logits[:, :-1], others)
     evened = logits[:, :-1] - _NEUTRAL_SHARE * (logits[:, -1:] - _USUAL_NEUTRAL)
@@ -98,7 +107,8 @@ def _fit(logits: Array, best: Array, others: _Others) -> Array:
     fit = expit(2 * (margins := (own - limits[best])[:, None]))
     for _ in range(_ROUNDS):
         mean = (fit.sum() + _FEW / 2) / (len(fit) + _FEW)
-        fit = expit(2 * (margins + _NEIGHBORS_LOGITS * (others(fit, mean) - 0.5)))
+        theirs = np.maximum(_NEIGHBORS_LOGITS * (others(fit, mean) - 0.5), -_CLEAR_MARGIN)
+        fit = expit(2 * (margins + theirs))
     return fit[:, 0]
 
 

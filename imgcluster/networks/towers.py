@@ -34,11 +34,6 @@ def tokens_of(text: str) -> Array:
             f"The phrase {shown} is too long: it has {len(tokens)} word pieces, and the network "
             f"reads {siglip.N_TOKENS - 1}. Shorten it."
         )
-    if tokenizer.unk_id() in tokens:
-        raise InputError(
-            f"The network reads English, and does not know some letters of {shown}. Describe it "
-            "in English. In a list of words, any name may stand before that, as in 'Name: a cat'."
-        )
     return np.array([tokens + [_END] * (siglip.N_TOKENS - len(tokens))], np.int64)
 
 

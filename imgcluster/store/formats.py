@@ -110,6 +110,12 @@ def lineage_of(path: Path) -> str:
     return ""
 
 
+def had_words(path: Path) -> bool:
+    with suppress(InputError), archive.reading(path, "result") as (header, _):
+        return bool(header["settings"].get("words"))
+    return False
+
+
 def new_images(findings: Findings, path: Path) -> list[int]:
     """Those that the result at `path` lacks; or, if it lacks none, those that were new in it."""
     with suppress(InputError), archive.reading(path, "result") as (header, arrays):

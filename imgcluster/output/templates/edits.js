@@ -56,6 +56,7 @@ function remember() {
 
 // A name such as "Group 3" only keeps images together, and still waits for a real one.
 const isReal = (name) => Boolean(name) && !/^Group \d+$/.test(name);
+const isWord = (name) => data.words.some((word) => word.toLowerCase() === name?.toLowerCase());
 const sureness = (index) => stored.leads[index] ?? level.confidence[index];
 const statusOf = (index) => (isReal(given.get(index)) ? "confirmed" : isReal(groupOf[index]?.name) ? "guessed" : "unnamed");
 
@@ -149,12 +150,19 @@ function rename(group, name) {
   const at = groups.findIndex((each) => each.key === group.key);
   const waiting = [...groups.slice(at + 1), ...groups.slice(0, at)].find((each) => !isReal(each.name));
   // A word and the examples of a sorted folder keep their name, and would take the guesses back.
-  const stays = data.exampleNames.includes(group.name) || data.words.some((word) => word.toLowerCase() === group.name.toLowerCase());
+  const stays = data.exampleNames.includes(group.name) || isWord(group.name);
   const members = live && isReal(group.name) && !stays ? group.members.filter((index) => given.get(index)) : group.members;
   edit(`Named ${name}`, [[name, members]], (isReal(group.name) ? group : waiting ?? group).members[0]);
 }
 
-const clearNames = (members) => edit(`Cleared the names of ${images(members.length)}`, [["", members]]);
+// A word would only give its name again.
+function clearNames(members) {
+  const byWord = (index) => !given.get(index) && isWord(groupOf[index]?.name);
+  const [guessed, own] = [members.filter(byWord), members.filter((index) => !byWord(index))];
+  const word = groupOf[guessed[0]]?.name;
+  if (own.length) edit(`Cleared the names of ${images(own.length)}`, [["", own]]);
+  if (word) tell(`The word ${word} names ${images(guessed.length)} of these. Move or reject them, or take it out of your words.`);
+}
 
 function merge(a, b) {
   edit(`Merged ${a.title} and ${b.title}`, [[nameOf(b, a), [...b.members, ...a.members]]]);
