@@ -172,6 +172,11 @@ def siglip_for(settings: Settings, resources: Resources, folder: Path | None) ->
 
 def extractor_of(fitted: Findings, asked: Settings) -> Extractor:
     """How new images must be read to be assigned. Raises if something else is asked for."""
+    if asked.words and set(asked.words) != set(fitted.settings.words or ()):
+        raise InputError(
+            "These clusters were not made with those words. Leave --words out, or give them to "
+            "cluster."
+        )
     for name in ("photos", "faces"):
         if getattr(asked, name) and not getattr(fitted.settings, name):
             raise InputError(f"These clusters were made without --{name}. Leave it out.")

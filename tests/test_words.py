@@ -188,6 +188,9 @@ def test_assign_goes_by_the_words(things, stand_in, tmp_path, flags):
     sort(things, *flags)
     assert run("assign", tmp_path / "out", new, "-o", tmp_path / "assigned").status == 0
     rows = rows_of(tmp_path / "assigned")
+    for words, status in ((WORDS, 0), ("coins", 2)):
+        again = run("assign", tmp_path / "out", new, "-o", tmp_path / "assigned", "--words", words)
+        assert again.status == status
     assert BY_WORDS.items() <= names_in(rows).items()
     assert [x["name_source"] for x in rows.values()].count("words") == (5 if flags else 3)
     assert run("export", tmp_path / "assigned", tmp_path / "sorted").status == 0

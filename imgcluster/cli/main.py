@@ -111,7 +111,8 @@ def review(**arguments: Any) -> None:
 @click.argument("fitted", metavar="OUT")
 @_paths
 @click.option("-o", "--out", required=True, metavar="NEW_OUT", help="Folder for the result.")
-@_options("embeddings", "photos", "network", "faces", *specs(Resources), "scheduler", "exclude")
+@_options("embeddings", "photos", "network", "words", "faces")
+@_options(*specs(Resources), "scheduler", "exclude")
 def assign(**arguments: Any) -> None:
     """Put new images into the clusters in OUT.
 

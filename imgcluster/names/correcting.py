@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgcluster.names.learner import Denials, Guesses, Ranking
+from imgcluster.names.learner import SURE, Denials, Guesses, Ranking, batches
 from imgcluster.names.ridge import Ridge
 from imgcluster.names.wording import Answers
 from imgcluster.runtime.indexing import Array, look_up
@@ -59,11 +59,25 @@ def correction_for(
     return correction
 
 
-def merged(learned: Guesses | None, scores: Array, answers: Answers, columns: Array) -> Guesses:
-    """A picture that fits no word is left to what was `learned` of the names that are no words.
+def merged(
+    correction: Correction,
+    values: Array,
+    answers: Answers,
+    learned: Guesses | None,
+    denials: Denials,
+) -> Guesses:
+    """A picture that fits no word is left to what was `learned` of the names that are no words."""
+    parts = []
+    for part in batches(len(values), len(correction.overlaps.T)):
+        scores = correction.scores(values[part], some := answers.of(part))
+        for name, rows in denials.items():
+            scores[rows[(rows >= part.start) & (rows < part.stop)] - part.start, name] = -np.inf
+        own = learned and Guesses(*(each[part] for each in learned))
+        parts.append(_guesses(scores, some, correction.columns, own))
+    return Guesses(*map(np.concatenate, zip(*parts, strict=True)))
 
-    A denied name has a score of −inf.
-    """
+
+def _guesses(scores: Array, answers: Answers, columns: Array, learned: Guesses | None) -> Guesses:
     ranking = Ranking(n := len(scores))
     ranking.add(scores[:, :-1].copy(), 0)
     firm, lead = ranking.first > scores[:, -1], ranking.first - ranking.second.clip(scores[:, -1])
@@ -71,6 +85,9 @@ def merged(learned: Guesses | None, scores: Array, answers: Answers, columns: Ar
     confidence = (lead / _MOST_BEHIND).clip(0, 1)
     learned = learned or Guesses.unworded(np.full(n, -1), *np.zeros((4, n), bool))
     left = ~firm & ~np.isin(learned.names, columns)
+    best_word = columns[scores[:, columns].argmax(1)]
+    is_like = left & learned.alike & (learned.scores > SURE)
+    can_be_word = ~firm & np.isfinite(scores[np.arange(n), best_word])
     return Guesses(
         names=np.select([firm, left], [ranking.best, learned.names], -1),
         scores=np.where(left, learned.scores, 0.0),
@@ -78,7 +95,7 @@ def merged(learned: Guesses | None, scores: Array, answers: Answers, columns: Ar
         denied=left & learned.denied,
         confidence=np.where(left, learned.confidence, confidence),
         firm=firm,
-        forced=ranking.best,
+        forced=np.select([is_like, can_be_word], [learned.names, best_word], ranking.best),
         words=look_up(columns, answers.words),
     )
 
@@ -87,9 +104,8 @@ def _prior(answers: Answers, columns: Array, overlaps: Array) -> Array:
     """How far each name is behind the best, which may be that of having none."""
     logs, fit = np.log(answers.shares + _TINY), answers.fit[:, None]
     odds = (np.log(fit + _TINY) - np.log(1 - fit + _TINY)) / 2
-    scores = (_MOST_BEHIND - _NEW_BEHIND) * np.minimum(2 * overlaps, 1)[
-        answers.words
-    ] - _MOST_BEHIND
+    behind = _MOST_BEHIND - (_MOST_BEHIND - _NEW_BEHIND) * np.minimum(2 * overlaps, 1)
+    scores = -behind[answers.words]
     scores[:, columns] = logs - logs.max(1, keepdims=True) + np.minimum(odds, 0)
     scores[:, -1:] = -np.maximum(odds, 0)
     return _MOST_BEHIND * np.tanh(scores / _MOST_BEHIND)

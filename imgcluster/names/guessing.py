@@ -95,8 +95,7 @@ class Guesser:
             guesses = guesses._replace(alike=guesses.alike & ~strangers)
         if correction and seen:
             answers = self._answers_of_new(new.values, seen)
-            scores = correction.scores(new.values, answers)
-            guesses = merged(guesses, scores, answers, correction.columns)
+            guesses = merged(correction, new.values, answers, guesses, {})
         assert guesses
         return guesses
 
@@ -165,10 +164,7 @@ class Guesser:
         if words := self._result.words:
             columns, n_names = known.places_of_words(words), len(known.with_words(words).names)
             correction = correction_for(ridge, self._answers, columns, name_ids, n_names, denials)
-            scores = correction.scores(features.fitted.values, self._answers)
-            for name, rows in denials.items():
-                scores[rows, name] = -np.inf
-            guesses = merged(guesses, scores, self._answers, columns)
+            guesses = merged(correction, features.fitted.values, self._answers, guesses, denials)
         assert guesses
         return _Learned(known, ridge, learner, correction, guesses)
 

@@ -26,7 +26,7 @@ SHORTFALL = 0.4
 # Of an example's weight. Denials come where names meet, and more would push a name too far.
 DENIAL_WEIGHT = 0.25
 _LIKE_DENIED = 0.35  # A picture that is less like a name's denials is not judged by them.
-_SURE = 0.3  # With a lower score, even a clear lead over the other names means little.
+SURE = 0.3  # With a lower score, even a clear lead over the other names means little.
 _EXAMPLES_LEFT_OUT = 16
 _SCORES_AT_ONCE = 2**23
 _SAMPLE_SIZE = 1024
@@ -140,7 +140,7 @@ class Learner:
             scores=scores,
             alike=~is_denied & (scores >= self._least[ranking.best]),
             denied=is_denied,
-            confidence=lead * (scores / _SURE).clip(0, 1),
+            confidence=lead * (scores / SURE).clip(0, 1),
         )
 
     def likeliest(self, row: int) -> Array:

@@ -67,7 +67,7 @@ def answers_for(
     others = _Others(Ridge(values, seen, _NEIGHBORS_RIDGE / weights))
     shares = _shares(logits[:, :-1], others)
     evened = logits[:, :-1] - _NEUTRAL_SHARE * (logits[:, -1:] - _USUAL_NEUTRAL)
-    own = np.c_[shares, _fit(evened, shares.argmax(1), others)]
+    own = np.c_[shares, _fit(evened, shares.argmax(1), others)].astype(np.float32)
     both = carried(values, weights, seen, own).clip(0, 1)
     return Answers(both[:, :-1], both[:, -1])
 
