@@ -20,6 +20,7 @@ _EXAMPLE = '--words "receipt, cat, dog"'
 _COLON = re.compile(r":(?!\d)|(?<!\d):|[：\t]")  # Not that of 16:9.
 _BULLET = re.compile(r"^([-*•–]|\d+[.)])\s+")
 _FILE_NAME = re.compile(r"[^,;:\n]*(:[\\/][^,;\n]*)?\.(te?xt|csv|tsv|md|rtf|docx?|odt|xlsx?)", re.I)
+_COMMENT = re.compile(r"\s+#\s.*")
 _QUOTED = re.compile(r'"[^"]*"')
 _REST = "other"
 _ALL_OTHERS = re.compile(
@@ -140,14 +141,21 @@ def _text_of(file: Path) -> str:
 
 
 def split(text: str, is_typed: bool = True) -> list[str]:
-    """At the ends of lines. One line alone is a list, unless it describes a name in a file."""
+    """At the ends of lines; and at commas too, in a typed line or a list that runs over several."""
     lines = [line for line in map(str.strip, text.splitlines()) if line]
-    if not is_typed or len(lines) > 1:
-        lines = [_BULLET.sub("", line) for line in lines if not line.startswith("#")]
-    if len(lines) == 1 and (is_typed or lines[0].startswith("[") or not _COLON.search(lines[0])):
+    if is_typed and len(lines) == 1:
         return _cells(lines[0])
-    lines = [line.rstrip(",;").rstrip() for line in lines]
-    return [_cells(line)[0] if _QUOTED.fullmatch(line) else line for line in lines]
+    lines = [_COMMENT.sub("", _BULLET.sub("", line)) for line in lines if not line.startswith("#")]
+    if len(lines) == 1 and lines[0].startswith("["):
+        return _cells(lines[0])
+    bare = [_QUOTED.sub("", line) for line in lines]
+    lists = [x for x in bare if re.search("[,;].", x) and not _COLON.search(x)]
+    is_wrapped = 2 * len(lists) > len(lines) or any(x.endswith((",", ";")) for x in lists)
+    entries = []
+    for line, rest in zip(lines, bare, strict=True):
+        is_list = (is_wrapped and rest in lists) or not rest.strip(",; ")
+        entries += _cells(line) if is_list else [line.rstrip(",;")]
+    return entries
 
 
 def _cells(line: str) -> list[str]:

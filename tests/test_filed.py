@@ -388,3 +388,22 @@ def test_a_sorted_folder_of_which_nothing_can_be_read(home):
     Path("broken/a").mkdir(parents=True)
     Path("broken/a/x.png").write_text("?")
     assert_refused(run("cluster", "inbox", "-o", "o", "--known", "broken"), "None of the sorted")
+
+
+def test_exporting_into_the_sorted_folder_changes_no_later_run(tmp_path, monkeypatch):
+    """With a copy of most inputs there, each picture must not pass for a group of its own."""
+    monkeypatch.chdir(tmp_path)
+    rng = np.random.default_rng(0)
+    kinds = rng.normal(size=(3, 16, 16, 3))
+    for at in range(36):
+        pixels = 128 + 25 * kinds[at % 3] + 35 * rng.normal(size=kinds[0].shape)
+        path = Path(f"sorted/kind{at % 3}" if at < 6 else "inbox", f"{at}.png")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        Image.fromarray(pixels.clip(0, 255).astype(np.uint8)).save(path)
+    nights = []
+    for _ in range(2):
+        run("cluster", "inbox", "-o", "out", "--known", "sorted")
+        run("export", "out", "sorted", "--update", "--named-only")
+        nights.append((names_in(), contents(Path("sorted"))))
+    assert nights[0] == nights[1]
+    assert len(nights[0][1]) > 30

@@ -44,11 +44,19 @@ def test_saved_lists(tmp_path, text, encoding):
     assert checked(file) == checked(str(file)) == LIST
 
 
-def test_a_file_of_one_line(tmp_path):
-    file = tmp_path / "words.txt"
-    for text, entries in (("cat, dog", ["cat", "dog"]), (LIST[0], LIST[:1])):
-        file.write_text(text)
-        assert checked(file) == entries
+@pytest.mark.parametrize(
+    ("text", "entries"),
+    [
+        ("cat, dog", ["cat", "dog"]),
+        ("cat, dog,\npizza", ["cat", "dog", "pizza"]),
+        ("cat, dog\npizza; tea", ["cat", "dog", "pizza", "tea"]),
+        ("Bills, receipts\ncat  # Mimi", ["Bills, receipts", "cat"]),
+        (LIST[0], LIST[:1]),
+    ],
+)
+def test_commas_in_a_file(tmp_path, text, entries):
+    (tmp_path / "words.txt").write_text(text)
+    assert checked(tmp_path / "words.txt") == entries
 
 
 def test_a_folder_that_is_named_like_a_word_is_no_list(tmp_path, monkeypatch):

@@ -197,6 +197,18 @@ def test_assign_goes_by_the_words(things, stand_in, tmp_path, flags):
     assert "page/page_00.png" in contents(tmp_path / "sorted")
 
 
+def test_a_name_with_one_example_takes_no_strangers(things, stand_in, tmp_path):
+    say(things, "coins_00.png,Money,\npage_00.png,,page")
+    assert "Money" not in names_in(sort(things, "-k", 3)[1])["rocket"]
+    (new := tmp_path / "new").mkdir()
+    sort(things)
+    with Image.open(things / "coffee" / "coffee_00.png") as picture:
+        picture.rotate(8).save(new / "coffee.png")
+    stand_in.vector = lambda *_: np.zeros(768)  # It looks like coffee, and fits no word.
+    run("assign", tmp_path / "out", new, "-o", tmp_path / "assigned")
+    assert names_in(rows_of(tmp_path / "assigned")) == {}
+
+
 def test_the_estimator(things, stand_in, pictures, tmp_path):
     (file := tmp_path / "words.txt").write_text("coffee\npage")
     images = [np.asarray(Image.open(x)) for x in sorted(things.glob("c*/*"))]

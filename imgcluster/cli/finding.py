@@ -23,12 +23,13 @@ def print_found(
         found = Finder(result, out).find(image, words, n)
     paths = [result.paths[at] for at, _ in found]
     if not all(map(os.path.exists, paths)):  # They may have moved together with the result.
-        files = locate(result, out)
-        paths = [str(files[at]) if files[at].exists() else result.paths[at] for at, _ in found]
+        now = locate(result, out)
+        paths = [str(now[at]) if now[at].exists() else result.paths[at] for at, _ in found]
     for warning in said:
         say(f"Warning: {warning.message}", err=True)
     both = list(zip(paths, found, strict=True))
-    if stale := [path for path, (at, _) in both if not is_unchanged(result, at, Path(path))]:
+    files = [(at, Path(path)) for path, (at, _) in both if os.path.isabs(path)]  # And not arrays.
+    if stale := [file for at, file in files if not is_unchanged(result, at, file)]:
         what = f"{len(stale):,} of these have gone or changed, such as {stale[0]}"
         say(f"Warning: {what}. Cluster again to search what is there now.", err=True)
     with suppress(BrokenPipeError):

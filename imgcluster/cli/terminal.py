@@ -2,13 +2,13 @@
 
 import errno
 import sys
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from imgcluster.errors import InputError
 from imgcluster.export.plan import Plan
@@ -22,6 +22,7 @@ from imgcluster.output.table import alternatives, basis, clusters_used, copies_e
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import described
 from imgcluster.runtime import progress
+from imgcluster.runtime.indexing import look_up
 from imgcluster.store.folder import ASSETS_PATTERN
 from imgcluster.store.formats import FILE_NAME
 
@@ -100,10 +101,11 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
 
 def _by_word(result: Findings) -> str:
     """Each word stands as it was read, so that a slip in the list shows."""
-    names = [*(name.casefold() for name in result.level.names.tolist()), ""]
-    sizes = Counter(names[label] for label in result.labels.tolist())
-    listed = ", ".join(f"{word!r} {sizes[word.casefold()]:,}" for word in result.words)
-    return f"Images for each word: {listed}. Without a name: {sizes['']:,}."
+    places = look_up(result.places_among_words(result.level.names), result.labels)
+    sizes = np.bincount(places[places >= 0], minlength=len(result.words))
+    listed = ", ".join(f"{word!r} {n:,}" for word, n in zip(result.words, sizes, strict=True))
+    n_without = (~result.level.have_names(result.labels)).sum()
+    return f"Images for each word: {listed}. Without a name: {n_without:,}."
 
 
 def _offer_photos(result: Findings, out: Path) -> None:

@@ -53,9 +53,12 @@ class Catalog:
 
     @property
     def counts(self) -> ByItem:
-        """How many images each item stands for, in the grouping."""
-        kept = self.to_items.down[self.known.name_ids != NOWHERE]
-        return np.bincount(kept, minlength=len(self.name_ids)) * self.grouped
+        """How many images each item stands for, in the grouping.
+
+        A copy in a sorted folder adds none. Exporting there would else change the next run.
+        """
+        kept = self.to_items.down[(self.known.name_ids != NOWHERE) & self.data.are_inputs]
+        return np.bincount(kept, minlength=len(self.name_ids)).clip(1) * self.grouped
 
     def sample(self, leaders: ByItem) -> Array:
         """The records of some of these leaders at random; or of any items, if leaders are few.

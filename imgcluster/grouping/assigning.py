@@ -52,11 +52,14 @@ def assigned(result: Findings, data: Dataset, found: Matches, guessed: Guessed |
         if guessed:
             taught = level.have_names(labels) | guessed.firm & ~rejected
             taught &= ~is_same
-            used = np.unique(guessed.name_ids[taught & (guessed.name_ids >= 0)])
+            # A word's cluster does not vouch for a name that was learned from examples.
+            by_word = look_up(fitted.places_among_words(level.names) >= 0, labels, False)
+            name_ids = np.where(by_word & ~guessed.firm, -1, guessed.name_ids)
+            used = np.unique(name_ids[taught & (name_ids >= 0)])
             level = _with_clusters_for([guessed.names[at] for at in used], level)
             cluster_of = {name: cluster for cluster, name in enumerate(level.names.tolist())}
             clusters = np.array([cluster_of.get(name, -1) for name in guessed.names])
-            labels = np.where(taught, look_up(clusters, guessed.name_ids), labels)
+            labels = np.where(taught, look_up(clusters, name_ids), labels)
             confidence = np.where(taught, guessed.confidence * (labels >= 0), confidence)
         return level._replace(labels=labels, distances=distances, confidence=confidence)
 

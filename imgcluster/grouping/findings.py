@@ -187,10 +187,13 @@ class Findings:
         """Whether each image has its name from the words, and not from the user's own names."""
         if self.word_ids is None:
             return np.zeros(len(self.paths), bool)
-        places = {word.casefold(): at for at, word in enumerate(self.words)}
-        of_clusters = np.array([places.get(name.casefold(), -1) for name in self.level.names], int)
-        own = look_up(of_clusters, self.labels)
+        own = look_up(self.places_among_words(self.level.names), self.labels)
         return (own >= 0) & (own == self.word_ids) & (self.known.name_ids < 0)
+
+    def places_among_words(self, names: Array) -> Array:
+        """For each of these names, the word that it is in any case, or -1."""
+        places = {word.casefold(): at for at, word in enumerate(self.words)}
+        return np.array([places.get(name.casefold(), -1) for name in names.tolist()], int)
 
     @property
     def teaches(self) -> bool:

@@ -42,9 +42,9 @@ def keys_for(
     series, n_names = result.require_model().series, len(known.names)
     if (wanted := (result.settings.n_clusters or 0) - n_names) <= 0:
         widest = int((levels < 0).sum(0).argmin())
-        keys = _keeping(0, keys_at(levels[:, widest], known, guesses), known, guesses)
-        is_open = (keys < 0) & (known.name_ids != NOWHERE) & bool(result.words)
-        return widest, np.where(is_open, guesses.forced, keys)
+        if result.words:  # They can name any image, even an outlier.
+            return widest, np.where(known.name_ids == NOWHERE, -1, guesses.forced)
+        return widest, _keeping(0, keys_at(levels[:, widest], known, guesses), known, guesses)
     if result.words:  # With room for other clusters, no image is pressed into a word.
         guesses = guesses._replace(forced=np.full(len(series), -1))
 

@@ -13,15 +13,15 @@ from imgcluster.names.guessing import Guesser
 from imgcluster.names.known import NOWHERE
 from imgcluster.names.seeing import Guide, Siglip, budget_for, images_to_see
 from imgcluster.reading.dataset import Dataset
-from imgcluster.runtime.indexing import ByImage
+from imgcluster.words import Word
 
 
 def with_words(
     findings: Findings, data: Dataset, siglip: Siglip, guide: Callable[[], Guide]
 ) -> tuple[Findings, Guesser]:
     """The network sees neither rejected images nor those that serve only as examples."""
-    features, wanted = Features(findings), _inputs(data) & (findings.known.name_ids != NOWHERE)
-    images = images_to_see(features, wanted if wanted.any() else _inputs(data), guide)
+    features, wanted = Features(findings), data.are_inputs & (findings.known.name_ids != NOWHERE)
+    images = images_to_see(features, wanted if wanted.any() else data.are_inputs, guide)
     seen = siglip.of_images(images, data.originals, data.sources)
     if not len(seen.images):
         raise InputError(f"{data.paths[images[0]]} changed during the run. Run this again.")
@@ -42,7 +42,7 @@ def seen_among_new(fitted: Findings, data: Dataset, found: Matches, siglip: Sigl
 
 def notes_on_words(findings: Findings, data: Dataset, guesser: Guesser) -> list[str]:
     """Which words fit no image. One that the user has given to an image fits that."""
-    known, words, inputs = findings.known, findings.words, _inputs(data)
+    known, words, inputs = findings.known, findings.words, data.are_inputs
     fitting = {*guesser.guesses(known).words[inputs].tolist(), *known.name_ids[inputs].tolist()}
     places = known.places_of_words(words).tolist()
     unfit = [word for word, place in zip(words, places, strict=True) if place not in fitting]
@@ -51,8 +51,6 @@ def notes_on_words(findings: Findings, data: Dataset, guesser: Guesser) -> list[
     note = f"No image fits the word{'s' * (len(unfit) > 1)} {', '.join(map(repr, unfit))}."
     if findings.names_all:
         note += " Every image still has its nearest name, as -k asks."
-    return [f"{note} If some should, describe it in English, as in 'Name: what it shows'."]
-
-
-def _inputs(data: Dataset) -> ByImage:
-    return data.inputs < len(data.originals) - len(data.apart)
+    if any(Word.of(x).description for x in findings.settings.words if Word.of(x).name in unfit):
+        return [f"{note} If a description was cut at a comma, part the words with semicolons."]
+    return [f"{note} If some should, write it as 'Name: what it shows', in English."]

@@ -62,6 +62,11 @@ class Dataset(NamedTuple):
         """False for a face that is too poor to say by itself who it is."""
         return self.column("clear") if self.has("clear") else np.ones(len(self.paths), bool)
 
+    @property
+    def are_inputs(self) -> ByImage:
+        """False for an image that serves only as an example."""
+        return self.inputs < len(self.originals) - len(self.apart)
+
     def original(self, index: int) -> Any:
         """The path, PIL image or array that an image was read from."""
         return self.originals[self.inputs[index]]
