@@ -1,8 +1,10 @@
 """Sorting by words, with a stand-in for SigLIP. test_siglip.py has the real one."""
 
 import json
+import os
 import shutil
 import signal
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -262,3 +264,27 @@ def test_the_page_shows_words_as_guesses_and_renames_their_group(things, stand_i
         assert process.wait(60) == 0
     assert names_in(rows_of(out)) == BY_WORDS | {"coffee": "Tea"}
     assert json.loads((out / "summary.json").read_text())["settings"]["words"][0] == "Cats: chelsea"
+
+
+def test_whatever_is_said_holds(things, stand_in, tmp_path):
+    """Any few images, words, names, denials and k, in `cluster` and then in `assign`."""
+    files, rng = sorted(things.glob("*/*")), np.random.default_rng(0)
+    for _ in range(int(os.environ.get("IMGCLUSTER_STEPS", 8))):
+        some = rng.choice(files, rng.choice([2, 3, 6, 14]), replace=False).tolist()
+        words = rng.choice([*SUBJECTS[2:], "other"], rng.integers(2, 4), replace=False).tolist()
+        said = {x: rng.choice([*words, "mine", "-1"]) for x in some[1 : rng.integers(1, 5)]}
+        denied = {x: rng.choice(words) for x in some if x not in said and rng.random() < 0.2}
+        rows = [f"{x},{name}," for x, name in said.items()]
+        rows += [f"{x},,{name}" for x, name in denied.items()]
+        (known := tmp_path / "names.csv").write_text("\n".join(["path,name,not", *rows, "x.png,,"]))
+        k = rng.choice([None, len(words), len(words) + 2])
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            result = ic.cluster_folder(some, k, words=words, known=known)
+            result.save(tmp_path / "model.npz")
+            model = ic.ImageClusterer.load(tmp_path / "model.npz")
+            assert model.predict(files[::9]).max() < result.n_clusters
+        assert sorted(set(result.labels) - {-1}) == list(range(result.n_clusters))
+        for path, label in zip(map(Path, result.paths), result.labels, strict=True):
+            name = result.names[label] if label >= 0 else "-1"
+            assert name == said.get(path, name) != denied.get(path, "")
+            assert k != len(words) or path in said or name not in (None, "-1")
