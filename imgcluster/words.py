@@ -20,12 +20,15 @@ _EXAMPLE = '--words "receipt, cat, dog"'
 _COLON = re.compile(r":(?!\d)|(?<!\d):|[：\t]")  # Not that of 16:9.
 _BULLET = re.compile(r"^([-*•–]|\d+[.)])\s+")
 _FILE_NAME = re.compile(r"[^,;:\n]*(:[\\/][^,;\n]*)?\.(te?xt|csv|tsv|md|rtf|docx?|odt|xlsx?)", re.I)
+_HEADINGS = re.compile(r"(name|word|label|folder)s?,(description|phrase|prompt|meaning)s?", re.I)
+_DESCRIBED = re.compile(r"(?!an? )[^:,]+,an? .+", re.I)
 _COMMENT = re.compile(r"\s+#\s.*")
 _QUOTED = re.compile(r'"[^"]*"')
 _REST = "other"
 _ALL_OTHERS = re.compile(
     r"((all|the) )?(others?|rest|misc|miscellaneous|unknown|unsorted|uncategori[sz]ed)"
     r"( (things?|stuff|images?|photos?|pictures?))?|(every|any|some)thing else|none of (these|them)"
+    r"|not .*"
 )
 _LONGEST_NAME = 200
 
@@ -146,8 +149,10 @@ def split(text: str, is_typed: bool = True) -> list[str]:
     if is_typed and len(lines) == 1:
         return _cells(lines[0])
     lines = [_COMMENT.sub("", _BULLET.sub("", line)) for line in lines if not line.startswith("#")]
-    if len(lines) == 1 and lines[0].startswith("["):
-        return _cells(lines[0])
+    if len(lines) == 1 and (lines[0].startswith("[") or lines[0].count("\t") > 1):
+        return _cells(lines[0].replace("\t", ","))
+    if described := _two_columns(lines):
+        return described
     bare = [_QUOTED.sub("", line) for line in lines]
     lists = [x for x in bare if re.search("[,;].", x) and not _COLON.search(x)]
     is_wrapped = 2 * len(lists) > len(lines) or any(x.endswith((",", ";")) for x in lists)
@@ -156,6 +161,16 @@ def split(text: str, is_typed: bool = True) -> list[str]:
         is_list = (is_wrapped and rest in lists) or not rest.strip(",; ")
         entries += _cells(line) if is_list else [line.rstrip(",;")]
     return entries
+
+
+def _two_columns(lines: list[str]) -> list[str]:
+    """The entries of a table of names and descriptions, if it has such headings or articles."""
+    rows = [_cells(line.replace("\t", ",")) for line in lines]
+    if len(rows) > 1 and _HEADINGS.fullmatch(",".join(rows[0])):
+        rows = rows[1:]
+    elif len(rows) < 2 or not all(_DESCRIBED.fullmatch(",".join(row)) for row in rows):
+        return []
+    return [f"{name}: {', '.join(rest)}" for name, *rest in rows]
 
 
 def _cells(line: str) -> list[str]:

@@ -51,6 +51,9 @@ def test_saved_lists(tmp_path, text, encoding):
         ("cat, dog,\npizza", ["cat", "dog", "pizza"]),
         ("cat, dog\npizza; tea", ["cat", "dog", "pizza", "tea"]),
         ("Bills, receipts\ncat  # Mimi", ["Bills, receipts", "cat"]),
+        ("cat\tdog\tpizza", ["cat", "dog", "pizza"]),
+        ("Name,Description\nKatzen,cats\ndog,", ["Katzen: cats", "dog"]),
+        ("Katzen;a cat\nHunde;a dog", ["Katzen: a cat", "Hunde: a dog"]),
         (LIST[0], LIST[:1]),
     ],
 )

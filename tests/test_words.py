@@ -91,8 +91,9 @@ def test_k_may_be_more_than_the_images(pictures, stand_in):
     assert [model.result_.names[label] for label in model.labels_] == ["coffee", "coins"]
 
 
-def test_a_word_such_as_other_takes_the_rest(things, stand_in):
-    printed, rows = sort(things, words=f"Misc, {WORDS}")
+@pytest.mark.parametrize("word", ["Misc", "Misc: not a cat"])
+def test_a_word_such_as_other_takes_the_rest(things, stand_in, word):
+    printed, rows = sort(things, words=f"{word}, {WORDS}")
     assert names_in(rows) == dict.fromkeys(SUBJECTS, "Misc") | BY_WORDS
     assert "'Misc' 25, 'Cats' 6, 'coffee' 6, 'page' 1. Without a name: 0." in printed
 
@@ -105,9 +106,20 @@ def test_exported_words_stay_guesses(things, stand_in, tmp_path):
     assert "words are not used" in run("cluster", things, "-o", tmp_path / "out").stdout
 
 
-def test_a_second_kind_under_a_word_leaves_it_the_first(things, stand_in):
-    say(things, "\n".join(f"coins_0{at}.png,coffee," for at in range(5)))
-    assert names_in(sort(things)[1]) == BY_WORDS | {"coins": "coffee"}
+def test_what_is_said_under_one_word_leaves_the_others_alone(things, stand_in):
+    def of_cats(more):
+        say(things, "chelsea_00.png,Mimi,\n" + "\n".join(more))
+        rows = sort(things)[1]
+        return [(x["name"], x["confidence"]) for stem, x in rows.items() if "chelsea" in stem]
+
+    assert of_cats([]) == of_cats(f"coffee_0{at}.png,coffee," for at in range(6))
+
+
+def test_a_word_that_fits_nothing_is_taught_as_any_name(things, stand_in, tmp_path, pictures):
+    say(things, "coins_00.png,money,")
+    assert names_in(sort(things, words=f"{WORDS}, money")[1]) == BY_WORDS | {"coins": "money"}
+    model = ic.ImageClusterer.load(tmp_path / "out")
+    assert model.result_.names[model.predict([pictures["coins/coins_13.png"]])[0]] == "money"
 
 
 def test_given_names_win_and_teach(things, stand_in):

@@ -15,7 +15,7 @@ from imgcluster.grouping.matching import Matches
 from imgcluster.grouping.people import CLEAR_MATCH, cannot_link_among
 from imgcluster.names.known import NOWHERE
 from imgcluster.reading.dataset import Dataset
-from imgcluster.runtime.indexing import ByImage, look_up
+from imgcluster.runtime.indexing import Array, ByImage, look_up
 
 _MANY_SHARE, _MANY = 0.25, 3
 
@@ -53,7 +53,7 @@ def assigned(result: Findings, data: Dataset, found: Matches, guessed: Guessed |
             taught = level.have_names(labels) | guessed.firm & ~rejected
             taught &= ~is_same
             # A word's cluster does not vouch for a name that was learned from examples.
-            by_word = look_up(fitted.places_among_words(level.names) >= 0, labels, False)
+            by_word = look_up(_are_by_words(fitted, level), labels, False)
             name_ids = np.where(by_word & ~guessed.firm, -1, guessed.name_ids)
             used = np.unique(name_ids[taught & (name_ids >= 0)])
             level = _with_clusters_for([guessed.names[at] for at in used], level)
@@ -86,6 +86,13 @@ def assigned(result: Findings, data: Dataset, found: Matches, guessed: Guessed |
     return replace(
         findings, assignment=assignment, warning=warning, notes=[note] * bool(found.n_toned)
     )
+
+
+def _are_by_words(fitted: Findings, level: Level) -> Array:
+    """For each cluster, whether its name is a word that any of its images fits."""
+    words = fitted.places_among_words(level.names)
+    own = look_up(words, level.labels)
+    return np.isin(words, own[(own >= 0) & (own == fitted.word_ids)])
 
 
 def _with_clusters_for(names: list[str], level: Level) -> Level:

@@ -14,7 +14,7 @@ import numpy as np
 
 from imgcluster.grouping.findings import Findings, Seen
 from imgcluster.grouping.matching import Matches
-from imgcluster.names.correcting import Correction, correction_for, merged
+from imgcluster.names.correcting import Correction, merged
 from imgcluster.names.crowds import in_unsure_crowds
 from imgcluster.names.features import Features
 from imgcluster.names.known import UNNAMED, Known
@@ -163,7 +163,7 @@ class Guesser:
         ridge = learner.ridge if learner else first_ridge(features, name_ids)
         if words := self._result.words:
             columns, n_names = known.places_of_words(words), len(known.with_words(words).names)
-            correction = correction_for(ridge, self._answers, columns, name_ids, n_names, denials)
+            correction = Correction(features, self._answers, columns, name_ids, n_names, denials)
             guesses = merged(correction, features.fitted.values, self._answers, guesses, denials)
         assert guesses
         return _Learned(known, ridge, learner, correction, guesses)

@@ -13,7 +13,6 @@ from imgcluster.names.guessing import Guesser
 from imgcluster.names.known import NOWHERE
 from imgcluster.names.seeing import Guide, Siglip, budget_for, images_to_see
 from imgcluster.reading.dataset import Dataset
-from imgcluster.words import Word
 
 
 def with_words(
@@ -51,6 +50,4 @@ def notes_on_words(findings: Findings, data: Dataset, guesser: Guesser) -> list[
     note = f"No image fits the word{'s' * (len(unfit) > 1)} {', '.join(map(repr, unfit))}."
     if findings.names_all:
         note += " Every image still has its nearest name, as -k asks."
-    if any(Word.of(x).description for x in findings.settings.words if Word.of(x).name in unfit):
-        return [f"{note} If a description was cut at a comma, part the words with semicolons."]
-    return [f"{note} If some should, write it as 'Name: what it shows', in English."]
+    return [f"{note} If some should, name one, or try other English words for it."]

@@ -12,7 +12,7 @@ import numpy as np
 
 from imgcluster import __version__
 from imgcluster.grouping.findings import Findings
-from imgcluster.names.known import as_cell, box_text, hashes_of
+from imgcluster.names.known import NOWHERE, as_cell, box_text, hashes_of
 from imgcluster.networks.weights import DINOV2_SMALL, EFFICIENTNET, WEIGHTS
 from imgcluster.reading.names import as_text
 from imgcluster.runtime.indexing import Array
@@ -172,7 +172,8 @@ def basis(result: Findings) -> str:
         better = f", and --network {DINOV2_SMALL.name} sorts photos better"
         sentences.append(f"The network is {network}{better * (network == EFFICIENTNET.name)}.")
     if worded := result.with_examples.worded:
-        n_seen, n = len(worded.seen.images), len(np.unique(result.model.series))
+        kept = result.known.name_ids != NOWHERE
+        n_seen, n = len(worded.seen.images), len(np.unique(result.model.series[kept]))
         if n_seen < n:
             sentences.append(
                 f"The words were matched with {n_seen:,} of the {n:,} pictures, and the others "
