@@ -99,21 +99,22 @@ def names(args):
         truth = truth_of(result := clustered(args, name, listed, len(listed)), by_class)
         guesser, rng = Guesser(result), np.random.default_rng(SEEDS[0])
 
-        def right(given, among=True):
+        def right(given, wanted=truth):
             known = Known.of(len(truth), given)
             keys = keys_in(result, result.chosen, known, guesser.guesses(known))
             found = np.array(known.with_words(listed).names)[keys]
-            wanted = np.where(among, next(iter(given.values())), "") if among is not True else truth
-            return float(np.mean((found == wanted)[among & (known.name_ids < 0)]))
+            return float(np.mean((found == wanted)[(wanted != "") & (known.name_ids < 0)]))
+
+        def renamed(word):
+            return right(dict.fromkeys(three(word), "new"), np.where(truth == word, "new", ""))
 
         def three(word):
             return rng.permutation(np.flatnonzero(truth == word))[:3].tolist()
 
-        renamed = rng.permutation(listed)[:5]
         return [
             right({at: word for word in listed for at in three(word)}),
             right({at: str(truth[at]) for at in rng.permutation(len(truth))[::3].tolist()}),
-            np.mean([right(dict.fromkeys(three(x), "new"), truth == x) for x in renamed]).item(),
+            float(np.mean([renamed(word) for word in rng.permutation(listed)[:5]])),
         ]
 
     columns = "three a class", "a third", "a class that follows three of a new name"

@@ -14,7 +14,7 @@ from imgcluster.names.wording import Answers
 from imgcluster.runtime.indexing import Array, look_up
 
 _MOST_BEHIND = 6.0  # The words' evidence counts up to this.
-_NEW_BEHIND = 1.0  # Where a name stands of which the words have said nothing.
+_NEW_BEHIND = 1.0  # Where a name stands that is no word.
 _LEAD = 3.0  # What an example's own name is to lead by.
 _TINY = 1e-5
 
@@ -37,7 +37,7 @@ class Correction:
         self.columns, self.width = columns, n_names + 1
         values, words = features.fitted.values, answers.words
         self.fitting = columns[np.unique(words[words >= 0])]
-        """The words that fit any picture. Another is taught as if it were no word."""
+        """The words that fit any picture. The learner spreads the others as it does any name."""
         is_said, ridges = name_ids >= 0, RIDGE / features.usual_weights
         for rows in denials.values():
             is_said[rows] = True
@@ -70,7 +70,7 @@ class Correction:
         scores[:, self.columns] = logs - logs.max(1, keepdims=True) + np.minimum(odds, 0)
         scores[:, -1:] = -np.maximum(odds, 0)
         for word, names in self._names.items():
-            new = np.ix_(words == word, np.setdiff1d(names, self.fitting))
+            new = np.ix_(words == word, np.setdiff1d(names, self.columns))
             scores[new] = np.maximum(scores[new], -_NEW_BEHIND)
         return _MOST_BEHIND * np.tanh(scores / _MOST_BEHIND)
 
