@@ -22,7 +22,8 @@ from imgcluster.similarity.blend import Blend
 from imgcluster.similarity.extractors import ThumbnailExtractor
 from imgcluster.similarity.measure import Measure, as_items
 from imgcluster.store.folder import PRIVATE
-from imgcluster.words import has_file_suffix, is_readable, plain, prompt_for
+from imgcluster.word_lists import has_file_suffix
+from imgcluster.words import is_readable, plain, prompt_for
 
 if TYPE_CHECKING:  # Finding by example is quicker without them.
     from imgcluster.names.features import Features

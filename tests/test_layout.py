@@ -11,10 +11,11 @@ from imgcluster.runtime.sources import files_behind
 ROOT = Path(imgcluster.__file__).parent
 
 # A module or a room may import only those before it.
-ORDER = """errors text words options runtime reading networks similarity cues neighbors copies graph
-peaks estimators grouping store names output export finding result pipeline folders clusterer review
-cli __main__""".split()
-MODULES = "errors text words options finding result pipeline folders clusterer __main__".split()
+ORDER = """errors text word_lists words options runtime reading networks similarity cues neighbors
+copies graph peaks estimators grouping store names output export finding result pipeline folders
+clusterer review cli __main__""".split()
+MODULES = """errors text word_lists words options finding result pipeline folders clusterer
+__main__""".split()
 ROOMS = set(ORDER) - set(MODULES)
 IMAGES = {"reading", "networks", "similarity", "cues", "neighbors", "copies"}
 GROUPING = {"graph", "peaks", "estimators", "grouping"}

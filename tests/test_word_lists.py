@@ -9,7 +9,8 @@ from support import assert_refused, run
 
 import imgcluster as ic
 from imgcluster.cli.batch import read_jobs
-from imgcluster.words import as_argument, checked, plain, prompt_for
+from imgcluster.word_lists import as_argument
+from imgcluster.words import checked, plain, prompt_for
 
 LIST = ["Invoices: a bill, or an invoice", "Café", "cat"]
 
@@ -62,6 +63,10 @@ def test_commas_in_a_file(tmp_path, text, entries):
     assert checked(tmp_path / "words.txt") == entries
 
 
+def test_brackets_in_names_survive_the_kept_command():
+    assert checked(as_argument(["[old] cat", "dog [new]"])) == ["[old] cat", "dog [new]"]
+
+
 def test_a_folder_that_is_named_like_a_word_is_no_list(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     os.mkdir("cat")
@@ -83,6 +88,7 @@ def test_the_command_that_a_result_keeps_gives_its_words_again(entries):
     [
         ("", "is empty"),
         (" , ", "is empty"),
+        ("misc", "Add another"),
         ("cat, dog, Cat", "'Cat' is repeated"),
         ("cat, Kitty: a cat!", "both mean"),
         ("cat, : a dog", "needs a name"),

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from imgcluster import words
+from imgcluster import word_lists
 from imgcluster.cli.jobs import Job
 from imgcluster.cli.terminal import explain, require_complete
 from imgcluster.errors import InputError, check_choice
@@ -112,8 +112,8 @@ def _resolved(options: dict[str, Any], folder: Path) -> Job:
             fields[name] = [fields[name]]
     fields["known"] = [*map(resolve, fields.get("known", ()))]
     if isinstance(text := fields.get("words"), str):
-        is_file = words.has_file_suffix(text) or os.path.isfile(resolve(text))
-        fields["words"] = Path(resolve(text)) if is_file else words.split(text)
+        is_file = word_lists.has_file_suffix(text) or os.path.isfile(resolve(text))
+        fields["words"] = Path(resolve(text)) if is_file else word_lists.split(text)
     placing = {name: fields.pop(name) for name in _EXPORT_SPECS if name in fields}
     how = ExportOptions(**{"update": True, **placing})
     check_choice("mode", how.mode, MODES)

@@ -21,7 +21,7 @@ from imgcluster.options import (
     specs,
 )
 from imgcluster.reading.names import common_folder
-from imgcluster.words import as_argument
+from imgcluster.word_lists import as_argument
 
 # A word, or a path. That is relative to the output folder wherever it can be, so both can move.
 Word = str | dict[str, str]
