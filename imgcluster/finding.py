@@ -71,8 +71,7 @@ class Finder:
     def _siglip(self) -> "Siglip":
         from imgcluster.names.seeing import Siglip
 
-        has_cache = self._out and (self._out / PRIVATE).is_dir()
-        folder = self._out / PRIVATE if self._out and has_cache else None
+        folder = self._out / PRIVATE if self._out and (self._out / PRIVATE).is_dir() else None
         return Siglip(self._result.settings.gray, None, folder)
 
     @cached_property

@@ -35,6 +35,8 @@ class _Learned(NamedTuple):
     """If there are words."""
     guesses: Guesses
     """By row."""
+    unworded: Guesses | None
+    """The learner's own, by row."""
 
 
 class Guesser:
@@ -85,13 +87,12 @@ class Guesser:
         With names, `fellows` are as `Matcher` finds them. With words, some of them were `seen`.
         """
         result, features = self._result, self.features
-        _, _, learner, correction, fitted = self._learned(result.known)
+        _, _, learner, correction, _, fitted = self._learned(result.known)
         new, guesses = features.of_new(found.items, found.images, found.distances), None
-        if learner and fellows is not None:
+        if learner and fitted and fellows is not None:
             guesses, is_named = learner.guesses(new), result.level.have_names(result.labels)
-            usual = learner.guesses() if correction else fitted
             rows = np.unique(features.to_rows.down[is_named])
-            strangers = in_unsure_crowds(guesses.confidence, usual.confidence[rows], fellows)
+            strangers = in_unsure_crowds(guesses.confidence, fitted.confidence[rows], fellows)
             guesses = guesses._replace(alike=guesses.alike & ~strangers)
         if correction and seen:
             answers = self._answers_of_new(new.values, seen)
@@ -155,18 +156,18 @@ class Guesser:
             rows = np.unique(features.to_rows.down[images])
             if len(rows := rows[name_ids[rows] < 0]):  # Any name says as much already.
                 denials[name] = rows
-        learner = guesses = correction = None
+        learner = unworded = guesses = correction = None
         if n_given := len(known.names):
             of_given = {name: rows for name, rows in denials.items() if name < n_given}
             learner = Learner(features, name_ids, n_given, of_given)
-            guesses = learner.guesses()
+            guesses = unworded = learner.guesses()
         ridge = learner.ridge if learner else first_ridge(features, name_ids)
         if words := self._result.words:
             columns, n_names = known.places_of_words(words), len(known.with_words(words).names)
             correction = Correction(features, self._answers, columns, name_ids, n_names, denials)
-            guesses = merged(correction, features.fitted.values, self._answers, guesses, denials)
+            guesses = merged(correction, features.fitted.values, self._answers, unworded, denials)
         assert guesses
-        return _Learned(known, ridge, learner, correction, guesses)
+        return _Learned(known, ridge, learner, correction, guesses, unworded)
 
     def _denied_images(self, known: Known) -> dict[int, Array]:
         images = defaultdict(list)

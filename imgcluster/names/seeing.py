@@ -11,15 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from imgcluster.cues.siglip import SiglipExtractor
-from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Seen
 from imgcluster.names.features import Features
 from imgcluster.names.learner import first_ridge
 from imgcluster.names.questions import MOST_AT_ONCE, most_telling
 from imgcluster.networks import siglip, towers
-from imgcluster.reading.batches import read_all
+from imgcluster.reading.batches import read_all, require_visible
 from imgcluster.reading.images import is_path
-from imgcluster.reading.limits import MissingError
 from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.store.vectors import VectorCache
 from imgcluster.words import NEUTRAL, Word, prompt_for
@@ -77,7 +75,8 @@ class Siglip:
 
     def of_texts(self, texts: list[str]) -> Array:
         keys = [text.encode() for text in texts]
-        held = self._held = self._texts.load(keys) | self._held
+        held = self._held
+        held |= self._texts.load(key for key in keys if key not in held)
         if lacking := [key for key in dict.fromkeys(keys) if key not in held]:
             vectors = towers.text_vectors([key.decode() for key in lacking], self._n_jobs)
             self._texts.save(new := dict(zip(lacking, vectors.astype(np.float16), strict=True)))
@@ -93,8 +92,7 @@ class Siglip:
         readings = read_all(some, self._extractor, self._n_jobs, among=originals)
         try:
             for image, original, reading in zip(lacking, some, readings, strict=True):
-                if reading.failure is MissingError and Path(original).exists():
-                    raise InputError(f"A worker cannot see {original}. Every worker must.")
+                require_visible(original, reading)
                 if reading.record and _is_as_it_was(original, reading.source, sources[image]):
                     found[keys[image]] = new[keys[image]] = np.frombuffer(reading.record, "f2")
                 if len(new) == _SAVED_AT_ONCE:

@@ -12,6 +12,7 @@ import numpy as np
 from imgcluster.errors import InputError
 from imgcluster.reading.decode import Decoded
 from imgcluster.reading.images import is_path, picture, source_of
+from imgcluster.reading.limits import MissingError
 from imgcluster.reading.ranges import Range, shared_range
 from imgcluster.reading.thumbnails import PREVIEW_SIDE, jpeg_preview, packed
 from imgcluster.runtime import parallel
@@ -106,6 +107,15 @@ def read_all(
     stage = parallel.run(_read_batch, tasks, extractor.stage, n_jobs, **where)
     for readings in stage:
         yield from readings
+
+
+def require_visible(path: Any, reading: Reading) -> None:
+    """A file that is missing only for a worker is a fault of the run, and not of that file."""
+    if reading.failure is MissingError and os.path.exists(path):
+        raise InputError(
+            f"A worker cannot see {os.fsdecode(path)}. Every worker must be able to "
+            "read the images under the same paths as this machine."
+        )
 
 
 def _weights_to_send(extractor: Extractor, local: bool) -> Array:

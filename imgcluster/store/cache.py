@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from imgcluster.errors import InputError
-from imgcluster.reading.batches import Extractor, Reading, read_all
+from imgcluster.reading.batches import Extractor, Reading, read_all, require_visible
 from imgcluster.reading.images import SOURCE, has_bytes_of
-from imgcluster.reading.limits import MissingError, PassingError
+from imgcluster.reading.limits import PassingError
 from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.progress import slices, track
 from imgcluster.store import keys
@@ -112,11 +111,8 @@ class Cache:
         self, database: sqlite3.Connection, path: bytes, seen: str, reading: Reading
     ) -> None:
         record, preview, source, problem, failure = reading
-        if failure is MissingError and seen and os.path.exists(path):
-            raise InputError(
-                f"A worker cannot see {os.fsdecode(path)}. Every worker must be able to "
-                "read the images under the same paths as this machine."
-            )
+        if seen:
+            require_visible(path, reading)
         self.n_decoded += 1
         self.final &= failure is not PassingError
         if not issubclass(failure, PassingError):
