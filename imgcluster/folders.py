@@ -17,8 +17,9 @@ from imgcluster.names.filed import Filed
 from imgcluster.names.in_folder import known_for_run
 from imgcluster.names.pictures import Pictures
 from imgcluster.options import WAVELETS, Options
-from imgcluster.output import report, table
+from imgcluster.output import table
 from imgcluster.output.rerun import rerun_command
+from imgcluster.page import report
 from imgcluster.reading.batches import read_all
 from imgcluster.reading.dataset import Dataset, Reader, from_files
 from imgcluster.reading.scan import Scan, scan

@@ -113,6 +113,6 @@ class Result(Findings):
         )
 
     def _repr_html_(self) -> str:
-        from imgcluster.output.report import notebook_html
+        from imgcluster.output.excerpts import notebook_html
 
         return notebook_html(self)

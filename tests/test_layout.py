@@ -12,8 +12,8 @@ ROOT = Path(imgcluster.__file__).parent
 
 # A module or a room may import only those before it.
 ORDER = """errors text word_lists words options runtime reading networks similarity cues neighbors
-copies graph peaks estimators grouping store names output export finding result pipeline folders
-clusterer review cli __main__""".split()
+copies graph peaks estimators grouping store names output page export finding result pipeline
+folders clusterer review cli __main__""".split()
 MODULES = """errors text word_lists words options finding result pipeline folders clusterer
 __main__""".split()
 ROOMS = set(ORDER) - set(MODULES)
@@ -28,6 +28,7 @@ KNOWS_NOTHING_OF = {
     "grouping": {"cues", "estimators"},
     "store": GROUPING,
     "output": GROUPING | {"neighbors"},
+    "page": GROUPING | {"neighbors"},
     "export": GROUPING | {"neighbors"},
 }
 PLAIN_DATA = "grouping.findings"  # Every later room may read a result.

@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 from support import contents, run, table
 
 import imgcluster as ic
-from imgcluster.output import report
+from imgcluster.page import report
 
 
 @pytest.fixture

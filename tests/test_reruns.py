@@ -16,7 +16,7 @@ from PIL import Image
 from support import COMMAND, assert_refused, contents, run, run_python, table
 
 import imgcluster as ic
-from imgcluster.output import report
+from imgcluster.page import report
 from imgcluster.reading import batches, decode
 from imgcluster.similarity import pairs
 from imgcluster.store.folder import OutputFolder

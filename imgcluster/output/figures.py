@@ -8,7 +8,7 @@ from PIL import Image, ImageOps
 
 from imgcluster.errors import InputError, check_count
 from imgcluster.grouping.findings import Findings
-from imgcluster.output.report import leading_rows, shown_picture
+from imgcluster.output.excerpts import leading_rows, shown_picture
 
 _TILE = 96
 _GAP = 4

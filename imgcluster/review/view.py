@@ -22,9 +22,9 @@ from imgcluster.names.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
 from imgcluster.names.known_table import KnownTable
 from imgcluster.names.naming import count_of, keys_in
 from imgcluster.options import Resources
-from imgcluster.output import report
 from imgcluster.output.originals import is_unchanged, locate
-from imgcluster.output.page_data import thousandths
+from imgcluster.page import report
+from imgcluster.page.data import thousandths
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.decode import decode
 from imgcluster.reading.names import printable

@@ -1,8 +1,7 @@
-"""report.html, and the short view that a notebook shows."""
+"""report.html."""
 
 import base64
 import hashlib
-import os
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
 from itertools import chain
@@ -11,16 +10,12 @@ from typing import Any
 
 import jinja2
 import numpy as np
-from PIL import Image
 
-from imgcluster.cues.faces import FaceExtractor
-from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
-from imgcluster.output.page_data import page_data
+from imgcluster.output.excerpts import shown_picture
 from imgcluster.output.table import summary
-from imgcluster.reading.decode import decode
-from imgcluster.reading.names import printable
-from imgcluster.reading.thumbnails import PREVIEW_SIDE, as_picture, jpeg_preview, unpacked
+from imgcluster.page.data import page_data
+from imgcluster.reading.thumbnails import jpeg_preview, unpacked
 from imgcluster.runtime import parallel
 from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.progress import slices
@@ -32,12 +27,11 @@ INLINE_BYTES = 40 * 2**20
 CHUNK = 128
 _CHUNKS_PER_TASK = 4
 _MATCHES_HELD = 4096
-_FURTHEST = 2
 
 
 @cache
 def _templates() -> jinja2.Environment:
-    loader = jinja2.PackageLoader("imgcluster.output")
+    loader = jinja2.PackageLoader("imgcluster.page")
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     # Arrays become lists one at a time, since a list takes nine times the memory.
     options = {"separators": (",", ":"), "default": np.ndarray.tolist}
@@ -129,44 +123,3 @@ def _write_assets(chunks: Iterator[str], folder: Path) -> str:
         digest.update(script)
         (unnamed / f"{number}.js").write_bytes(script)
     return unnamed.rename(folder / f"report-assets-{digest.hexdigest()}").name
-
-
-def shown_picture(result: Findings, index: int) -> Image.Image:
-    """The image from its file, or else what its thumbnail shows."""
-    try:
-        side = FaceExtractor.side if result.settings.faces else PREVIEW_SIDE
-        picture = decode(result.paths[index], side, True).picture
-    except InputError:
-        picture = as_picture(result.thumbnails[index])
-    if not result.settings.faces:
-        return picture
-    scale = np.divide(picture.size, result.sources[index].tolist()[:2])
-    return picture.resize((PREVIEW_SIDE,) * 2, box=tuple(result.boxes[index] * np.tile(scale, 2)))
-
-
-def leading_rows(result: Findings, max_clusters: int) -> dict[str, np.ndarray]:
-    """The members of the first clusters and the outliers, by title."""
-    names = result.names
-    clusters = np.unique(result.labels[result.labels >= 0])[:max_clusters]
-    rows = {printable(names[at] or f"Cluster {at}"): result.members(at) for at in clusters}
-    return rows | ({"Outliers": result.members(-1)} if (result.labels < 0).any() else {})
-
-
-def notebook_html(result: Findings, max_clusters: int = 12, per_cluster: int = 10) -> str:
-    def tile(index: int) -> tuple[str, str]:
-        jpeg = jpeg_preview(shown_picture(result, index))
-        return printable(os.path.basename(result.paths[index])), base64.b64encode(jpeg).decode()
-
-    def shown(members: Array) -> list[list[tuple[str, str]]]:
-        """The most central, and then the furthest, which show where a group goes wrong."""
-        far = _FURTHEST * (len(members) > per_cluster)
-        ends = members[: per_cluster - far], members[len(members) - far :]
-        return [[tile(index) for index in end] for end in ends]
-
-    rows = [
-        (title, len(members), *shown(members))
-        for title, members in leading_rows(result, max_clusters).items()
-    ]
-    more = max(0, result.n_clusters - max_clusters)
-    template = _templates().get_template("notebook.html")
-    return template.render(summary=summary(result), rows=rows, more=more)
