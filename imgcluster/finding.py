@@ -42,6 +42,11 @@ class Finder:
         """`out` is the result's folder. It has a cache, and may have moved with the images."""
         self._result, self._out = result, out
 
+    @property
+    def has_vectors(self) -> bool:
+        """Whether words can be sought without reading the images again."""
+        return bool(self._result.with_examples.worded)
+
     def find(self, image: Any, words: str | None, n: int) -> Found:
         check_count("n", n)
         if (image is None) == (words is None):

@@ -1,4 +1,4 @@
-"""Time the report and the review page in Chromium, for speed.py."""
+"""Time the report and the review page in Chromium."""
 
 import json
 import random
@@ -30,10 +30,12 @@ def blank_page():
 
 
 @contextmanager
-def reviewing(command, out):
+def reviewing(command, out, *flags):
     """The address of a running review."""
-    line = [command, "review", out, "--no-browser"]
-    with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as server:
+    line = [command, "review", out, "--no-browser", *flags]
+    with subprocess.Popen(
+        line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as server:
         try:
             yield server.stdout.readline().strip()
         finally:
@@ -41,31 +43,14 @@ def reviewing(command, out):
 
 
 def seconds_to_open(address):
-    """Until the page has shown a picture at the top, and one among the clusters further down."""
+    """Until the page has shown a group, and then the images in that."""
     with blank_page() as page:
         start = time.perf_counter()
         page.goto(address)
         page.wait_for_function(PICTURE_IN_VIEW)
-        page.locator("#clusters .card").nth(3).evaluate("card => card.scrollIntoView()")
+        page.locator(".group").nth(3).click()
         page.wait_for_function(PICTURE_IN_VIEW)
         return time.perf_counter() - start
-
-
-def seconds_to_regroup(address):
-    """From answering "Name next" until the page has drawn the server's groups. The median."""
-    times = []
-    with blank_page() as page:
-        page.goto(address)
-        page.keyboard.press("q")
-        for number in range(EDITS):
-            page.wait_for_function("Boolean(answers.s)")
-            page.locator("#next-up input").fill(f"kind {number}")
-            start = time.perf_counter()
-            with page.expect_response("**/names"):
-                page.keyboard.press("Enter")
-            page.wait_for_function("!sending")
-            times.append(time.perf_counter() - start)
-    return median(times)
 
 
 def seconds_to_guess(address, named, truth):

@@ -20,7 +20,7 @@ from pathlib import Path
 import numpy as np
 import panels
 import run_clustimage
-from browsing import reviewing, seconds_to_guess, seconds_to_open, seconds_to_regroup
+from browsing import reviewing, seconds_to_guess, seconds_to_open
 from numpy.lib.stride_tricks import sliding_window_view
 from panels import load_images, row, table
 from PIL import Image, ImageChops
@@ -381,20 +381,6 @@ def faces_against(args):
     row(*times, times[1] / times[0])
 
 
-def review(args):
-    columns = ("fresh run, s", "edit to regrouped page, s", "share", "opens, s", "report.html, s")
-    table("Review", "images", *columns)
-    for n in args.sizes:
-        with tempfile.TemporaryDirectory() as scratch:
-            folder = panels.write_files(panels.varied_views(args.data, n)[0], Path(scratch, "in"))
-            fresh = process(COMMAND, "cluster", folder, "-o", out := Path(scratch, "out"))[0]
-            with reviewing(COMMAND, out) as address:
-                pages = (address, (out / "report.html").as_uri())
-                opening = np.min([list(map(seconds_to_open, pages)) for _ in range(3)], 0)
-                edit = seconds_to_regroup(address)
-        row(f"{n:,}", fresh, edit, edit / fresh, *opening.tolist())
-
-
 def edits(args):
     """`--other` is the command of another release. Each has its own result of the same files."""
     table(
@@ -510,7 +496,7 @@ SECTIONS = {
     section.__name__: section
     for section in (
         *(startup, kernels, decoding, photos, photos_command, faces, dask, embeddings),
-        *(faces_against, review, edits, learner, approximate, points, rerun, scale, arrays),
+        *(faces_against, edits, learner, approximate, points, rerun, scale, arrays),
         *(stages, clustimage),
     )
 }

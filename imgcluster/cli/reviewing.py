@@ -6,8 +6,7 @@ import stat
 import sys
 import threading
 import time
-import webbrowser
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,6 +14,7 @@ from pathlib import Path
 import click
 
 from imgcluster.cli.jobs import Job
+from imgcluster.cli.launching import browser_at
 from imgcluster.cli.terminal import say, show_progress, summarise, warn_of_names
 from imgcluster.errors import InputError
 from imgcluster.grouping.findings import Findings
@@ -24,7 +24,7 @@ from imgcluster.output.rerun import quoted, rerun_words
 from imgcluster.result import Result
 from imgcluster.review import server
 from imgcluster.review.session import Session
-from imgcluster.store.folder import KNOWN, require_unedited
+from imgcluster.store.folder import KNOWN, PRIVATE, require_unedited
 
 _POLL_SECONDS = 0.2
 _HANG_UPS = [getattr(signal, name) for name in ("SIGHUP", "SIGBREAK") if hasattr(signal, name)]
@@ -40,12 +40,12 @@ def review(
     session = Session(folder, partial(_recluster, cluster, folder), destination)
     address = server.start(session, port)
     _end_on_signals(session.finished)
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
         say(address)
         sys.stdout.flush()
         say(f"Edits go into {Path(out, KNOWN)}. To leave, press Finish, or Ctrl-C here.", err=True)
         if not no_browser:
-            threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
+            stack.enter_context(browser_at(address, folder / PRIVATE))
         while not session.finished.is_set():  # `wait` holds a lock that a signal's handler needs.
             time.sleep(_POLL_SECONDS)
     session.finished.set()

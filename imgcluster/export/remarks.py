@@ -32,6 +32,15 @@ def remarks_on(
     renamed = [x for x in steps if is_other_version(x.target.name)]
     topics: dict[str, Iterable[Path]] = {
         "Images that were left behind, since they have no name": selection.unnamed,
+        "Images that were left behind, since you chose to keep another copy or version": (
+            selection.not_kept
+        ),
+        "Sidecars of those, which were left behind too": (
+            each.file for x in selection.not_kept for each in originals.sidecars.get(x, ())
+        ),
+        "Images that you chose not to keep, but whose kept copy cannot take their place": (
+            each.source for each in selection.wanted if originals.chosen.get(each.source) is False
+        ),
         "Sidecars that were left behind, since --sidecars was not given": (
             [] if options.sidecars else sidecars
         ),

@@ -11,6 +11,7 @@ import numpy as np
 
 from imgcluster.errors import InputError
 from imgcluster.export.folder_names import OUTLIERS, folder_names
+from imgcluster.export.kept import choices
 from imgcluster.export.paths import folded, hash_of, is_same_file, size_and_time
 from imgcluster.export.sidecars import Sidecar, find_sidecars
 from imgcluster.grouping.findings import Findings
@@ -19,6 +20,7 @@ from imgcluster.options import ExportOptions
 from imgcluster.output.originals import is_unchanged, locate
 from imgcluster.reading.formats import IMAGE_SUFFIXES, suffix_of
 from imgcluster.reading.names import common_folder
+from imgcluster.runtime.indexing import members_of
 from imgcluster.runtime.progress import track
 
 
@@ -29,6 +31,8 @@ class Originals:
         self.result, self.images = result, locate(result, out)
         self.root = Path(common_folder(list(map(str, self.images))))
         self.hashes = dict(zip(self.images, hashes_of(result.sources), strict=True))
+        self.chosen = {self.images[at]: keep for at, keep in choices(out, result).items()}
+        """For some copies and versions, whether the user has chosen to keep them."""
         self.examples = set(map(Path, result.with_examples.paths[len(result.paths) :]))
         """The sorted files that gave names, and are not exported."""
         self.named = {self.images[at] for at in np.flatnonzero(result.known.name_ids >= 0)}
@@ -102,6 +106,8 @@ class Selection(NamedTuple):
     """Each spare copy, and the one that is taken for it."""
     unnamed: list[Path]
     """The images that are not wanted, since they have no name."""
+    not_kept: list[Path]
+    """Those that are left out by the user's choice."""
 
 
 def select(
@@ -113,11 +119,14 @@ def select(
     for source in track(folders, "Checking files", len(folders)):
         if is_unchanged(result, rows[source], source):
             digests[source] = originals.hashes[source] or hash_of(source)
+    failed = [source for source in folders if source not in digests]
+    for source in (not_kept := _not_kept(originals, folders, digests)):
+        del digests[source]
     sidecars = {source: [*originals.sidecars.get(source, ())] for source in digests}
     left_out = dict[Path, Path]()
     held = _held_elsewhere(originals, digests, exported) if options.skip_duplicates else {}
     for copy, files in held.items():
-        if options.sidecars and sidecars[copy]:
+        if (options.sidecars and sidecars[copy]) or originals.chosen.get(copy):
             continue
         lacking = {x: named for x, named in folders[copy].items() if not _any_under(x, files)}
         # A guess gives way to where a file lies. A given name or a further person does not.
@@ -149,10 +158,25 @@ def select(
     ]
     return Selection(
         wanted=wanted,
-        failed=[source for source in folders if source not in digests],
+        failed=failed,
         left_out=left_out,
         unnamed=[source for source in rows if source not in folders],
+        not_kept=not_kept,
     )
+
+
+def _not_kept(
+    originals: Originals, folders: dict[Path, dict[str, bool]], digests: dict[Path, str]
+) -> list[Path]:
+    """A file is left out only while one that was chosen in its place is exported."""
+    copies, chosen, found = originals.result.copies, originals.chosen, set[Path]()
+    for members in members_of(copies.versions) if copies and chosen else ():
+        files = [x for at in members if (x := originals.images[at]) in digests]
+        taken = [x for x in files if chosen.get(x)]
+        for file in (x for x in files if chosen.get(x) is False):
+            if any(OUTLIERS not in folders[x] or OUTLIERS in folders[file] for x in taken):
+                found.add(file)
+    return sorted(found)
 
 
 def _folders(
@@ -225,7 +249,7 @@ def _spare_copies(
         taken: list[Path] = []
         for copy in filter(digests.__contains__, (images[at] for at in members[order])):
             found = (x for x in taken if stands_in(x, copy) and holds_all(x, copy, best))
-            if kept := next(found, None):
+            if not originals.chosen.get(copy) and (kept := next(found, None)):
                 pairs.append((copy, kept))
             else:
                 taken.append(copy)

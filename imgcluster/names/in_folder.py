@@ -15,7 +15,7 @@ from imgcluster.grouping.findings import Findings
 from imgcluster.names import bindings, dates, missing
 from imgcluster.names.filed import Filed, Filing, as_name, as_rows, folder_suffix, last_change
 from imgcluster.names.following import Followed, follow, unseen
-from imgcluster.names.known import DENIAL, Known
+from imgcluster.names.known import DENIAL, NOWHERE, UNNAMED, Known
 from imgcluster.names.missing import path_of
 from imgcluster.names.pictures import Bindings, Pictures
 from imgcluster.names.statements import Table, known_from
@@ -116,7 +116,9 @@ def tables_of(out: Path, result: Findings) -> dict[str, Table]:
     files = _read(out, keys, pictures, pictures, bound)
     tables = _of_folders(out, by_folder, pictures, is_fresh=False) | files
     spoken = {image for table in tables.values() for image in table.followed.images.values()}
-    images, rows = set(range(len(result.paths))), dict.fromkeys(result.known.unmatched, -1)
+    images = set(np.flatnonzero(result.known.name_ids != UNNAMED).tolist())
+    images |= {image for image, _ in result.known.denied}
+    rows = dict.fromkeys(result.known.unmatched, -1)
     if files and (out / BINDINGS).exists():
         gone = (
             own for key, own in bound.items() if key != _GONE and not path_of(key, out).exists()
@@ -178,9 +180,10 @@ def _remarks_on_renamed(out: Path, known: Known, command: str) -> list[str]:
 
 def n_differing(a: Known, b: Known) -> int:
     """How many images have another name, or have one only here or there."""
-    own, others = (np.array([*x.names, "-1", ""], object)[x.name_ids] for x in (a, b))
+    in_b = {name: at for at, name in enumerate(b.names)}
+    as_in_b = np.array([*(in_b.get(name, len(in_b)) for name in a.names), NOWHERE, UNNAMED])
     denied = {image for image, _ in set(a.denied) ^ set(b.denied)}
-    return len(denied.union(np.flatnonzero(own != others).tolist()))
+    return len(denied.union(np.flatnonzero(as_in_b[a.name_ids] != b.name_ids).tolist()))
 
 
 def _of_folders(

@@ -123,6 +123,11 @@ class Known(NamedTuple):
         return notes
 
 
+def is_placeholder(name: str) -> bool:
+    """A name such as "Group 3" only keeps images together, and still waits for a real one."""
+    return bool(re.fullmatch("Group [0-9]+", name))
+
+
 def as_cell(name: str) -> str:
     return f"'{name}" if _FORMULA.match(name) else name
 

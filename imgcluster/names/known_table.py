@@ -9,7 +9,7 @@ from imgcluster.grouping.findings import Findings
 from imgcluster.names import dates
 from imgcluster.names.following import Followed
 from imgcluster.names.in_folder import CARRIED, locked, n_differing, tables_of
-from imgcluster.names.known import DENIAL, NOWHERE_WORDS
+from imgcluster.names.known import DENIAL, NOWHERE_WORDS, Known
 from imgcluster.names.pictures import Pictures
 from imgcluster.names.statements import Table, known_from
 from imgcluster.names.writing import as_bytes, back_up
@@ -34,7 +34,10 @@ class KnownTable:
 
     @property
     def is_in_result(self) -> bool:
-        return not n_differing(self.known, self._result.known)
+        return self.says_what_result_does(self.known)
+
+    def says_what_result_does(self, known: Known) -> bool:
+        return not n_differing(known, self._result.known)
 
     def refresh(self) -> None:
         """Take in what somebody else has written."""

@@ -62,15 +62,17 @@ def without_group_photos(labels: dict[int, Any], result: Findings) -> dict[int, 
     return {image: label for image, label in labels.items() if n_faces[image] == 1}
 
 
-def doubts_among(result: Findings, labels: dict[int, Any]) -> list[Doubt]:
-    """The likeliest mistake first."""
+def doubts_among(
+    result: Findings, labels: dict[int, Any], features: Features | None = None
+) -> list[Doubt]:
+    """The likeliest mistake first. `features` are those of the result, if they are at hand."""
     classes = sorted(set(labels.values()), key=str)
     ids, codes = np.full(len(result.paths), -1), {label: at for at, label in enumerate(classes)}
     ids[list(labels)] = [codes[label] for label in labels.values()]
     if not classes:
         return []
     if model := result.model:
-        regression = _Regression(features := Features(result), ids)
+        regression = _Regression(features := features or Features(result), ids)
         own, rival, best = regression.scores()
         clusters = model.unnamed[:, model.bases[result.chosen]] if model.bases else result.labels
         shuffled = np.argsort(features.to_rows.down, kind="stable")

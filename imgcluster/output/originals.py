@@ -29,16 +29,26 @@ def is_unchanged(findings: Findings, index: int, path: Path) -> bool:
 
 def locate(findings: Findings, out: Path) -> list[Path]:
     """The stored paths, or the same paths under a folder that has moved together with `out`."""
-    root = Path(common_folder(findings.paths))
-    inside = [Path(path).relative_to(root) if root.parts else Path(path) for path in findings.paths]
-    trials = range(0, len(inside), max(1, len(inside) // _TRIALS))
+    old, new = move_of(findings, out)
+    paths = map(Path, findings.paths)
+    return list(paths) if old == new else [new / path.relative_to(old) for path in paths]
+
+
+def move_of(findings: Findings, out: Path) -> tuple[Path, Path]:
+    """The folder that the images were in, and where that is now."""
+    root, n = Path(common_folder(findings.paths)), len(findings.paths)
+    if not root.parts:
+        return root, root
+    trials = {x: Path(findings.paths[x]).relative_to(root) for x in range(0, n, n // _TRIALS or 1)}
     here = Path(os.path.abspath(out))
     tails = [Path(*root.parts[start:]) for start in range(1, len(root.parts) + 1)]
     places = [above / tail for above in (here, *here.parents) for tail in tails]
 
     def matches(place: Path) -> int:
-        return sum(is_unchanged(findings, index, place / inside[index]) for index in trials)
+        return sum(
+            is_unchanged(findings, index, place / inside) for index, inside in trials.items()
+        )
 
-    if matches(root) < len(trials):
-        root = max([root, *filter(Path.is_dir, places)], key=matches)
-    return [root / path for path in inside]
+    if matches(root) == len(trials):
+        return root, root
+    return root, max([root, *filter(Path.is_dir, places)], key=matches)

@@ -1,20 +1,18 @@
-"""report.html."""
+"""report.html, and the previews that any page shows."""
 
 import base64
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache, lru_cache
+from functools import lru_cache
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
-import jinja2
 import numpy as np
 
 from imgcluster.grouping.findings import Findings
 from imgcluster.output.excerpts import shown_picture
-from imgcluster.output.table import summary
-from imgcluster.page.data import page_data
+from imgcluster.page.data import CHUNK, PageData
+from imgcluster.page.markup import page_of
 from imgcluster.reading.thumbnails import jpeg_preview, unpacked
 from imgcluster.runtime import parallel
 from imgcluster.runtime.indexing import Array
@@ -24,19 +22,8 @@ from imgcluster.store.archive import atomic_file
 # Previews past this size go in a folder beside the page, which loads them as they are needed.
 INLINE_BYTES = 40 * 2**20
 
-CHUNK = 128
 _CHUNKS_PER_TASK = 4
 _MATCHES_HELD = 4096
-
-
-@cache
-def _templates() -> jinja2.Environment:
-    loader = jinja2.PackageLoader("imgcluster.page")
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    # Arrays become lists one at a time, since a list takes nine times the memory.
-    options = {"separators": (",", ":"), "default": np.ndarray.tolist}
-    environment.policies["json.dumps_kwargs"] = options
-    return environment
 
 
 def write(
@@ -46,7 +33,8 @@ def write(
     fitted: Findings | None,
 ) -> str:
     """Write report.html in `folder`. Return the name of its folder of assets, if it has one."""
-    order = display_order(result)
+    data = PageData(result)
+    order = data.order
 
     @lru_cache(_MATCHES_HELD)
     def match(index: int) -> bytes:
@@ -54,7 +42,8 @@ def write(
 
     def chunks_of(images: Array) -> list[str]:
         stored = previews([result.paths[at] for at in images.tolist()])
-        return [_chunk(result, images[x], stored[x], match) for x in slices(len(images), CHUNK)]
+        texts = preview_texts(result, images, stored, match)
+        return [_as_json(texts[part]) for part in slices(len(images), CHUNK)]
 
     tasks = [(order[part],) for part in slices(len(order), _CHUNKS_PER_TASK * CHUNK)]
     chunks = chain.from_iterable(
@@ -68,39 +57,32 @@ def write(
         if size > INLINE_BYTES:
             assets, inline = _write_assets(chain(inline, chunks), folder), []
     with atomic_file(folder / "report.html") as file:
-        for text in page_of(result, {"assets": assets}, inline):
+        for text in page_of(data.everything() | {"assets": assets}, inline):
             file.write(text.encode())
     return assets
 
 
-def display_order(result: Findings) -> Array:
-    """The page numbers images in this order, so that a screenful needs few chunks of previews."""
-    return np.lexsort((result.level.distances, result.labels))
-
-
-def page_of(result: Findings, more: dict[str, Any], inline: list[str]) -> Iterator[str]:
-    """The page in pieces. `more` adds to its data, and `inline` are chunks of previews."""
-    data = page_data(result, display_order(result)) | {"chunk": CHUNK} | more
-    template = _templates().get_template("report.html")
-    return template.generate(summary=summary(result), data=data, chunks=inline)
-
-
-def chunk_script(result: Findings, number: int, images: Array, previews: Iterable[bytes]) -> bytes:
-    """What the page loads for one chunk of images."""
-    return _as_script(number, _chunk(result, images, previews, lambda _: b""))
+def chunk_script(number: int, texts: list[str]) -> bytes:
+    """What a page loads for one chunk of images."""
+    return _as_script(number, _as_json(texts))
 
 
 def _as_script(number: int, chunk: str) -> bytes:
     return f"receivePreviews({number},{chunk})".encode()
 
 
-def _chunk(
-    result: Findings, images: Array, previews: Iterable[bytes], match: Callable[[int], bytes]
-) -> str:
-    """A JSON list with a text for each image. Base64 needs no escapes.
+def _as_json(texts: list[str]) -> str:
+    """Base64 needs no escapes."""
+    return '["' + '","'.join(texts) + '"]'
 
-    The text is JPEGs in base64 between commas: the image's tile, a face's photo, and its match.
-    """
+
+def preview_texts(
+    result: Findings,
+    images: Array,
+    previews: Iterable[bytes],
+    match: Callable[[int], bytes] = lambda _: b"",
+) -> list[str]:
+    """For each image, JPEGs in base64 between commas: its tile, a face's photo, and its match."""
     texts = []
     places = images - np.searchsorted(result.inputs, result.inputs[images])
     for index, place, packed in zip(images.tolist(), places.tolist(), previews, strict=True):
@@ -112,7 +94,7 @@ def _chunk(
         jpegs[0] = jpegs[0] or jpeg_preview(shown_picture(result, index))
         jpegs.append(match(result.assignment.matches[index]) if result.assignment else b"")
         texts.append(b",".join(map(base64.b64encode, jpegs)).decode().rstrip(","))
-    return '["' + '","'.join(texts) + '"]'
+    return texts
 
 
 def _write_assets(chunks: Iterator[str], folder: Path) -> str:

@@ -22,6 +22,12 @@ def printable(name: str) -> str:
 
 def common_folder(paths: list[str]) -> str:
     """The start that all paths share, up to and including a separator."""
+    ends = [min(paths), max(paths)] if paths else []
+    start = _common_folder(ends)  # What lies between two texts starts as both of them do.
+    return start if start and all(x.startswith(start) for x in ends) else _common_folder(paths)
+
+
+def _common_folder(paths: list[str]) -> str:
     try:
         return os.path.join(os.path.commonpath({os.path.dirname(path) for path in paths}), "")
     except ValueError:  # They are on different drives.

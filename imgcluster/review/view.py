@@ -1,162 +1,166 @@
-"""One result as a page shows it, with the names that it has been given since.
+"""One result as a page shows it, with all that the user has said of it since.
 
-The page numbers the images in its own order. Numbers that come in or go out here are the page's.
+The page numbers the images in its own order: `image_of` and `numbers_of` translate.
 """
 
-import io
 import secrets
-import threading
 from collections import defaultdict
-from dataclasses import replace
-from functools import lru_cache
+from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from imgcluster import pipeline
-from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError
-from imgcluster.names.guessing import Guesser
+from imgcluster.export import kept
+from imgcluster.finding import Finder
 from imgcluster.names.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
-from imgcluster.names.known_table import KnownTable
-from imgcluster.names.naming import count_of, keys_in
-from imgcluster.options import Resources
-from imgcluster.output.originals import is_unchanged, locate
-from imgcluster.page import report
-from imgcluster.page.data import thousandths
-from imgcluster.reading.dataset import from_files
-from imgcluster.reading.decode import decode
-from imgcluster.reading.names import printable
-from imgcluster.reading.scan import Scan
+from imgcluster.names.known_table import Denials, KnownTable
+from imgcluster.page.data import PageData, packed, thousandths
 from imgcluster.result import Result
-from imgcluster.runtime.indexing import Array, members_of
-from imgcluster.store.cache import CacheReader
-from imgcluster.store.folder import PRIVATE
+from imgcluster.review.files import Files
+from imgcluster.review.learning import Learning
+from imgcluster.runtime.indexing import Array, ByImage, members_of
+from imgcluster.store import keys
 
-_NAMES_OFFERED = 9
-_PATIENCE = 5  # After so many seconds the page opens, and its first edit waits for the learner.
-_LOSSLESS_PIXELS = 4_000_000  # A larger picture is sent as a JPEG, which is far quicker to make.
-_JPEG_QUALITY = 92
-_JPEG_SIDE = 65_500
+
+class Edit(NamedTuple):
+    names: dict[int, str]
+    """An empty one clears."""
+    denials: Denials
+    kept: dict[int, bool | None]
+
+
+class Picture(NamedTuple):
+    """What tells an image in any result."""
+
+    path: str
+    digest: bytes
+    box: tuple[int, ...]
 
 
 class View:
-    def __init__(self, out: Path, result: Result, live: dict[str, Any]) -> None:
-        """`live` is what the page is told of the server."""
+    def __init__(self, out: Path, result: Result) -> None:
         self.id, self.result, self.level = secrets.token_hex(8), result, result.chosen
-        self._whole = result.with_examples  # Its first images are those of the result.
-        self._guesser = Guesser(self._whole)
-        self._preparing = threading.Thread(target=self._guesser.prepare, daemon=True)
-        self._preparing.start()
-        self.table, self._cache = KnownTable(out, self._whole), CacheReader(out / PRIVATE)
-        self._order, self._files = report.display_order(result), locate(result, out)
-        self._place = np.argsort(self._order)
-        more = {"assets": f"{self.id}/previews", "live": live | {"view": self.id}}
-        self.page = "".join(report.page_of(result, more, []))
-        self.previews = lru_cache(64)(self._previews)
-        self._preparing.join(_PATIENCE)
+        self._out, self._whole = out, result.with_examples  # Its first images are the result's.
+        self.table, self.data = KnownTable(out, self._whole), PageData(result)
+        self.files, self.learning = Files(out, result), Learning(result)
+        self.finder = Finder(result, out)
+        self._kept: tuple[str, dict[int, bool]] | None = None
 
     def image_of(self, number: object) -> int:
-        if type(number) is not int or not 0 <= number < len(self._order):
+        if type(number) is not int or not 0 <= number < len(self.data.order):
             raise InputError("There is no image with that number. Reload the page.")
-        return int(self._order[number])
+        return int(self.data.order[number])
+
+    def numbers_of(self, images: Array | list[int]) -> list[int]:
+        return list(self.data.place[images].tolist())
+
+    def picture(self, image: int) -> Picture:
+        whole = self._whole
+        box = tuple(whole.boxes[image].tolist())
+        return Picture(path=whole.paths[image], digest=whole.sources["digest"][image], box=box)
+
+    def image_showing(self, picture: Picture) -> int | None:
+        """At its path, or else the only one with its bytes."""
+        images = self._with_digest.get(picture.digest, [])
+        images = [image for image in images if self.picture(image).box == picture.box]
+        in_place = [image for image in images if self._whole.paths[image] == picture.path]
+        return found[0] if len(found := in_place or images) == 1 else None
+
+    @cached_property
+    def _with_digest(self) -> dict[bytes, list[int]]:
+        images = defaultdict(list)
+        for image, digest in enumerate(self._whole.sources["digest"].tolist()):
+            images[digest].append(image)
+        return images
 
     @property
-    def _with_words(self) -> Known:
-        return self.table.known.with_words(self.result.words)
+    def kept(self) -> dict[int, bool]:
+        stamp = keys.file(str(self._out / kept.FILE_NAME))
+        if not self._kept or self._kept[0] != stamp:
+            self._kept = stamp, kept.choices(self._out, self.result)
+        return self._kept[1]
 
-    def state(self) -> dict[str, Any]:
-        """The names that were given, and those that follow from them at the chosen level."""
-        known, level = self._with_words, self._whole.groupings[self.level]
-        if self.table.is_in_result:
-            name_ids = {name: code for code, name in enumerate(known.names)}
-            of_cluster = np.array([name_ids.get(name, UNNAMED) for name in (*level.names, "")])
-            guessed, leads = of_cluster[level.labels], level.confidence
+    def said(self) -> Callable[[str, Any], Any]:
+        """What holds now, as a function of a field of `Edit` and one of its keys."""
+        self.table.refresh()
+        known = self.table.known
+        ways: dict[str, Callable[[Any], Any]] = {
+            "names": known.name_of,
+            "denials": set(known.denied).__contains__,
+            "kept": self.kept.get,
+        }
+        return lambda part, key: ways[part](key)
+
+    def store(self, edit: Edit) -> tuple[Edit, Edit]:
+        """Put it on disk. Returns all that it has touched, as that was and as it is."""
+        before, denied = self.said(), set(self.table.known.denied)
+        if edit.names or edit.denials:
+            self.table.edit(edit.names, edit.denials)
+        if edit.kept:
+            kept.choose(self._out, self.result, edit.kept)
+            self._kept = None
+        denials = denied ^ set(self.table.known.denied)
+        images = {*edit.names, *(image for image, _ in denials)}
+        touched: dict[str, Any] = {"names": images, "denials": denials, "kept": edit.kept}
+        old, new = (
+            Edit(**{part: {key: said(part, key) for key in own} for part, own in touched.items()})
+            for said in (before, self.said())
+        )
+        return old, new
+
+    def _guessed(self, known: Known, level: int) -> tuple[ByImage, ByImage]:
+        """The number of each image's guessed name, and how sure its group is."""
+        names, grouping = known.with_words(self.result.words).names, self._whole.groupings[level]
+        if self.table.says_what_result_does(known):
+            name_ids = {name: code for code, name in enumerate(names)}
+            of_cluster = np.array([name_ids.get(name, UNNAMED) for name in (*grouping.names, "")])
+            guessed, leads = of_cluster[grouping.labels], grouping.confidence
         else:
-            keys, leads = self._keys_and_leads()
-            guessed = np.where(keys < len(known.names), keys, UNNAMED)
-        guessed = np.where(known.name_ids == UNNAMED, guessed, UNNAMED)
+            found, leads = self.learning.keys(known, level)
+            guessed = np.where(found < len(names), found, UNNAMED)
+        return np.where(known.name_ids == UNNAMED, guessed, UNNAMED), leads
+
+    def _denied(self, known: Known) -> list[tuple[str, list[int]]]:
+        denied, place = defaultdict(list), self.data.place
+        for image, name in (row for row in known.denied if row[0] < len(place)):
+            denied[name].append(int(place[image]))
+        return sorted(denied.items())
+
+    def columns(self, known: Known, level: int) -> dict[str, Any]:
+        """The names that were given and those that follow from them, with a number an image."""
+        (guessed, leads), order = self._guessed(known, level), self.data.order
+        chosen = self.kept
+        return {
+            "level": level,
+            "names": known.with_words(self.result.words).names,
+            "given": packed(known.name_ids[order]),
+            "guessed": packed(guessed[order]),
+            "leads": packed(thousandths(leads)[order]) if guessed.max() >= 0 else None,
+            "denied": self._denied(known),
+            "kept": list(zip(self.numbers_of(list(chosen)), chosen.values(), strict=True)),
+            "unmatched": known.unmatched,
+        }
+
+    def lists(self, known: Known, level: int) -> dict[str, Any]:
+        """The same, with the images of each name."""
+        (guessed, leads), order = self._guessed(known, level), self.data.order
+        names = known.with_words(self.result.words).names
 
         def by_name(name_ids: Array) -> list[tuple[str, list[int]]]:
-            members = members_of(name_ids[self._order])
-            return [(known.names[code], each.tolist()) for code, each in enumerate(members)]
+            return [(names[at], own.tolist()) for at, own in enumerate(members_of(name_ids[order]))]
 
-        rejected, denied = known.name_ids[self._order] == NOWHERE, defaultdict(list)
-        for image, name in (row for row in known.denied if row[0] < len(self._place)):
-            denied[name].append(int(self._place[image]))
+        rejected = np.flatnonzero(known.name_ids[order] == NOWHERE).tolist()
         return {
-            "level": self.level,
-            "given": [
-                *by_name(known.name_ids),
-                (NOWHERE_WORDS[0], np.flatnonzero(rejected).tolist()),
-            ],
-            "denied": sorted(denied.items()),
+            "level": level,
+            "given": [*by_name(known.name_ids), (NOWHERE_WORDS[0], rejected)],
+            "denied": self._denied(known),
             "guessed": by_name(guessed),
-            "leads": thousandths(leads[self._order]).tolist() if guessed.max() >= 0 else [],
+            "leads": thousandths(leads[order]).tolist() if guessed.max() >= 0 else [],
             "unmatched": known.unmatched,
         }
 
     def n_clusters(self) -> int:
-        """How many groups the page shows, and the names that only examples or words have."""
-        return count_of(np.r_[self._keys_and_leads()[0], : len(self._with_words.names)])
-
-    def _keys_and_leads(self) -> tuple[Array, Array]:
-        known, level = self.table.known, self._whole.groupings[self.level]
-        if not (n_names := len(self._with_words.names)):
-            return np.where(known.name_ids == NOWHERE, -1, level.labels), level.confidence
-        guesses = self._learning().guesses(known)
-        keys = keys_in(self._whole, self.level, known, guesses)
-        return keys, np.where(keys < n_names, guesses.confidence, level.confidence)
-
-    def _learning(self) -> Guesser:
-        self._preparing.join()
-        return self._guesser
-
-    def question(self, skipped: list[int]) -> dict[str, Any]:
-        """The image that is most worth naming, if any is left, and its likeliest names."""
-        known, examples = self.table.known, range(len(self._place), len(self._whole.paths))
-        if not len(
-            found := self._learning().to_name(1, known, [*map(self.image_of, skipped), *examples])
-        ):
-            return {"image": None}
-        likeliest = self._guesser.likeliest(found[0], known)[:_NAMES_OFFERED]
-        names = self._with_words.names
-        return {"image": int(self._place[found[0]]), "names": [names[x] for x in likeliest]}
-
-    def parts(self, numbers: list[int]) -> list[list[int]]:
-        """These images clustered by themselves, so that the cues are weighed for them alone."""
-        number_of = {str(self._files[self.image_of(number)]): number for number in numbers}
-        if len(number_of) < 2 or not self.result.require_model().measure.is_fitted:
-            return []
-        settings = replace(self.result.settings, n_clusters=None, words=None)
-        files = Scan(sorted(number_of), {}, [], [])
-        data = from_files(files, extractor_for(settings, None), None, None, self._cache.read)
-        found = pipeline.fit(data, settings, Resources())
-        if found.n_clusters == 1:
-            found = found.at_level(next((k for k in found.levels if k > 1), 1))
-        parts = members_of(found.labels.clip(0))  # Outliers stay with the largest part.
-        return [[number_of[found.paths[at]] for at in part] for part in parts]
-
-    def original(self, number: int) -> tuple[bytes, str]:
-        """The picture at full size and upright, as any browser can show it; and its type."""
-        path = self._files[image := self.image_of(number)]
-        if not is_unchanged(self.result, image, path):
-            raise InputError(
-                f"{printable(path.name)} has changed or gone since it was clustered, so this is "
-                "its old preview."
-            )
-        picture, file = decode(str(path), None, True).picture, io.BytesIO()
-        if picture.width * picture.height <= _LOSSLESS_PIXELS or max(picture.size) > _JPEG_SIDE:
-            picture.save(file, "PNG", compress_level=1, icc_profile=None)
-            return file.getvalue(), "image/png"
-        picture.save(file, "JPEG", quality=_JPEG_QUALITY, subsampling=0, comment=b"")
-        return file.getvalue(), "image/jpeg"
-
-    def _previews(self, number: int) -> bytes:
-        images = self._order[number * report.CHUNK : (number + 1) * report.CHUNK]
-        paths = [self.result.paths[image] for image in images]
-        sources = [self.result.sources[image].tobytes() for image in images]
-        return report.chunk_script(
-            self.result, number, images, self._cache.previews(paths, sources)
-        )
+        return self.learning.n_groups(self.table.known, self.level)

@@ -2,9 +2,13 @@
 
 import errno
 import json
+import math
+import mmap
 import os
 import secrets
 import shutil
+import struct
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +20,8 @@ from imgcluster.errors import InputError
 
 FORMAT_VERSION = 4
 PARTIAL_PATTERN = ".imgcluster-*.partial"
+MAPPED_BYTES = 2**20
+_MEMBER_HEADER = struct.Struct("<26xHH")  # In a zip file. It ends with the lengths of two fields.
 
 
 @contextmanager
@@ -63,9 +69,13 @@ def write(path: Path, kind: str, header: dict[str, Any], arrays: dict[str, Any])
 
 @contextmanager
 def reading(
-    path: Path, kind: str, remedy: str = "Restore it, or cluster again."
+    path: Path, kind: str, remedy: str = "Restore it, or cluster again.", mapped: bool = False
 ) -> Iterator[tuple[dict[str, Any], Any]]:
-    """The header and the arrays. Any error in the caller's block is put down to damage."""
+    """The header and the arrays. Any error in the caller's block is put down to damage.
+
+    With `mapped`, a large array is read only where it is used, and its checksum is not tested.
+    Windows cannot replace a file that is mapped, so there all is read.
+    """
     if not path.is_file():
         raise InputError(f"There is no imgcluster {kind} at {path}. Check the path.")
     try:
@@ -78,8 +88,28 @@ def reading(
                 )
             if header["kind"] != kind:
                 raise KeyError(kind)
-            yield header, arrays
+            yield header, _mapped(file, arrays) if mapped and os.name == "posix" else arrays
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:  # Damage surfaces as zip, zlib, JSON, key or shape errors.
         raise InputError(f"{path} is damaged or is not an imgcluster {kind}. {remedy}") from error
+
+
+def _mapped(file: IO[bytes], arrays: Any) -> dict[str, np.ndarray]:
+    try:
+        memory = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY)
+    except OSError:  # Some shares do not offer it.
+        return dict(arrays)
+    found = {}
+    for member in arrays.zip.infolist():
+        name = member.filename.removesuffix(".npy")
+        if member.compress_type != zipfile.ZIP_STORED or member.file_size < MAPPED_BYTES:
+            found[name] = arrays[name]
+            continue
+        lengths = _MEMBER_HEADER.unpack_from(memory, member.header_offset)
+        file.seek(member.header_offset + _MEMBER_HEADER.size + sum(lengths))
+        np.lib.format.read_magic(file)
+        shape, by_columns, dtype = np.lib.format.read_array_header_1_0(file)
+        flat = np.frombuffer(memory, dtype, math.prod(shape), file.tell())
+        found[name] = flat.reshape(shape, order="F" if by_columns else "C")
+    return found

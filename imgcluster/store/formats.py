@@ -126,9 +126,10 @@ def new_images(findings: Findings, path: Path) -> list[int]:
     return []
 
 
-def load(path: Path) -> Findings:
+def load(path: Path, mapped: bool = False) -> Findings:
     """Open a saved result of any format, or the one in an output folder."""
-    with archive.reading(path / FILE_NAME if path.is_dir() else path, "result") as contents:
+    file = path / FILE_NAME if path.is_dir() else path
+    with archive.reading(file, "result", mapped=mapped) as contents:
         header, arrays = migrations.brought_up_to_date(*contents)
         findings = _findings(header, arrays)
         if whole := header.get("whole"):

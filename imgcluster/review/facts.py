@@ -1,0 +1,70 @@
+"""What a person would want to know of a file: when it was taken, with what, and its metadata."""
+
+import os
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import NamedTuple
+
+from PIL import ExifTags, Image
+
+from imgcluster.copies.containers import container_of
+from imgcluster.reading.decode import opened
+from imgcluster.reading.metadata import Fact
+from imgcluster.reading.names import printable
+
+_TAG = ExifTags.Base
+_DATES = (_TAG.DateTimeOriginal, _TAG.DateTimeDigitized, _TAG.DateTime)
+_EXIF_WORDS = dict.fromkeys(_DATES, "date") | {_TAG.Make: "camera", _TAG.Model: "camera"}
+_XMP_WORDS = {"subject": "keywords", "Rating": "rating", "description": "caption"}
+_KIND_WORDS = {
+    "EXIF": "other EXIF",
+    "XMP": "other XMP",
+    "IPTC": "IPTC",
+    "comment": "comment",
+    "text": "text",
+    "after": "a clip or other data after the image",
+}
+
+
+class Shot(NamedTuple):
+    date: datetime | None
+    is_taken: bool
+    """Whether the date is the camera's, and not that of the file's last change."""
+    camera: str
+
+
+def shot_of(path: Path) -> Shot:
+    """It reads no pixel."""
+    tags, date = {}, None
+    with suppress(Exception):  # Parsers raise nearly every kind of error on damaged data.
+        if path.is_file():
+            with open(path, "rb") as file:
+                exif = Image.Image.getexif(opened(file, str(path)))  # PNG's own would decode.
+                tags = dict(exif) | exif.get_ifd(ExifTags.IFD.Exif)
+    make, model = (str(tags.get(tag, "")).strip("\0 ") for tag in (_TAG.Make, _TAG.Model))
+    named_twice = model.lower().split()[:1] == make.lower().split()[:1]
+    camera = printable(model if named_twice else f"{make} {model}".strip())
+    for tag in _DATES:
+        with suppress(ValueError):
+            taken = datetime.strptime(str(tags.get(tag))[:19], "%Y:%m:%d %H:%M:%S")
+            return Shot(date=taken, is_taken=True, camera=camera)
+    with suppress(OSError, ValueError, OverflowError):
+        date = datetime.fromtimestamp(os.path.getmtime(path))
+    return Shot(date=date, is_taken=False, camera=camera)
+
+
+def metadata_of(path: Path) -> list[str]:
+    """Its kinds, in plain words. Raises InputError if the file cannot be read."""
+    return sorted({_words_for(fact) for fact in container_of(str(path)).facts})
+
+
+def _words_for(fact: Fact) -> str:
+    match fact:
+        case ("EXIF", ExifTags.IFD.GPSInfo, _, _):
+            return "place"
+        case ("EXIF", _, tag, _) if tag in _EXIF_WORDS:
+            return _EXIF_WORDS[tag]
+        case ("XMP", str(name), _) if name.rpartition("}")[2] in _XMP_WORDS:
+            return _XMP_WORDS[name.rpartition("}")[2]]
+    return _KIND_WORDS.get(str(fact[0]).partition(" ")[0], "other data")
