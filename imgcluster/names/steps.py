@@ -14,8 +14,8 @@ from imgcluster.names.known import UNNAMED, Known, is_placeholder
 from imgcluster.runtime.indexing import Array, ByImage, members_of
 
 PAGE = 24
-# A group is shown by its few most central images, and by further ones that are surely in it.
-_LEAST_TYPICAL, _MOST_TYPICAL, _SURELY_IN = 4, 12, 0.5
+# A group is shown by its few most central images, and by further ones that are likely in it.
+_LEAST_TYPICAL, _MOST_TYPICAL, _LIKELY_IN = 4, 12, 0.3
 _LIKELY = 0.35  # With less confidence, a guess is too often wrong to be worth a place on a page.
 _LEAST_PAGE = 3
 
@@ -50,7 +50,7 @@ def group_to_name(keys: ByImage, known: Known, level: Level, offered: ByImage) -
         return np.empty(0, np.intp)
     members = np.flatnonzero(open_ & (keys == np.bincount(keys[open_]).argmax()))
     members = members[np.argsort(level.distances[members], kind="stable")]
-    is_shown = level.confidence[members] >= _SURELY_IN
+    is_shown = level.confidence[members] >= _LIKELY_IN
     is_shown[:_LEAST_TYPICAL] = True
     return members[is_shown][:_MOST_TYPICAL]
 

@@ -15,7 +15,7 @@ from imgcluster.grouping.findings import Findings
 from imgcluster.names.known import NOWHERE, as_cell, box_text, hashes_of
 from imgcluster.networks.weights import DINOV2_SMALL, EFFICIENTNET, WEIGHTS
 from imgcluster.reading.names import as_text
-from imgcluster.runtime.indexing import Array
+from imgcluster.runtime.indexing import Array, sorted_set
 from imgcluster.store import formats
 from imgcluster.store.archive import atomic_file
 
@@ -173,7 +173,7 @@ def basis(result: Findings) -> str:
         sentences.append(f"The network is {network}{better * (network == EFFICIENTNET.name)}.")
     if worded := result.with_examples.worded:
         kept = result.known.name_ids != NOWHERE
-        n_seen, n = len(worded.seen.images), len(np.unique(result.model.series[kept]))
+        n_seen, n = len(worded.seen.images), len(sorted_set(result.model.series[kept]))
         if n_seen < n:
             sentences.append(
                 f"The words were matched with {n_seen:,} of the {n:,} pictures, and the others "
@@ -188,7 +188,7 @@ def basis(result: Findings) -> str:
 
 def n_repeats(result: Findings) -> int:
     """How many images are further shots or copies of a picture."""
-    return len(result.paths) - len(np.unique(result.model.leaders)) if result.model else 0
+    return len(result.paths) - len(sorted_set(result.model.leaders)) if result.model else 0
 
 
 def alternatives(result: Findings) -> str:

@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from collections import defaultdict
+from functools import cached_property
 
 from imgcluster.errors import InputError
 
@@ -45,14 +46,20 @@ class PathMatcher:
     def __init__(self, paths: list[str], base: str) -> None:
         self._base, self._root = base, common_folder(paths)
         self._exact = {path: index for index, path in enumerate(paths)}
-        self._by_ending: dict[tuple[str, ...], list[int]] = defaultdict(list)
-        self._depth = max(len(parts_of(common_folder(paths))), 1)
-        self._lengths = []
-        for index, path in enumerate(paths):
-            parts = parts_of(path)
-            self._lengths.append(len(parts))
+        self._paths, self._depth = paths, max(len(parts_of(self._root)), 1)
+
+    @cached_property
+    def _lengths(self) -> list[int]:
+        return [len(parts_of(path)) for path in self._paths]
+
+    @cached_property
+    def _by_ending(self) -> dict[tuple[str, ...], list[int]]:
+        """It is costly, and a table that a page has written seldom needs it."""
+        found = defaultdict(list)
+        for index, parts in enumerate(map(parts_of, self._paths)):
             for start in range(len(parts)):
-                self._by_ending[parts[start:]].append(index)
+                found[parts[start:]].append(index)
+        return found
 
     def find(self, name: str, source: str) -> int | None:
         """The image whose path has the longest ending in common with `name`, if there is one."""

@@ -62,9 +62,21 @@ def flush_to_disk(file: IO[bytes]) -> None:
 
 
 def write(path: Path, kind: str, header: dict[str, Any], arrays: dict[str, Any]) -> None:
-    text = json.dumps({"kind": kind, "format_version": FORMAT_VERSION, **header})
+    header = {"kind": kind, "format_version": FORMAT_VERSION, **header}
     with atomic_file(path) as file:
-        np.savez(file, header=np.frombuffer(text.encode(), np.uint8), **arrays)
+        np.savez(file, header=as_array(header), **arrays)
+
+
+def as_array(document: Any) -> np.ndarray:
+    return np.frombuffer(json.dumps(document).encode(), np.uint8)
+
+
+def member(path: Path, name: str) -> Any:
+    """The document that `as_array` has made one array of, or None if it cannot be had."""
+    if path.is_file():
+        with suppress(Exception), open(path, "rb") as file, np.load(file) as arrays:
+            return json.loads(arrays[name].tobytes())
+    return None
 
 
 @contextmanager

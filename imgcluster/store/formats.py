@@ -67,7 +67,8 @@ def save(findings: Findings, path: Path, views: dict[str, list[str]] | None = No
     if findings.whole:
         header["whole"], of_whole = _stored(findings.whole)
         arrays |= {_WHOLE + name: array for name, array in of_whole.items()}
-    archive.write(path, "result", header | {"views": views or {}}, arrays)
+    arrays["views"] = archive.as_array(views or {})
+    archive.write(path, "result", header, arrays)
 
 
 def _stored(findings: Findings) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -97,7 +98,12 @@ def _stored(findings: Findings) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def view_hashes(path: Path) -> dict[str, list[str]]:
-    """What `save` was given as `views`; nothing if the file is no result."""
+    """What `save` was given as `views`; nothing if the file is no result.
+
+    Up to format 3 they are in the header, which takes long to read where there are many paths.
+    """
+    if (views := archive.member(path, "views")) is not None:
+        return dict(views)
     with suppress(InputError), archive.reading(path, "result") as (header, _):
         return dict(header.get("views", {}))
     return {}
