@@ -104,3 +104,13 @@ def browser():
         pytest.skip("Chromium is not on the PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@pytest.fixture
+def page(browser):
+    """It must end with no script error. All images of the demo fit in it."""
+    problems, page = [], browser.new_page(viewport={"width": 1600, "height": 1400})
+    page.on("pageerror", lambda error: problems.append(error))
+    yield page
+    page.close()
+    assert not problems

@@ -5,6 +5,7 @@ Run as a program, it is that process. Each line of input is a request, and gets 
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ import webbrowser
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from urllib.request import urlopen
 
 import numpy as np
 from PIL import Image
@@ -35,9 +37,9 @@ def forking():
         yield command
 
 
-def be_the_page(address, edits):
+def be_the_page(file, edits):
     """An edit is a path's end and a name. The output says which ones the server has stored."""
-    tab = Tab(address)
+    tab = Tab(re.search(r'href="(.*?)"', urlopen(file).read().decode())[1])
     for ending, name in edits:
         (number,) = (at for at, x in enumerate(tab.data["names"]) if x == ending)
         status = tab.ask(f"{tab.view}/names", {"changes": [[name, [number]]]})[0]

@@ -22,6 +22,8 @@ from imgcluster.cli.main import main
 from imgcluster.errors import InputError
 from imgcluster.networks import fetching
 from imgcluster.networks.weights import WEIGHTS
+from imgcluster.review import server
+from imgcluster.review.session import Session
 
 COMMAND = (sys.executable, "-m", "imgcluster")
 
@@ -127,6 +129,18 @@ def reviewing(out, *flags):
             process.kill()
 
 
+def served(out):
+    """The address of a review in this process, which can neither export nor leave."""
+    return server.start(Session(out, None, None), 0)
+
+
+def names_in(out):
+    """The names in known.csv, by each file's stem."""
+    with open(out / "known.csv", newline="", encoding="utf-8-sig") as file:
+        rows = csv.DictReader(file)
+        return {Path(row["path"]).stem: row["name"] for row in rows if row["name"]}
+
+
 class Tab:
     """What a page asks of the server."""
 
@@ -146,6 +160,11 @@ class Tab:
         answer = response.status, response.read()
         connection.close()
         return answer
+
+    def post(self, route, **body):
+        status, answer = self.ask(f"{self.view}/{route}", body or None)
+        assert status == 200, answer
+        return json.loads(answer)
 
     def number(self, stem):
         return [Path(name).stem for name in self.data["names"]].index(stem)

@@ -101,7 +101,7 @@ def test_strangers_are_not_toned_into_a_cluster_and_get_a_warning(crops, fitted,
     fitted.predict(crops[::3])
     assert not recwarn.list
     swapped = [Image.merge("RGB", picture.split()[::-1]) for picture in crops[24:48]]
-    with pytest.warns(ic.WeakStructureWarning, match="24 of the 24 new images fit no cluster"):
+    with pytest.warns(ic.WeakStructureWarning, match="24 of the 24 new images fit no group"):
         assert (fitted.predict(swapped) == -1).all()
 
 

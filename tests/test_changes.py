@@ -233,8 +233,8 @@ def test_two_clear_groupings_are_both_named(tmp_path):
     out = tmp_path / "out"
     said = run("cluster", tmp_path, "-o", out, "--embeddings", tmp_path / "v.npz").stdout
     assert json.loads((out / "summary.json").read_text())["clear_levels"] == [3, 12]
-    assert "in 3 or in 12 clusters" in said
-    assert "in 3 or in 12 clusters" in (out / "report.html").read_text()
+    assert "in 3 or in 12 groups" in said
+    assert "in 3 or in 12 groups" in (out / "report.html").read_text()
 
 
 def test_agreements_equal_scikit_learns_for_nested_partitions():

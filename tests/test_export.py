@@ -185,7 +185,7 @@ def test_a_killed_update_is_mended(out, folder, tmp_path, monkeypatch, stop):
 
 
 def test_named_only_needs_names(out, tmp_path):
-    assert_refused(run("export", out, tmp_path / "sorted", "--named-only"), "No cluster has a name")
+    assert_refused(run("export", out, tmp_path / "sorted", "--named-only"), "No group has a name")
 
 
 def test_a_manifest_that_leads_outside_is_refused(out, tmp_path):

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from browsers import name_group, settled, show
 from PIL import Image
 from support import Tab, assert_refused, contents, reviewing, run, table
 
@@ -209,13 +210,12 @@ def test_odd_names_go_back_to_their_folders(home):
     assert len(list(Path("sorted").glob("[!.]*"))) == 4
 
 
-def test_renaming_a_group_that_only_examples_have_named(home, browser):
+def test_renaming_a_group_that_only_examples_have_named(home, page):
     file_inbox()
     with reviewing("out") as (process, address):
-        page = browser.new_page()
-        page.goto(address)
-        with page.expect_response("**/names"):
-            page.evaluate("rename(groups.find((group) => group.name === 'coins'), 'money')")
+        show(page, address)
+        name_group(page, "coins", "money")
+        settled(page)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
     assert list(names_in().values()).count("money") == 5

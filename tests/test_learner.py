@@ -7,6 +7,7 @@ from json import loads
 
 import numpy as np
 import pytest
+from browsers import show
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
@@ -283,15 +284,15 @@ def test_review_shows_the_guesses_that_cluster_makes(folder, tmp_path, flags, ea
         assert float(rows[at]["confidence"]) == pytest.approx(state["leads"][at] / 1000, abs=0.002)
 
 
-def test_the_report_saves_denials_and_other_names_compare_nothing(out, folder, browser, tmp_path):
+def test_the_report_saves_denials_and_other_names_compare_nothing(out, folder, page, tmp_path):
     (out / "known.csv").write_text(
         "path,name,not\ncoins_00.png,=a,\ncoins_01.png,,=a\ngone.png,,=a\n"
     )
     assert "and all similarities" in run("cluster", folder, "-o", out).stdout
-    page = browser.new_page()
-    page.goto((out / "report.html").as_uri())
-    (tmp_path / "again").mkdir()
-    (tmp_path / "again/known.csv").write_text(page.evaluate("knownTable()"), "utf-8")
+    show(page, out / "report.html")
+    with page.expect_download() as download:
+        page.keyboard.press("Control+s")
+    download.value.save_as(tmp_path / "again/known.csv")
     shutil.rmtree(out)
     run("cluster", folder, "-o", tmp_path / "again")
     names = names_in(tmp_path / "again")

@@ -38,7 +38,7 @@ FEWEST_IMAGES = 5
 SEED = os.environ.get("IMGCLUSTER_SEED", "0")
 # Why a command may refuse. Each names its cause, and the promises hold for a refusal too.
 REFUSALS = (
-    *("cut short", "not exported, such as", "Add --update", "No cluster has a name"),
+    *("cut short", "not exported, such as", "Add --update", "No group has a name"),
     *("no confirmed duplicates", "distinct image", "No images", "belonging nowhere"),
     "Use --mode copy",
 )

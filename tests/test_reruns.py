@@ -38,8 +38,7 @@ def decoded(monkeypatch):
 def shown(out):
     """The files whose bytes depend only on the result, but for the page's mark on new images."""
     files = {name: data for name, data in contents(out).items() if name != "result.npz"}
-    page = files["report.html"].replace(b'value="new" hidden', b'value="new"')
-    return files | {"report.html": re.sub(rb'"new": ?\[[\d, ]*\]', b"", page)}
+    return files | {"report.html": re.sub(rb'"new":{.*?}', b"", files["report.html"])}
 
 
 def counts(out):

@@ -1,44 +1,34 @@
-"""`imgcluster review`: its server on loopback, and its page in headless Chromium."""
+"""`imgcluster review`: its server on loopback."""
 
 import errno
 import http.client
 import io
 import json
-import re
-import shutil
+import os
 import signal
+import stat
+import threading
+import webbrowser
 from pathlib import Path
+from queue import Queue
 from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
-from axe_playwright_python.sync_playwright import Axe
+from hypothesis import given
+from hypothesis import strategies as st
 from PIL import Image
-from playwright.sync_api import expect
-from support import Tab, assert_refused, contents, groups, reviewing, run, table
+from sorting import User
+from support import Tab, assert_refused, contents, names_in, reviewing, run, served
 
 import imgcluster as ic
-from imgcluster.names import known_table
+from imgcluster.cli.launching import browser_at
+from imgcluster.names import known_table, steps
+from imgcluster.names.known import Known
+from imgcluster.reading.names import common_folder
 from imgcluster.review import server
 from imgcluster.review.session import Session
-
-
-def served(out):
-    return server.start(Session(out, None, None), 0)
-
-
-def names_in(out):
-    rows = (line.split(",") for line in (out / "known.csv").read_text("utf-8-sig").splitlines()[1:])
-    return {Path(path).stem: name for path, name, *_ in rows}
-
-
-@pytest.fixture
-def page(browser):
-    problems, page = [], browser.new_page()
-    page.on("pageerror", lambda error: problems.append(error))
-    yield page
-    page.close()
-    assert not problems
+from imgcluster.store import archive, formats
 
 
 def test_it_answers_only_its_own_page(out):
@@ -193,113 +183,157 @@ def test_to_name_asks_about_each_group_first(views, subjects):
         result.to_name(0)
 
 
-def sorted_in_the_page(page, images, tmp_path, most_questions):
-    """From `cluster` to named folders by keyboard, as a person who can read each class would."""
-    out, dest = tmp_path / "out", tmp_path / "sorted"
-    run("cluster", images, "-o", out)
-
-    def settled():
-        page.wait_for_function("!state.edits.length && !sending")
-
-    with reviewing(out, "--export", dest) as (process, address):
-        page.goto(address)
-        for _ in range(most_questions):
-            page.keyboard.press("q")
-            page.wait_for_function("Boolean(answers.s) && $('#next-up').open")
-            name = page.locator("#next-up h3").inner_text().split("/")[0]
-            offered = page.locator("#next-up .choice span:last-child").all_inner_texts()
-            keys = f"{'n' * bool(offered)}{name}\n"
-            page.keyboard.type(str(offered.index(name) + 1) if name in offered else keys)
-            settled()
-            page.wait_for_function("Boolean(answers.s)")
-            page.keyboard.press("Escape")
-        while page.locator("#confirm-next").is_visible():
-            if not page.locator("#confirming").is_visible():
-                page.keyboard.press("c")
-            name = page.locator("#confirming h3").inner_text().split()[-1].rstrip("?")
-            wrong = page.locator(f"#confirming .tile:not([title^='{name}/'])").all()
-            for tile in wrong:
-                tile.press("Space")
-            page.locator("#confirm-shown").press("Enter")
-            if wrong:
-                page.keyboard.press("Escape")
-                break
-            settled()
-        # What is left is looked at one image at a time.
-        for status in ("Guessed", "Unnamed") * 2:
-            page.get_by_role("button", name=re.compile(f"^{status}")).press("Enter")
-            while (tile := page.locator("#clusters .tile, #outliers .tile").first).count():
-                name = tile.get_attribute("title").split("/")[0]
-                tile.press("v")
-                page.locator("#new-group").press("Enter")
-                page.keyboard.type(f"{name}\n")
-                settled()
-        expect(page.locator("#statuses")).to_contain_text(re.compile(r"Guessed 0\s+Unnamed 0"))
-        page.locator("#export").press("Enter")
-        expect(page.locator("#outcome")).to_contain_text("is up to date", timeout=60_000)
-        with page.expect_navigation():
-            page.keyboard.press("Escape")
-        page.locator("#finish").press("Enter")
-        assert process.wait(60) == 0
-    assert contents(dest) == contents(images)
+def test_a_faultless_user_sees_every_image_and_needs_few_actions(out):
+    user = User(served(out)).sort()
+    assert (user.share_wrong, len(user.seen)) == (0, 86)
+    assert user.actions.total() < 20
+    assert all(stem.startswith(name) for stem, name in names_in(out).items())
 
 
-@pytest.mark.slow
-def test_from_cluster_to_named_folders(page, folder, tmp_path):
-    sorted_in_the_page(page, folder, tmp_path, 7)
+@pytest.mark.parametrize(("name", "most"), [("receipts", 0.3), ("kth_tips", 0.25)])
+def test_real_folders_take_few_actions(data, tmp_path, name, most):
+    run("cluster", data / "folders" / name, "-o", tmp_path / "out")
+    user = User(served(tmp_path / "out")).sort()
+    assert user.share_wrong == 0
+    assert user.actions.total() <= most * len(user.truth)
 
 
-def test_receipts_from_cluster_to_named_folders(page, data, tmp_path):
-    sorted_in_the_page(page, data / "folders" / "receipts", tmp_path, 30)
+def test_what_is_passed_over_comes_alone_and_what_is_skipped_never(out):
+    tab, passed, skipped = Tab(served(out)), [], []
+    tab.name("money", "coins_00")
+    while (step := tab.post("next", passed=passed, skipped=skipped, size=5))["kind"] != "done":
+        assert 0 < len(step["images"]) <= 5 and tab.number("coins_00") not in step["images"]
+        (skipped if step["kind"] == "ask" else passed).extend(step["images"])
+    assert (len(skipped), len(set(skipped)), len(passed) > 30) == (85, 85, True)
+    assert len(passed) == len(set(passed))
 
 
-@pytest.mark.slow
-def test_a_chosen_level_is_kept_and_an_edit_waits_for_a_full_disk(page, out):
-    with reviewing(out) as (process, address):
-        page.goto(address)
-        page.get_by_title("3 clusters", exact=True).click()
-        expect(page.locator("#overview .group")).to_have_count(3)
-        page.route("**/names", lambda route: route.fulfill(status=507, json={"error": "Full."}))
-        page.locator("#overview .group").last.press("n")
-        page.keyboard.type("<b>x</b>\n")
-        expect(page.locator("#last-edit")).to_contain_text("not stored: Full.")
-        page.unroute("**/names")
-        expect(page.locator("#last-edit")).to_have_text("Named <b>x</b> · stored")
-        page.reload()
-        expect(page.locator("#overview .group")).to_have_count(3)
-        page.locator("#finish").click()
-        assert process.wait(60) == 0
-    assert len(groups([row["cluster"] for row in table(out) if row["status"] == "ok"])) == 3
+def test_a_placeholder_is_asked_for_a_name_and_never_offered_as_one(out):
+    tab = Tab(served(out))
+    tab.name("Group 1", *(f"coins_{at:02}" for at in range(14)))
+    user = User(tab.address).sort()
+    assert (user.share_wrong, "Group 1" in names_in(out).values()) == (0, False)
 
 
-@pytest.mark.slow
-def test_the_viewer_zooms_a_wide_photo_in_its_true_shape(page, folder, tmp_path, photo):
-    photo.resize((2400, 600)).save(folder / "wide.png")
-    run("cluster", folder, "-o", tmp_path / "out")
-    page.goto(served(tmp_path / "out"))
-    page.get_by_title("wide.png").first.press("Enter")
-    page.wait_for_function("$('#viewer-image').naturalWidth == 2400 && $('#viewer-image').complete")
-    fitted = page.locator("#viewer-image").bounding_box()
-    page.keyboard.press("+")
-    zoomed = page.locator("#viewer-image").bounding_box()
-    assert zoomed["width"] == pytest.approx(2 * fitted["width"], abs=2)
-    assert zoomed["width"] / zoomed["height"] == pytest.approx(4, abs=0.02)
+def test_the_misfiled_are_found_until_the_other_name_is_denied(out):
+    tab = Tab(served(out))
+    for subject in ("coins", "rocket", "coffee"):
+        tab.name(subject, *(f"{subject}_{at:02}" for at in range(14)))
+    assert tab.post("misfiled")["images"] == []
+    tab.name("rocket", "coins_03")
+    assert tab.post("misfiled")["images"] == [[tab.number("coins_03"), "rocket", "coins"]]
+    tab.post("denials", changes=[["coins", [tab.number("coins_03")], True]])
+    assert tab.post("misfiled")["images"] == []
 
 
-@pytest.mark.parametrize(("width", "scheme"), [(1280, "light"), (340, "dark")])
-@pytest.mark.slow
-def test_axe_finds_no_serious_fault(page, out, folder, width, scheme):
-    (out / "known.csv").write_text("coins_00.png,money\ngone.png,x\n")
-    shutil.copy(folder / "coins" / "coins_00.png", folder / "copy.png")
+def said(tab):
+    state, stems = tab.post("state"), [Path(name).stem for name in tab.data["names"]]
+    lists = (state["given"], state["denied"])
+    return [{(stems[x], name) for name, own in each for x in own} for each in lists]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_edits_are_undone_and_redone_across_a_new_result(out, folder, seed):
+    tab, rng = Tab(address := served(out)), np.random.default_rng(seed)
+    stems, states = ["coins_00", "coins_01", "rocket_00", "camera_00"], [said(tab)]
+    for number in range(12):
+        some, name = [*map(tab.number, rng.choice(stems, 2))], str(rng.choice([*"abc", "", "-1"]))
+        edit = {"names": [[name, some]]}
+        if name.isalpha() and rng.random() < 0.4:
+            edit = {"denials": [[name, some, bool(rng.random() < 0.8)]]}
+        for _ in range(2):  # A reloaded page sends it again.
+            news = tab.post("edit", id=str(number), what="", **edit)
+        if (now := said(tab)) != states[-1]:
+            states.append(now)
+    (folder / "astronaut" / "astronaut_00.png").unlink()
+    (folder / "coins" / "coins_00.png").rename(folder / "coins_00.png")
     run("cluster", folder, "-o", out)
-    page.set_viewport_size({"width": width, "height": 700})
-    page.emulate_media(color_scheme=scheme)
-    page.goto(served(out))
-    for key in ("x", "Enter", "n", "m", "c", "q"):
-        page.locator("#clusters .tile").first.press(key)
-        expect(page.locator("dialog[open]")).to_have_count(int(key != "x"))
-        faults = Axe().run(page).response["violations"]
-        assert [x["id"] for x in faults if x["impact"] in ("serious", "critical")] == []
-        widths = "[document.documentElement, $('dialog[open]')].map(x => x?.scrollWidth ?? 0)"
-        assert max(page.evaluate(widths)) <= width
-        page.keyboard.press("Escape")
+    tab = Tab(address)
+    for way, expected in (("undo", states[-2::-1]), ("redo", states[1:])):
+        for state in expected:
+            news = tab.post(way, id=news[way][0])
+            assert (said(tab), news["left"]) == (state, 0)
+        assert news[way] is None
+
+
+def test_undo_takes_back_nothing_that_was_said_elsewhere(out):
+    tab = Tab(served(out))
+    for id_, stems in (("1", ["rocket_00"]), ("2", ["coins_00", "coins_01"])):
+        tab.post("edit", id=id_, what="", names=[["a", [*map(tab.number, stems)]]])
+    assert tab.ask(f"{tab.view}/undo", {"id": "1"})[0] == 409
+    tab.name("b", "coins_01")
+    assert tab.post("undo", id="2")["left"] == 1
+    assert names_in(out) == {"rocket_00": "a", "coins_01": "b"}
+
+
+def test_nothing_waits_for_an_export(out, tmp_path):
+    started, may_end = threading.Event(), threading.Event()
+
+    def recluster(_):
+        started.set()
+        assert may_end.wait(60)
+        return ic.Result.load(out)
+
+    tab = Tab(server.start(Session(out, recluster, tmp_path / "sorted"), 0))
+    (exporting := threading.Thread(target=lambda: tab.post("export", now=True))).start()
+    assert started.wait(60)
+    assert Tab(tab.address).post("edit", id="1", what="", names=[["a", [0]]])["export"]["running"]
+    assert tab.post("next", size=9)["images"] and tab.post("previews", images=[0])
+    may_end.set()
+    exporting.join()
+    assert "export again" in tab.post("columns")["export"]["done"]["notes"][-1]
+
+
+def test_a_browser_is_not_sent_what_grows_with_the_images(out):
+    tab = Tab(served(out))
+    assert b"coins_00" in tab.ask(tab.root)[1]
+    assert b"coins_00" not in tab.ask(tab.root, **{"Sec-Fetch-Dest": "document"})[1]
+
+
+def test_a_mapped_result_is_the_one_that_was_stored(out, monkeypatch):
+    monkeypatch.setattr(archive, "MAPPED_BYTES", 0)
+    mapped, read = (formats._stored(formats.load(out, way))[1] for way in (True, False))
+    assert not mapped["thumbnails"].flags.owndata
+    assert all(mapped[name].tobytes() == read[name].tobytes() for name in read)
+    user = User(served(out)).sort()
+    user.mend()
+    assert user.share_wrong == 0 and user.ask("find", image=3)["images"][0] == 3
+
+
+@given(st.lists(st.lists(st.sampled_from(["a", "a b", "ab", "a-", "b"]), min_size=1), min_size=1))
+def test_the_common_folder_is_that_of_all_paths(parts):
+    paths = [os.path.join(os.sep, *own) for own in parts]
+    assert Path(common_folder(paths)) == Path(os.path.commonpath(map(os.path.dirname, paths)))
+
+
+@pytest.mark.parametrize("takes_modes", [True, False])
+def test_the_token_is_on_no_command_line(tmp_path, monkeypatch, takes_modes):
+    opened, real_open = Queue(), os.open
+
+    def open_to_all(path, *rest, **more):
+        handle = real_open(path, *rest, **more)
+        if not takes_modes and Path(path).parent == tmp_path:
+            os.chmod(path, 0o777)
+        return handle
+
+    monkeypatch.setattr(os, "open", open_to_all)
+    monkeypatch.setattr(webbrowser, "open", opened.put)
+    with browser_at("http://127.0.0.1:1/secret/", tmp_path):
+        file = Path(urlsplit(opened.get(timeout=60)).path)
+        assert "secret" not in str(file) and "/secret/" in file.read_text()
+        assert (stat.S_IMODE(file.stat().st_mode), file.parent == tmp_path) == (0o600, takes_modes)
+    assert not file.exists() and not any(tmp_path.iterdir())
+
+
+def test_denied_images_that_fit_no_name_are_asked_about_before_further_pages():
+    known = Known.of(6, {0: "a"})._replace(denied=tuple((image, "a") for image in range(1, 5)))
+    guessed, offered = np.array([0, -1, -1, -1, 1, -1]), np.ones(6, bool)
+    assert np.flatnonzero(steps.puzzles(known, guessed, offered)).tolist() == [1, 2, 3]
+    assert not steps.puzzles(known, guessed, np.arange(6) != 1).any()
+
+
+def test_a_page_has_the_surest_guesses_of_one_name_in_order():
+    confidence = np.array([0.5, 0.9, 0.1, 0.7, 1, 0.6, 0.4, 0.4])
+    guessed = steps.likely(np.array([1, 1, 1, 1, 0, 1, 2, 2]), confidence)
+    pages = [steps.page_to_check(guessed, confidence, size) for size in (3, 9)]
+    assert [(x.name, x.images.tolist()) for x in pages] == [(1, [1, 3, 5]), (1, [1, 3, 5, 0])]

@@ -183,15 +183,13 @@ def test_names_go_before_k(out, folder, n_names, k):
     names = {Path(row["path"]).stem: f"n{at % n_names}" for at, row in enumerate(table(out))}
     edit(out, **names)
     said = run("cluster", folder, "-o", out, "-k", k).stdout
-    assert f"There are {n_names} clusters, and not the {k}" in said
+    assert f"There are {n_names} groups, and not the {k}" in said
     assert {Path(row["path"]).stem: row["name"] for row in table(out)} == names
 
 
 def test_rejections_go_before_k(out, folder):
     edit(out, **{Path(row["path"]).stem: "-1" for row in table(out)[::2][2:] + table(out)[1::2]})
-    assert (
-        "There are 2 clusters, and not the 5" in run("cluster", folder, "-o", out, "-k", 5).stdout
-    )
+    assert "There are 2 groups, and not the 5" in run("cluster", folder, "-o", out, "-k", 5).stdout
 
 
 @pytest.mark.slow

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from browsers import files_in, heading_of, settled, show, step
 from PIL import Image
 from playwright.sync_api import expect
 from sklearn.base import clone
 from stand_in import SUBJECTS
-from support import contents, groups, reviewing, run, table
+from support import contents, groups, reviewing, run, served, table
 
 import imgcluster as ic
 from imgcluster.names import seeing
@@ -66,7 +67,7 @@ def test_k_counts_every_word(things, stand_in):
     printed, rows = sort(things, "-k", 6, words=f"{WORDS}, whiteboard")
     assert names_in(rows) == BY_WORDS
     assert len({row["cluster"] for row in rows.values()} - {"-1"}) == 5
-    assert "Of the 6 clusters, 1 would be empty" in printed
+    assert "Of the 6 groups, 1 would be empty" in printed
 
 
 def test_words_that_fit_nothing_change_nothing(things, stand_in):
@@ -238,11 +239,12 @@ def test_the_estimator(things, stand_in, pictures, tmp_path):
 
 def test_review_guesses_what_cluster_would(things, stand_in, tmp_path):
     sort(things)
-    view = View(tmp_path / "out", result := ic.Result.load(tmp_path / "out"), {})
+    view = View(tmp_path / "out", result := ic.Result.load(tmp_path / "out"))
     stems = [Path(result.paths[view.image_of(at)]).stem for at in range(len(result.paths))]
-    assert view.question([])["names"] != []
+    assert view.learning.question(view.table.known, []).names != []
     view.table.edit({view.image_of(stems.index("coins_00")): "Money"})
-    guessed = {stems[at]: name for name, members in view.state()["guessed"] for at in members}
+    lists = view.lists(view.table.known, view.level)["guessed"]
+    guessed = {stems[at]: name for name, members in lists for at in members}
     rows = sort(things)[1]
     assert guessed == {
         x: y["name"] for x, y in rows.items() if y["name_source"] in ("words", "guessed")
@@ -253,29 +255,37 @@ def test_review_guesses_what_cluster_would(things, stand_in, tmp_path):
 def test_a_level_of_as_many_clusters_as_words_forces_no_name(things, stand_in, tmp_path):
     words = "coffee, coins, whiteboard"
     sort(things, words=words)
-    view = View(tmp_path / "out", ic.Result.load(tmp_path / "out"), {})
+    view = View(tmp_path / "out", ic.Result.load(tmp_path / "out"))
     view.level = view.result.levels.index(3)
     rows = sort(things, "-k", view.n_clusters(), words=words)[1]
     assert names_in(rows) == {"coffee": "coffee", "coins": "coins"}
 
 
 @pytest.mark.slow
-def test_the_page_shows_words_as_guesses_and_renames_their_group(things, stand_in, browser):
+def test_the_page_shows_words_as_guesses_and_renames_their_group(things, stand_in, page):
     """The review runs in a process of its own, which finds all vectors in the cache."""
     sort(things)
-    page, out = browser.new_page(), things.parent / "out"
-    with reviewing(out) as (process, address):
-        page.goto(address)
-        expect(page.locator("#statuses")).to_contain_text("Confirmed 0")
-        expect(page.locator("#statuses")).to_contain_text("Guessed 13")
-        page.evaluate("clearNames(groups.find((group) => group.name === 'coffee').members)")
-        expect(page.locator("#message")).to_contain_text("take it out of your words")
-        page.evaluate("rename(groups.find((group) => group.name === 'coffee'), 'Tea')")
-        page.wait_for_function("!state.edits.length && !sending")
+    with reviewing(out := things.parent / "out") as (process, address):
+        show(page, address)
+        expect(page.locator("#totals")).to_contain_text("Confirmed 0")
+        page.keyboard.press("q")
+        assert step(page)[1]
+        heading_of(page, "coffee").get_by_role("button", name="Rename").click()
+        expect(page.locator("#naming")).to_contain_text("comes from your words")
+        page.keyboard.type("Tea\n")
+        settled(page)
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
     assert names_in(rows_of(out)) == BY_WORDS | {"coffee": "Tea"}
     assert json.loads((out / "summary.json").read_text())["settings"]["words"][0] == "Cats: chelsea"
+
+
+def test_the_page_searches_by_words(things, stand_in, page):
+    sort(things)
+    show(page, served(things.parent / "out"))
+    page.keyboard.type("/rocket\n")
+    expect(page.locator(".heading")).to_contain_text("Most like “rocket”")
+    assert {Path(x).parent.name for x in files_in(page.locator("main"))[:6]} == {"rocket"}
 
 
 def test_whatever_is_said_holds(things, stand_in, tmp_path):

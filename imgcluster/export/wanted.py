@@ -186,7 +186,7 @@ def _folders(
     result, images = originals.result, originals.images
     folders, named = folder_names(result.names, existing), [*map(bool, result.names), False]
     if options.named_only and not (any(named) or result.words):
-        raise InputError("No cluster has a name. Name some first, or export all of them.")
+        raise InputError("No group has a name. Name some first, or export all of them.")
     # One stranger in a photo does not make it an outlier.
     clustered = {images[index] for index in np.flatnonzero(result.labels >= 0)}
     found: dict[Path, dict[str, bool]] = defaultdict(dict)

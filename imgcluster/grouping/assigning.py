@@ -136,13 +136,13 @@ def _warning(result: Findings) -> str:
         return ""
     if result.settings.faces:
         return (
-            f"{n_strays:,} of the {n:,} new faces fit no cluster. To group the new people, cluster "
+            f"{n_strays:,} of the {n:,} new faces fit no group. To sort the new people, cluster "
             "the old and the new photos together."
         )
     other = "If they look different only because of the camera or the light, cluster with --gray"
     other = "" if result.settings.gray else f" {other}, or name a few of them in that joint run."
     return (
-        f"{n_strays:,} of the {n:,} new images fit no cluster. If they are of new kinds, cluster "
+        f"{n_strays:,} of the {n:,} new images fit no group. If they are of new kinds, cluster "
         f"the old and the new images together.{other}"
     )
 

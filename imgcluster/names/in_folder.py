@@ -139,7 +139,7 @@ def not_in_force(out: Path, result: Findings, command: str) -> list[str]:
     `command` is the one that makes the result again.
     """
     if result.model is None:
-        remark = f"{out / KNOWN} is not read, since assigned images take the names of the clusters."
+        remark = f"{out / KNOWN} is not read, since assigned images take the names of the groups."
         return [remark] * (out / KNOWN).exists()
     try:
         tables = tables_of(out, result := result.with_examples)

@@ -98,11 +98,11 @@ def notes_on_k(findings: Findings) -> list[str]:
         return []
     names = findings.known.with_words(findings.words).names
     if made + len(set(names) - set(findings.names)) == asked:
-        return [f"Of the {asked:,} clusters, {asked - made:,} would be empty: each word counts."]
+        return [f"Of the {asked:,} groups, {asked - made:,} would be empty: each word counts."]
     if not names and (findings.known.name_ids == UNNAMED).all():
         return []
     why = "each name has its own" if made > asked else "names and rejections leave too few"
-    return [f"There are {made:,} clusters, and not the {asked:,} that were asked for: {why}."]
+    return [f"There are {made:,} groups, and not the {asked:,} that were asked for: {why}."]
 
 
 def _level(

@@ -182,7 +182,7 @@ def basis(result: Findings) -> str:
     if n := n_repeats(result):
         sentences.append(f"Repeated shots and copies counted once, which set {n:,} aside.")
     if n := int((result.model.reach < 0).sum()):
-        sentences.append(f"Faces too small, blurred or covered to start a cluster: {n:,}.")
+        sentences.append(f"Faces too small, blurred or covered to start a group: {n:,}.")
     return " ".join(sentences)
 
 
@@ -198,7 +198,7 @@ def alternatives(result: Findings) -> str:
         return ""
     return (
         f"These images group clearly in more than one way: in {', '.join(others)} or in {last} "
-        "clusters. Each is a level."
+        "groups. Each is a level."
     )
 
 

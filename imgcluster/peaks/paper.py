@@ -18,7 +18,7 @@ from imgcluster.runtime.progress import track
 BANDWIDTHS = np.arange(1, 11) / 50
 RADII = np.arange(1, 11) / 20
 
-NO_PEAKS = "No clear density peaks were found, so the number of clusters is a guess."
+NO_PEAKS = "No clear density peaks were found, so the number of groups is a guess."
 
 
 def ldps(

@@ -1,7 +1,6 @@
 """What follows for one result from the names so far. Images go by their numbers in the result."""
 
 import threading
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -61,44 +60,52 @@ class Learning:
         """How many the page shows, and the names that only examples or words have."""
         return count_of(np.r_[self.keys(known, level)[0], : len(self._names(known))])
 
-    def question(self, known: Known, skipped: Sequence[int]) -> Step:
+    def question(self, known: Known, skipped: list[int]) -> Step:
         """The image that is most worth naming, if any is left."""
-        examples = range(self._n, len(self._whole.paths))
-        with self._lock:
-            found = self._guesser.to_name(1, known, [*skipped, *examples])
-        if not len(found):
-            held = steps.unsettled(known)[: self._n]  # A placeholder is a name to the learner.
-            held[list(skipped)] = False
-            found = np.flatnonzero(held)[:1]
-        if not len(found):
-            return Step("done", found, [])
-        return Step("ask", found, self._likeliest(found[0], known))
+        return self._question(known, self._without(skipped))
 
     def step(
         self, known: Known, level: int, size: int, passed: list[int], skipped: list[int]
     ) -> Step:
         """`passed` were shown among others and left open, and `skipped` when shown alone."""
         keys, grouping = self.keys(known, level)[0], self._whole.groupings[level]
-        offered = np.arange(len(keys)) < self._n
-        offered[passed + skipped] = False
-        worded = known.with_words(self._whole.words)
-        fresh = offered & ~np.isin(keys, keys[passed])
+        worded, alone = known.with_words(self._whole.words), self._without(skipped)
+        together = self._without(passed + skipped) & steps.unsettled(known)
+        fresh = together & ~np.isin(keys, keys[passed])
         if len(typical := steps.group_to_name(keys, worded, grouping, fresh)):
             return Step("name", typical[:size], self._likeliest(typical[0], known))
-        if page := self._page(known, keys, offered, size):
+        if not worded.names:
+            return self._question(known, alone)
+        guessed, confidence = self._likely(known, keys)
+        if (puzzles := steps.puzzles(known, guessed, alone)).any():
+            return self._question(known, puzzles)
+        if page := steps.page_to_check(np.where(together, guessed, -1), confidence, size):
             return Step("check", page.images, [worded.names[page.name]])
-        return self.question(known, skipped)
+        return self._question(known, alone)
 
-    def _page(self, known: Known, keys: ByImage, offered: ByImage, size: int) -> steps.Page | None:
-        if not self._names(known):
-            return None
+    def _without(self, images: list[int]) -> ByImage:
+        """All other images, but no examples from a sorted folder."""
+        others = np.arange(len(self._whole.paths)) < self._n
+        others[images] = False
+        return others
+
+    def _likely(self, known: Known, keys: ByImage) -> tuple[ByImage, ByImage]:
         with self._lock:
             guesses = self._guesser.guesses(known)
-        wanted = offered & steps.unsettled(known)
-        wanted &= ~np.isin(guesses.names, steps.placeholders(known))
+        is_wanted = ~np.isin(guesses.names, steps.placeholders(known))
         if self._whole.settings.faces or self._whole.words:  # They can tell a stranger.
-            wanted &= keys == guesses.names
-        return steps.page_to_check(np.where(wanted, guesses.names, -1), guesses.confidence, size)
+            is_wanted &= keys == guesses.names
+        guessed = np.where(is_wanted, guesses.names, -1)
+        return steps.likely(guessed, guesses.confidence), guesses.confidence
+
+    def _question(self, known: Known, among: ByImage) -> Step:
+        with self._lock:
+            found = self._guesser.to_name(1, known, np.flatnonzero(~among).tolist())
+        if not len(found):  # To the learner, a placeholder is a name.
+            found = np.flatnonzero(among & steps.unsettled(known))[:1]
+        if not len(found):
+            return Step("done", found, [])
+        return Step("ask", found, self._likeliest(found[0], known))
 
     def doubts(self, known: Known) -> list[Doubt]:
         """The given names that seem wrong, unless the user has denied the other one."""

@@ -8,6 +8,7 @@ import { Splitting } from "./dialogs/splitting.js";
 import { Finished, Keys, Outcome, Saved } from "./dialogs/telling.js";
 import { Viewer } from "./dialogs/viewer.js";
 import { handle, isText } from "./keys.js";
+import { imageActions } from "./parts/tiles.js";
 import { Copies } from "./views/copies.js";
 import { Details } from "./views/details.js";
 import { Footer, Header, Notices } from "./views/frame.js";
@@ -98,6 +99,7 @@ function anywhere(store, event) {
   };
   return handle(event, {
     ...history,
+    ...(store.selected.size ? imageActions(store, [...store.selected][0]) : {}),
     sort: !store.basics.assigned && (() => store.go("sort")),
     groups: () => store.go("groups"),
     search,

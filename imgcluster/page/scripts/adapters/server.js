@@ -3,6 +3,7 @@
 /** @import { Basics, Edit, Level, Parts, Said, Server, Source, Status, StepRequest, Way } from "../types.js" */
 import { withEdits } from "../store/said.js";
 import { messageOf } from "../store/words.js";
+import { finerParts } from "./guessing.js";
 import { unpacked, unpackedLevel, unpackedPart } from "./packed.js";
 import { previewsFrom, Refusal, request, response } from "./requests.js";
 import { recalled, remember } from "./storage.js";
@@ -123,7 +124,7 @@ class ServerSource {
     let { level } = this.#base;
     if (columns.level !== this.#base.levelNumber) level = unpackedLevel(await this.#ask(`levels/${columns.level}`));
     this.#base = saidIn(columns, level, columns.level);
-    this.#version = columns.version;
+    this.#version = this.#nAnswers ? "" : columns.version;
     this.#stored.splice(0, nStored);
     if (!this.#nAnswers) this.#news = columns;
     this.#show();
@@ -269,9 +270,13 @@ class ServerSource {
     return (await this.#ask("find", { words })).images;
   }
 
-  /** @param {number[]} images */
+  /** Grouped afresh, or else by a finer level. @param {number[]} images */
   async divide(images) {
-    return (await this.#ask("parts", { images })).parts;
+    const { parts } = await this.#ask("parts", { images });
+    if (parts.length > 1) return parts;
+    const finer = [...this.basics.counts.keys()].slice(this.said.levelNumber);
+    const levels = await Promise.all(finer.map((number) => this.#ask(`levels/${number}`)));
+    return finerParts(images, levels.map(unpackedLevel));
   }
 
   /** @param {number} image */

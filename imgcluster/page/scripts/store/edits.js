@@ -34,7 +34,9 @@ export function typical(grouping, group, n) {
 export function naming(grouping, groups, name, right, wrong) {
   const [said, marked] = [grouping.said, new Set(wrong)];
   const others = groups.filter((group) => group.name !== name);
-  const given = others.flatMap((group) => [...group.members()].filter((x) => givenName(said, x)));
+  const given = others.flatMap((group) =>
+    [...group.members()].filter((x) => group.name && givenName(said, x) === group.name),
+  );
   const renamed = given.filter((image) => isReal(givenName(said, image)) && !marked.has(image));
   const named = new Set([...renamed, ...right]);
   /** @type {NonNullable<Edit["denials"]>} */
