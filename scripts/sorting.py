@@ -31,7 +31,8 @@ COMMAND = str(Path(sys.executable).with_name("imgcluster"))
 MODES = ((), ("--photos",))
 ERRING = 1 / 20
 TIMED = 7
-READY = "#step[aria-busy=false]"
+DRAWN = "#step[aria-busy=false]"
+READY = f"{DRAWN}[data-fresh=false]"
 
 
 def cluster(images, out, *flags, command=COMMAND):
@@ -197,7 +198,7 @@ def seconds_to_next_page(address):
                 continue
             start = time.perf_counter()
             page.keyboard.press("Enter")
-            page.wait_for_function(f"document.querySelector('{READY} img')?.naturalWidth")
+            page.wait_for_function(f"document.querySelector('{DRAWN} img')?.naturalWidth")
             times.append(time.perf_counter() - start)
             if len(times) == TIMED:
                 return median(times)

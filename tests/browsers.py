@@ -3,6 +3,7 @@
 import re
 
 from playwright.sync_api import expect
+from sorting import READY
 
 
 def show(page, place):
@@ -37,7 +38,7 @@ def settled(page):
 
 def step(page):
     """The kind of step that Sort shows, once it is there, and the files in it."""
-    kind = page.wait_for_selector("#step[aria-busy=false]").get_attribute("data-kind")
+    kind = page.wait_for_selector(READY).get_attribute("data-kind")
     page.wait_for_function("!document.querySelector('#step .blank, #step .photo:empty')")
     return kind, files_in(page.locator("#step"))
 

@@ -266,6 +266,19 @@ def test_undo_takes_back_nothing_that_was_said_elsewhere(out):
     assert names_in(out) == {"rocket_00": "a", "coins_01": "b"}
 
 
+def test_undo_gives_an_image_back_to_the_folder_that_named_it(folder, tmp_path):
+    (folder / "coins" / "coins_03.png").rename(folder / "rocket" / "coins_03.png")
+    run("cluster", folder, "-o", out := tmp_path / "out", "--known", folder)
+    tab = Tab(served(out))
+    tab.post("edit", id="1", what="", names=[["coins", [tab.number("coins_03")]]])
+    tab.post("undo", id="1")
+    assert names_in(out) == {} and ("coins_03", "rocket") in said(tab)[0]
+    tab.post("redo", id="1")
+    run("cluster", folder, "-o", out, "--known", folder)
+    ended = run("export", out, folder)
+    assert "beside their new copy: 1, such as" in ended.stdout + ended.stderr
+
+
 def test_nothing_waits_for_an_export(out, tmp_path):
     started, may_end = threading.Event(), threading.Event()
 

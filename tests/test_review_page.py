@@ -97,7 +97,9 @@ def test_a_digit_chooses_unless_it_starts_a_name(page, out):
     show(page, served(out))
     page.keyboard.press("q")
     expected = {}
-    for keys, name in (("a\n", "a"), ("1", "a"), ("1984\n", "1984"), ("1", None), ("\n", "1")):
+    answers = [("a\n", "a"), ("1", "a"), ("1\n", "a"), ("7\n", None), ("1984\n", "1984")]
+    answers += [("1", None), ("\n", "1")]
+    for keys, name in answers:
         files = step(page)[1]
         page.keyboard.type(keys)
         page.wait_for_timeout(900)
@@ -141,6 +143,45 @@ def test_a_click_denies_and_accepts_all_before_it(page, out, checking):
     assert step(page)[0] != "check"
     right = set(checking) - {checking[0], checking[3]}
     assert coins(page, out) == dict.fromkeys(right, "coins") | {checking[6]: "token"}
+
+
+def test_a_double_click_only_shows_the_image(page, out, checking):
+    tile(page, checking[5]).dblclick()
+    expect(page.locator("#viewer h2")).to_contain_text(checking[5])
+    assert coins(page, out) == {} and "not" not in (out / "known.csv").read_text("utf-8")
+
+
+def test_a_page_that_has_just_come_is_not_accepted(page, out):
+    tab = Tab(served(out))
+    for subject in ("astronaut", "camera", "chelsea", "coffee", "coins", "rocket"):
+        tab.name(subject, f"{subject}_00")
+    page.clock.install()
+    show(page, tab.address)
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 5)
+    page.keyboard.press("q")
+    expect(page.locator("#question")).to_contain_text("Are these all")
+    page.keyboard.press("Enter")
+    expect(page.locator("#message")).to_contain_text("only just come")
+    page.clock.run_for(600)
+    page.keyboard.press("Enter")
+    expect(page.locator("#last-edit")).to_contain_text("Confirmed 13 images")
+
+
+def test_a_page_follows_a_name_that_another_tab_changes(page, out, checking):
+    Tab(page.url.split("#")[0]).name("money", "coins_00")
+    expect(page.locator("#question")).to_have_text("Are these all money?")
+
+
+def test_a_merge_shows_the_guesses_that_it_is_to_take(page, out):
+    tab = Tab(served(out))
+    for subject in ("coins", "rocket"):
+        tab.name(subject, f"{subject}_00")
+    show(page, tab.address)
+    page.get_by_title("coins").drag_to(page.get_by_title("rocket"))
+    shown = stems(files_in(page.locator("#naming .sheet")))
+    page.keyboard.press("Enter")
+    settled(page)
+    assert len(shown) == 14 and names_in(out) == dict.fromkeys([*shown, "coins_00"], "rocket")
 
 
 def test_skipping_the_rest_of_a_page_says_nothing_of_it(page, out, checking):

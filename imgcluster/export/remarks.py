@@ -1,5 +1,6 @@
 """What an export must tell the user, because the folder is not what they would take it for."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -53,6 +54,9 @@ def remarks_on(
         "Files that stay where they were moved by hand": (
             step.target for step in steps if step.placed.taken_from is not None
         ),
+        "Originals that lie under another name, where they stay beside their new copy": (
+            _under_other_names(selection, survey)
+        ),
         "Files from other results, which stay": elsewhere,
         "Of those, images that this result has put in another folder too": (
             file for file in elsewhere if survey.held[file][0].digest in digests
@@ -64,3 +68,12 @@ def remarks_on(
     }
     found = ((topic, sorted(set(files))) for topic, files in topics.items())
     return [f"{topic}: {len(files):,}, such as {files[0]}." for topic, files in found if files]
+
+
+def _under_other_names(selection: Selection, survey: Survey) -> list[Path]:
+    """The originals that lie in one of the folders of the export, and belong only in others."""
+    folders = {name: survey.folder_for(name) for name in {x.folder for x in selection.wanted}}
+    own, used = defaultdict(set), set(folders.values())
+    for wanted in (x for x in selection.wanted if x.source in survey.inputs):
+        own[wanted.source].add(folders[wanted.folder])
+    return [x for x in own if own[x].isdisjoint(x.parents) and not used.isdisjoint(x.parents)]

@@ -51,7 +51,9 @@ class KnownTable:
             self._written = None
         self._adopt(tables_of(self._out, self._result), seen)
 
-    def edit(self, names: dict[int, str], denials: Denials | None = None) -> None:
+    def edit(
+        self, names: dict[int, str], denials: Denials | None = None, is_undo: bool = False
+    ) -> None:
         """Give these images these names; an empty one clears. It is on disk when this returns."""
         with locked(self._out):
             self.refresh()
@@ -62,7 +64,8 @@ class KnownTable:
                 x: "" for (x, name), holds in denials.items() if holds and self.known.says(x, name)
             }
             names = unsaid | names
-            said = self._pictures.entries(self._worth_a_row(names, list(others.values())))
+            worth_a_row = self._worth_a_row(names, list(others.values()), is_undo)
+            said = self._pictures.entries(worth_a_row)
             for image, name in (denial for denial, holds in denials.items() if holds):
                 said |= self._pictures.entries({image: DENIAL + name})
             rows = {
@@ -102,10 +105,22 @@ class KnownTable:
                     changes |= {(image, old): False, (image, new): True}
         return changes | dict.fromkeys(names.items(), False)
 
-    def _worth_a_row(self, names: dict[int, str], others: list[Table]) -> dict[int, str]:
-        """A row with no name says that one from the result or another table was taken off."""
+    def _worth_a_row(
+        self, names: dict[int, str], others: list[Table], is_undo: bool
+    ) -> dict[int, str]:
+        """A row with no name says that one from the result or another table was taken off.
+
+        Undo gives an image back to the table that named it, so that this can still change it.
+        """
         theirs = {image for table in others for image in table.followed.images.values()}
         had = self._result.known.name_of
+        if is_undo:
+            lent, borrowed = (
+                known_from(others, len(self._result.paths)),
+                self._result.known.borrowed,
+            )
+            back = {x for x in names.keys() & borrowed if names[x] == had(x) == lent.name_of(x)}
+            names = {x: name for x, name in names.items() if x not in back}
         return {x: name for x, name in names.items() if name or had(x) or x in theirs}
 
     def _on_disk(self) -> tuple[bytes | None, str]:

@@ -75,7 +75,7 @@ class History:
                 getattr(edit, part)[key] = after
             else:
                 left.add(picture)
-        view.store(edit)
+        view.store(edit, is_undo=way == "undo")
         stack.pop()
         other.append(entry)
         return len(left)

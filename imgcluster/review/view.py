@@ -94,11 +94,11 @@ class View:
         }
         return lambda part, key: ways[part](key)
 
-    def store(self, edit: Edit) -> tuple[Edit, Edit]:
+    def store(self, edit: Edit, is_undo: bool = False) -> tuple[Edit, Edit]:
         """Put it on disk. Returns all that it has touched, as that was and as it is."""
         before, denied = self.said(), set(self.table.known.denied)
         if edit.names or edit.denials:
-            self.table.edit(edit.names, edit.denials)
+            self.table.edit(edit.names, edit.denials, is_undo)
         if edit.kept:
             kept.choose(self._out, self.result, edit.kept)
             self._kept = None

@@ -27,7 +27,8 @@ export const KEYS = /** @type {const} */ ({
     ["name", ["n"], "Name"],
     ["merge", ["m"], "Merge"],
     ["split", ["s"], "Split"],
-    ["all", ["a", "Ctrl+a"], "Select all"],
+    ["all", ["a"], "Select its images"],
+    ["everything", ["Ctrl+a"], "Select the images of all groups that are listed"],
   ],
   "On an image, or the selected ones": [
     ["open", ["Enter"], "Show it large"],

@@ -9,16 +9,13 @@ import { SIDES, Store } from "./store/store.js";
 import { messageOf } from "./store/words.js";
 import { viewsOf } from "./views/frame.js";
 
-/** The next step comes no sooner, so a key that was hit twice cannot answer it. */
-const PAUSE_MS = 250;
-
 const root = document.getElementById("app") ?? document.body;
 /** @type {FileData} */
 const data = JSON.parse(document.getElementById("data")?.textContent ?? "");
 
 try {
   const source = data.live ? await serverSource(data, data.live.view) : new FileSource(data);
-  const store = new Store(source, () => new Promise((resolve) => setTimeout(resolve, PAUSE_MS)));
+  const store = new Store(source, (ms) => new Promise((resolve) => setTimeout(resolve, ms)));
   store.side = SIDES.find((side) => side === recalled("localStorage", "side")) ?? store.side;
   // The address holds the view, for a reload and for the browser's Back.
   const follow = () => {

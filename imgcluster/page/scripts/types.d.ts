@@ -182,8 +182,6 @@ export interface Source {
 
 /** What only `imgcluster review` offers. */
 export interface Server {
-  /** While it is set, the groups are not asked for, so the learner is free for the next page. */
-  resting: boolean;
   original(image: number): Promise<string>;
   search(words: string): Promise<number[]>;
   misfiled(): Promise<Misfiled>;

@@ -62,7 +62,7 @@ class ServerSource {
   #version = "";
   #last = "";
   #failure = "";
-  #resting = false;
+  #isCutOff = false;
   #ended = false;
 
   /** @param {Basics} basics @param {string} view @param {Said} said */
@@ -80,6 +80,7 @@ class ServerSource {
     }
     setInterval(() => this.#poll(), POLL_MS);
     document.addEventListener("visibilitychange", () => this.#poll());
+    window.addEventListener("focus", () => this.#poll());
     window.addEventListener("beforeunload", (event) => this.#waiting.length && event.preventDefault());
     if (this.#waiting.length) this.#poll();
   }
@@ -99,16 +100,6 @@ class ServerSource {
       notice,
       export: this.#news.export,
     };
-  }
-
-  get resting() {
-    return this.#resting;
-  }
-
-  set resting(resting) {
-    const wakes = this.#resting && !resting;
-    this.#resting = resting;
-    if (wakes) this.#poll();
   }
 
   get exportSeen() {
@@ -204,13 +195,15 @@ class ServerSource {
 
   async #poll() {
     if (this.#waiting.length) await this.#send();
-    const isExporting = this.#news.export.running;
-    if (this.#ended || this.#pulling || document.hidden || (this.#resting && !isExporting)) return;
+    if (this.#ended || this.#pulling || document.hidden) return;
     try {
       do await this.#pull();
-      while (this.#stored.length && !this.#resting);
+      while (this.#stored.length);
+      if (this.#isCutOff) this.listener("");
+      this.#isCutOff = false;
     } catch (error) {
       if (error instanceof Refusal) this.#hear({ ...this.#news, stale: true });
+      this.#isCutOff = true;
       this.listener(messageOf(error));
     }
   }

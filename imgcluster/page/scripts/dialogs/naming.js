@@ -1,4 +1,5 @@
 // One name for a group, or for two that are to be merged. It confirms only what it shows.
+/** @import { Grouping } from "../store/grouping.js" */
 /** @import { Store } from "../store/store.js" */
 /** @import { Group } from "../types.js" */
 import { h } from "preact";
@@ -7,15 +8,28 @@ import { button, Modal, note } from "../parts/controls.js";
 import { NameBox } from "../parts/name-box.js";
 import { Sheet } from "../parts/sheet.js";
 import { clearing, merging, moving, naming, typical } from "../store/edits.js";
-import { range } from "../store/sections.js";
+import { range, spread } from "../store/sections.js";
 import { count, folded, isReal } from "../store/words.js";
 
-const SHOWN = 12;
+const [TYPICAL, OF_EACH_MERGED, OF_THE_TARGET] = [12, 18, 4];
+
+/**
+ * Only what is confirmed stays in a merged group for sure, so a merge shows all parts of it.
+ * @param {Grouping} grouping @param {Group[]} groups The first keeps its name, if it has one.
+ */
+function shownOf(grouping, groups) {
+  if (groups.length === 1) return typical(grouping, groups[0], TYPICAL);
+  return groups.flatMap((group, at) => {
+    if (!at && isReal(group.name)) return typical(grouping, group, OF_THE_TARGET);
+    const open = group.members().filter((image) => grouping.standingOf(image) !== "confirmed");
+    return spread(open.length ? open : typical(grouping, group, OF_THE_TARGET), OF_EACH_MERGED);
+  });
+}
 
 /** @param {{ store: Store, groups: Group[], moving: number[] }} props `moving` are to join them. */
 export function Naming({ store, groups, moving: joining }) {
   const { grouping, basics } = store;
-  const shown = useMemo(() => groups.flatMap((group) => typical(grouping, group, SHOWN / groups.length)), [groups]);
+  const shown = useMemo(() => shownOf(grouping, groups), [groups]);
   const [marks, setMarks] = useState(/** @type {Set<number>} */ (new Set()));
   const anchor = useRef(/** @type {number | undefined} */ (undefined));
   const right = shown.filter((image) => !marks.has(image));
@@ -55,7 +69,7 @@ export function Naming({ store, groups, moving: joining }) {
       confirmed.length ? "All that you confirmed here get the name too. " : "Only these are confirmed. ",
       staying
         ? `“${staying.name}” comes from your words or your sorted folder, so guesses may stay under it.`
-        : "The rest are guessed.",
+        : "The rest are guessed anew, and some may go elsewhere.",
     ),
     h(Sheet, { store, images: shown, verdictOf: (image) => (marks.has(image) ? "wrong" : "open"), mark }),
     h(

@@ -2,11 +2,12 @@
 /** @import { Store } from "../store/store.js" */
 /** @import { Group } from "../types.js" */
 import { h } from "preact";
-import { useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { button, empty, Modal, note } from "../parts/controls.js";
 import { useLoaded } from "../parts/hooks.js";
 import { Strip } from "../parts/tiles.js";
 import { splitting } from "../store/edits.js";
+import { spread } from "../store/sections.js";
 import { count, counted } from "../store/words.js";
 
 const SHOWN = 8;
@@ -15,6 +16,8 @@ const SHOWN = 8;
 export function Splitting({ store, group }) {
   const { value: parts, error } = useLoaded(() => store.source.divide([...group.members()]), [group]);
   const [leaving, setLeaving] = useState([1]);
+  const primary = useRef(/** @type {HTMLElement | null} */ (null));
+  useLayoutEffect(() => primary.current?.focus(), [parts]);
   const frame = { id: "splitting", title: `Split ${group.title}`, close: () => store.set({ dialog: null }) };
   if (!parts || parts.length < 2) {
     return h(
@@ -29,13 +32,12 @@ export function Splitting({ store, group }) {
   const row = (part, at) => {
     const onChange = () =>
       setLeaving(leaving.includes(at) ? leaving.filter((other) => other !== at) : [...leaving, at]);
-    const spread = part.filter((_, place) => place % Math.ceil(part.length / SHOWN) === 0);
     return h(
       "label",
       { class: "part" },
       h("input", { type: "checkbox", checked: leaving.includes(at), onChange }),
       h("span", null, store.images(part.length)),
-      h(Strip, { store, images: spread }),
+      h(Strip, { store, images: spread(part, SHOWN) }),
     );
   };
   const split = () => store.edit(splitting(store.grouping, group, chosen));
@@ -47,7 +49,11 @@ export function Splitting({ store, group }) {
     h(
       "div",
       { class: "asking" },
-      button(`Split off ${counted(chosen.length, "group")}`, split, { class: "primary", disabled: !chosen.length }),
+      button(`Split off ${counted(chosen.length, "group")}`, split, {
+        class: "primary",
+        disabled: !chosen.length,
+        ref: primary,
+      }),
       nConfirmed > 0 && h("span", { class: "fault" }, `${count(nConfirmed)} that you confirmed will lose their name.`),
     ),
   );

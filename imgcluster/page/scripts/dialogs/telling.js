@@ -65,9 +65,11 @@ export function Outcome({ store, server, outcome: { number, done, error } }) {
     store.changed();
     if (store.source.status.stale) store.trying(() => server.reload());
   };
+  const { guessed } = store.grouping.totals;
   const lines = done
     ? [
         `${counted(done.exported, "image")} placed, ${count(done.present)} already there, ${count(done.removed)} removed.`,
+        guessed ? `Guessed, and not checked by you: ${store.images(guessed)}.` : "",
         ...done.notes,
         ...done.left.map(([file, why]) => `${file}: ${why}`),
       ]

@@ -45,6 +45,7 @@ export function NameBox({
   const { current: memory } = useRef({
     timer: 0,
     isUntouched: true,
+    pick: () => {},
     question,
     choose: (/** @type {number} */ _) => {},
   });
@@ -83,13 +84,17 @@ export function NameBox({
   const onInput = () => {
     const typed = ref.current?.value ?? "";
     write(typed);
-    if (digitsChoose && !text && !initial && /^[1-9]$/.test(typed) && offered?.[Number(typed) - 1]) {
-      memory.timer = setTimeout(
-        () => (memory.question === question ? memory.choose(Number(typed)) : write("")),
-        DIGIT_MS,
-      );
+    if (digitsChoose && offered && inUse.length && !text && !initial && /^[1-9]$/.test(typed)) {
+      memory.pick = () => {
+        if (memory.question === question) memory.choose(Number(typed));
+        write("");
+        if (!offered[Number(typed) - 1])
+          setFault(`No name has the key ${typed}. For the name “${typed}”, type a space first.`);
+      };
+      memory.timer = setTimeout(memory.pick, DIGIT_MS);
     } else memory.isUntouched = false;
   };
+  const submit = () => (memory.timer ? memory.pick() : give(nameOf(ref.current?.value ?? "")));
 
   useLayoutEffect(() => {
     memory.isUntouched = !ref.current?.value;
@@ -107,7 +112,7 @@ export function NameBox({
         return;
       }
       handle(event, {
-        answer: target.matches("body, .sheet .tile, .name-box input") && (() => give(nameOf(input.value))),
+        answer: target.matches("body, .sheet .tile, .name-box input") && submit,
         choose: () => memory.choose(Number(event.key)),
         toImages: target === input && (() => focusImages(input)),
       });
@@ -135,7 +140,7 @@ export function NameBox({
     autocapitalize: "none",
     "data-first": "",
   };
-  const name = isDigit ? choices[Number(text) - 1] : nameOf(text);
+  const name = isDigit ? (choices[Number(text) - 1] ?? "") : nameOf(text);
   return h(
     "div",
     { class: "name-box" },
@@ -145,7 +150,7 @@ export function NameBox({
       "div",
       { class: "asking" },
       h("input", { ref, type: "text", value: text, onInput, ...attributes }),
-      button([labelOf(name), h("kbd", null, "Enter")], () => give(name), { class: "primary" }),
+      button([labelOf(name), h("kbd", null, "Enter")], submit, { class: "primary" }),
       children,
     ),
   );

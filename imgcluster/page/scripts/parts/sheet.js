@@ -51,6 +51,7 @@ export function Sheet({ store, images, verdictOf, mark, enlarge }) {
     const onClick = (event) => {
       if (/** @type {HTMLElement} */ (event.target).matches(".lens")) enlarge?.(image);
       else mark(image, event.shiftKey);
+      if (event.detail === 2) enlarge?.(image); // The second click has taken the first one back.
     };
     const attributes = {
       class: `tile ${verdict}`,

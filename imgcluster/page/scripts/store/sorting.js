@@ -6,11 +6,16 @@ import { givenName, isDenied } from "./said.js";
 import { range } from "./sections.js";
 import { counted, isReal } from "./words.js";
 
+/** So that a key which was hit twice answers nothing: the least time to the next step, and to accept a page. */
+const [PAUSE_MS, GLANCE_MS] = [250, 500];
+
 export class Sorting {
   /** @type {Step | null} */
   step = null;
   /** While the next step is on its way, no answer counts, since nobody has seen its question. */
   busy = false;
+  /** Whether a page has only just come. */
+  isFresh = false;
   /** How many images fit on the screen. */
   size = 24;
   /** @type {number[]} Those that were shown among others and left open. */
@@ -21,11 +26,13 @@ export class Sorting {
   marks = new Set();
   /** @type {number | undefined} The image that was marked last. */
   anchor;
+  /** @type {number[]} Those that the last click has accepted. */
+  #accepted = [];
   #nEdits = 0;
   #asked = 0;
   #revision = -1;
 
-  /** @param {Store} store @param {() => Promise<void>} pause Outlasts a key that was hit twice. */
+  /** @param {Store} store @param {(ms: number) => Promise<void>} pause */
   constructor(store, pause) {
     this.store = store;
     this.pause = pause;
@@ -34,11 +41,18 @@ export class Sorting {
   /** The step stays as it was left, unless something was edited elsewhere. */
   resume() {
     if (!this.step || this.#revision !== this.store.revision) this.next();
+    else this.dropIfOutdated();
+  }
+
+  /** Elsewhere, a name that it shows may have been changed. To give it would bring it back. */
+  dropIfOutdated() {
+    const { names } = this.store.grouping.said;
+    if (!this.busy && this.step?.names.some((name) => !names.includes(name))) this.next();
   }
 
   async next() {
     const [{ source }, asked] = [this.store, ++this.#asked];
-    const pausing = this.step && this.pause();
+    const pausing = this.step && this.pause(PAUSE_MS);
     this.busy = true;
     this.#revision = this.store.revision;
     this.store.changed();
@@ -50,6 +64,10 @@ export class Sorting {
     if (asked !== this.#asked) return;
     Object.assign(this, { step: step ?? null, busy: false, marks: new Set(), anchor: undefined });
     this.#nEdits = 0;
+    this.isFresh = step?.kind === "check";
+    this.store.changed();
+    await this.pause(GLANCE_MS);
+    if (asked === this.#asked) this.isFresh = false;
     this.store.changed();
   }
 
@@ -82,17 +100,21 @@ export class Sorting {
     const { images, kind, names } = this.step;
     const marked = asRange ? range(images, this.anchor, image) : [image];
     const holds = asRange || this.verdictOf(image) !== "wrong";
+    const accepted = image === this.anchor ? this.#accepted : [];
     this.anchor = image;
+    this.#accepted = [];
     if (kind === "name") {
       for (const each of marked) holds ? this.marks.add(each) : this.marks.delete(each);
       this.store.changed();
     } else if (holds) {
       const before = this.open.filter((each) => images.indexOf(each) < images.indexOf(marked[0]));
+      this.#accepted = before;
       const what = `Not ${names[0]}: ${counted(marked.length, "image")}`;
       const also = before.length ? `, and confirmed ${before.length} before` : "";
       this.#edit({ what: what + also, names: [[names[0], before]], denials: [[names[0], marked, true]] });
     } else {
-      this.#edit({ what: `Took back “not ${names[0]}”`, denials: [[names[0], marked, false]] });
+      const what = `Took back “not ${names[0]}”`;
+      this.#edit({ what, names: [["", accepted]], denials: [[names[0], marked, false]] });
     }
   }
 
@@ -102,6 +124,10 @@ export class Sorting {
     const [{ kind, names, images }, { grouping }, open] = [this.step, this.store, this.open];
     const given = name || (kind === "check" ? names[0] : "");
     if (!given) return false;
+    if (this.isFresh && !this.#nEdits) {
+      this.store.set({ message: "This page has only just come. Look at it, and then press Enter again." });
+      return false;
+    }
     if (this.corrected !== undefined && given !== names[0]) {
       this.#edit({ what: `Named 1 image ${given}`, names: [[given, [this.corrected]]] });
       return true;
@@ -144,6 +170,7 @@ export class Sorting {
   follow(wasUndo) {
     if (wasUndo && this.#nEdits > 0 && !this.busy) {
       this.#nEdits--;
+      this.#accepted = [];
       this.#revision = this.store.revision;
     } else this.next();
   }

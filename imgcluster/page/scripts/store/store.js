@@ -34,7 +34,7 @@ export class Store {
   /** @type {Set<string>} */
   #loading = new Set();
 
-  /** @param {Source} source @param {() => Promise<void>} pause */
+  /** @param {Source} source @param {(ms: number) => Promise<void>} pause */
   constructor(source, pause) {
     this.source = source;
     this.basics = source.basics;
@@ -42,13 +42,12 @@ export class Store {
     this.sorting = new Sorting(this, pause);
     source.listener = (message) => {
       if (source.said !== this.grouping.said) this.grouping = new Grouping(source.said);
-      this.set(message ? { message } : {});
+      this.set(message === undefined ? {} : { message });
+      if (this.view === "sort") this.sorting.dropIfOutdated();
     };
   }
 
   changed() {
-    const { busy, step } = this.sorting;
-    if (this.source.server) this.source.server.resting = this.view === "sort" && (busy || step?.kind === "check");
     this.listener();
   }
 
@@ -163,7 +162,13 @@ export class Store {
   /** @param {number} number */
   chooseLevel(number) {
     this.revision++;
-    this.trying(() => this.source.chooseLevel(number));
+    const before = counted(this.basics.counts[this.grouping.said.levelNumber], "group");
+    this.trying(async () => {
+      await this.source.chooseLevel(number);
+      if (this.source.status.undo) {
+        this.set({ message: `The guesses follow the level. Undo does not change it: to go back, choose ${before}.` });
+      }
+    });
   }
 
   /** @param {string} title @param {Promise<number[]>} search */

@@ -35,7 +35,8 @@ export function ImagesView({ store }) {
     },
     onKeyDown: (event, { section }) => {
       const all = !basics.assigned && (() => store.selectAll(sections[section].images()));
-      handle(event, { all, ...groupActions(store, sections[section].group) });
+      const everything = all && (() => store.selectAll(siblings()));
+      handle(event, { all, everything, ...groupActions(store, sections[section].group) });
     },
   });
   return [

@@ -65,7 +65,7 @@ export function MisfiledView({ store }) {
   const actions = (at) =>
     chosen(at).length ? { refile: () => refile(store, chosen(at)), keep: () => keep(store, chosen(at)) } : {};
   const nothing = store.grouping.totals.confirmed
-    ? "No name that you gave seems wrong."
+    ? ["No name that you gave seems wrong.", note("Only an image that looks more like another group can be found.")]
     : [
         note("This looks for mistakes among the names that you gave, and there are none yet."),
         button("Name each image after its subfolder", byFolders, { class: "primary" }),

@@ -37,7 +37,11 @@ export function Sort({ store }) {
       h("span", { class: "soft" }, hint),
       h(SizeControl, { store }),
     ),
-    h("div", { ref, id: "step", "data-kind": step?.kind, "aria-busy": busy }, h(Shown, { store })),
+    h(
+      "div",
+      { ref, id: "step", "data-kind": step?.kind, "aria-busy": busy, "data-fresh": sorting.isFresh },
+      h(Shown, { store }),
+    ),
     !isOver && h(Answers, { store }),
   ];
 }
@@ -82,8 +86,8 @@ function Answers({ store }) {
   /** @param {string} name */
   const labelOf = (name) => {
     if (isCheck && (!name || name === step.names[0])) return open.length ? `Accept ${count(open.length)}` : "Next";
-    if (corrected !== undefined) return "Name the last ✕";
-    return isAsk ? "Name it" : `Name these ${count(open.length)}`;
+    const whom = corrected !== undefined ? "the last ✕" : isAsk ? "it" : `these ${count(open.length)}`;
+    return name && !store.grouping.said.names.includes(name) ? `New group for ${whom}` : `Name ${whom}`;
   };
   const other = corrected === undefined ? "Or another name for all" : "The right name of the last ✕";
   const skip = [isCheck && open.length < step.images.length ? "Skip the rest" : "Skip", h("kbd", null, "PgDn")];
