@@ -67,3 +67,14 @@ def test_a_damaged_or_newer_record_is_refused(tab, out):
     for text, words in (("{", "is damaged"), ('{"format_version": 2}', "newer imgcluster")):
         (out / "kept.json").write_text(text)
         assert_refused(run("export", out, out.parent / "sorted"), words)
+
+
+def test_a_sidecar_passes_only_to_the_same_bytes(tab, out, folder):
+    for stem in ("twin", "bright"):
+        (folder / f"{stem}.xmp").write_text(stem)
+    keep(tab, "coins_00")
+    said = exported(out, "--sidecars")[1]
+    sidecars = {
+        Path(x).name: data for x, data in contents(out.parent / "sorted").items() if "xmp" in x
+    }
+    assert sidecars == {"coins_00.xmp": b"twin"} and "left behind too: 1" in said

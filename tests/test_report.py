@@ -73,7 +73,7 @@ def test_works_by_keyboard(page, out):
         page.keyboard.press(key)
     assert files_in(page.locator(".tile[aria-pressed=true]")) == names[1:4]
     page.keyboard.press("l")
-    expect(page.locator(".heading")).to_contain_text("Most like it")
+    expect(page.locator(".heading").first).to_contain_text("Most like it")
     assert files_in(page.locator("main"))[0] == names[3]
 
 
@@ -230,6 +230,8 @@ def test_a_split_is_shown_first_and_confirms_nothing(page, folder, tmp_path):
     page.reload()
     expect(page.locator("select option:checked")).to_have_text("Level: 6 groups")
     expect(page.locator(".named")).to_have_text("first14")
+    saved_and_run(page, out)
+    assert ic.Result.load(out).settings.n_clusters == 6
 
 
 @pytest.mark.slow

@@ -350,3 +350,16 @@ def test_a_page_has_the_surest_guesses_of_one_name_in_order():
     guessed = steps.likely(np.array([1, 1, 1, 1, 0, 1, 2, 2]), confidence)
     pages = [steps.page_to_check(guessed, confidence, size) for size in (3, 9)]
     assert [(x.name, x.images.tolist()) for x in pages] == [(1, [1, 3, 5]), (1, [1, 3, 5, 0])]
+
+
+def test_guesses_that_a_rejection_changes_are_counted(out, folder):
+    tab = Tab(server.start(session := Session(out, None, None), 0))
+    tab.name("money", "coins_00")
+    view = session.current()
+    coarser = ic.cluster_folder(folder, 1, known=out / "known.csv")
+    assert view.notes_on_rejections(view.table.known, coarser) == []
+    tab.name("-1", "rocket_00")
+    for k, n_notes in ((6, 0), (1, 1)):
+        new = ic.cluster_folder(folder, k, known=out / "known.csv")
+        assert len(notes := view.notes_on_rejections(view.table.known, new)) == n_notes
+    assert "so 69 of the images" in notes[0] and "-k 6" in notes[0]

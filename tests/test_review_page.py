@@ -184,6 +184,51 @@ def test_a_merge_shows_the_guesses_that_it_is_to_take(page, out):
     assert len(shown) == 14 and names_in(out) == dict.fromkeys([*shown, "coins_00"], "rocket")
 
 
+def test_the_cursor_stays_in_its_group_while_that_shrinks(page, out):
+    show(page, served(out))
+    go(page, "Images")
+    files = files_in(page.locator("main"))
+    page.locator(".tile").nth(2).focus()
+    for _ in range(3):
+        page.keyboard.press("r")
+        settled(page)
+    assert names_in(out) == dict.fromkeys(stems(files[2:5]), "-1")
+    assert files_in(page.locator("main"))[:3] == [*files[:2], files[5]]
+    page.keyboard.press("l")
+    expect(page.locator(".heading").first).to_contain_text("Most like it")
+    page.keyboard.press("Escape")
+    expect(page.locator("#matches")).to_have_text("86 of 86 images")
+
+
+def test_the_start_of_a_name_is_asked_about_once(page, out):
+    show(page, served(out))
+    page.keyboard.press("q")
+    for keys in ("rosemary\n", "rose\n"):
+        step(page)
+        page.keyboard.type(keys)
+    expect(page.locator(".fault")).to_contain_text("Did you mean “rosemary”")
+    page.keyboard.press("Enter")
+    step(page)
+    assert set(names_in(out).values()) == {"rose", "rosemary"}
+
+
+@pytest.mark.slow
+def test_an_export_that_ends_takes_no_key_from_a_name(page, out, tmp_path):
+    with reviewing(out, "--export", tmp_path / "sorted") as (_, address):
+        show(page, address)
+        page.keyboard.press("q")
+        step(page)
+        page.locator("#export").click()
+        page.keyboard.type("butter")
+        expect(page.locator("#exported")).to_contain_text("has ended", timeout=120_000)
+        page.keyboard.type("cup\n")
+        step(page)
+        assert set(names_in(out).values()) == {"buttercup"}
+        page.reload()
+        page.get_by_role("button", name="Show its report").click()
+        expect(page.locator("#outcome")).to_contain_text("86 images placed")
+
+
 def test_skipping_the_rest_of_a_page_says_nothing_of_it(page, out, checking):
     tile(page, checking[3]).click()
     page.keyboard.press("PageDown")
@@ -265,13 +310,14 @@ def with_camera(file, target, date):
 @pytest.mark.slow
 def test_copies_show_their_metadata_and_export_follows_the_choice(page, folder, out, tmp_path):
     with_camera(folder / "coins" / "coins_00.png", folder / "tagged.png", "2019:05:04 10:11:12")
+    (folder / "tagged.xmp").touch()
     run("cluster", folder, "-o", out)
     with reviewing(out, "--export", tmp_path / "sorted") as (_, address):
         show(page, address)
         go(page, "Copies")
         tagged, plain = (page.locator(".copy", has_text=x) for x in ("tagged", "coins_00"))
         expect(tagged).to_contain_text(re.compile("Best.*2019-05-04 10:11:12 · NIKON D750"))
-        expect(tagged).to_contain_text("Metadata: camera, date, place")
+        expect(tagged).to_contain_text("Metadata: camera, date, placeSidecars: tagged.xmp")
         expect(plain).to_contain_text("Metadata: none")
         plain.get_by_role("button", name="Keep only this").click()
         plain.get_by_role("checkbox").click()
@@ -295,7 +341,7 @@ def test_by_date_and_more_like_this(page, folder, tmp_path):
     tile(page, "rocket_05").click()
     expect(page.locator("#facts")).to_contain_text("Taken 1969-07-16 13:32:00 · NIKON D750")
     page.get_by_role("button", name="More like this").click()
-    expect(page.locator(".heading")).to_contain_text("Most like it")
+    expect(page.locator(".heading").first).to_contain_text("Most like it")
     assert {Path(x).parent.name for x in files_in(page.locator("main"))[:10]} == {"rocket"}
 
 

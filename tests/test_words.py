@@ -284,7 +284,7 @@ def test_the_page_searches_by_words(things, stand_in, page):
     sort(things)
     show(page, served(things.parent / "out"))
     page.keyboard.type("/rocket\n")
-    expect(page.locator(".heading")).to_contain_text("Most like “rocket”")
+    expect(page.locator(".heading").first).to_contain_text("Most like “rocket”")
     assert {Path(x).parent.name for x in files_in(page.locator("main"))[:6]} == {"rocket"}
 
 

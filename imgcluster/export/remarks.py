@@ -37,7 +37,8 @@ def remarks_on(
             selection.not_kept
         ),
         "Sidecars of those, which were left behind too": (
-            each.file for x in selection.not_kept for each in originals.sidecars.get(x, ())
+            {each.file for x in selection.not_kept for each in originals.sidecars.get(x, ())}
+            - set(sidecars)
         ),
         "Images that you chose not to keep, but whose kept copy cannot take their place": (
             each.source for each in selection.wanted if originals.chosen.get(each.source) is False

@@ -120,9 +120,11 @@ def select(
         if is_unchanged(result, rows[source], source):
             digests[source] = originals.hashes[source] or hash_of(source)
     failed = [source for source in folders if source not in digests]
-    for source in (not_kept := _not_kept(originals, folders, digests)):
-        del digests[source]
     sidecars = {source: [*originals.sidecars.get(source, ())] for source in digests}
+    chosen = {digest: x for x, digest in digests.items() if originals.chosen.get(x)}
+    for copy in (not_kept := _not_kept(originals, folders, digests)):
+        if kept := chosen.get(digests.pop(copy)):
+            sidecars[kept] += _further(sidecars[copy], sidecars[kept], kept.name) or []
     left_out = dict[Path, Path]()
     held = _held_elsewhere(originals, digests, exported) if options.skip_duplicates else {}
     for copy, files in held.items():

@@ -65,6 +65,7 @@ class PageData:
             "warning": result.warning,
             "notes": [printable(note) for note in result.notes],
             "chosen": result.chosen,
+            "hadK": bool(result.settings.n_clusters),
             "counts": result.levels,
         }
 

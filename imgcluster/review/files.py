@@ -13,12 +13,14 @@ import numpy as np
 from imgcluster import pipeline
 from imgcluster.cues.choosing import extractor_for
 from imgcluster.errors import InputError
+from imgcluster.export.sidecars import find_sidecars
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import Resources
 from imgcluster.output.originals import is_unchanged, move_of
 from imgcluster.page.report import preview_texts
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.decode import decode
+from imgcluster.reading.formats import IMAGE_SUFFIXES, suffix_of
 from imgcluster.reading.names import printable
 from imgcluster.reading.scan import Scan
 from imgcluster.review.facts import metadata_of, shot_of
@@ -76,6 +78,11 @@ class Files:
             facts |= {"date": date and date.isoformat(" ", "seconds"), "taken": is_taken}
             facts |= {"camera": camera, "metadata": metadata_of(path)}
         return facts
+
+    def sidecars(self, image: int) -> list[str]:
+        path = self._path(image)
+        found = find_sidecars([path], lambda name: suffix_of(name) not in IMAGE_SUFFIXES)[0]
+        return [printable(each.file.name) for each in found.get(path, ())]
 
     @cached_property
     def dates(self) -> ByImage:

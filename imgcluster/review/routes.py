@@ -119,7 +119,8 @@ def original(number: int) -> Response:
 def facts(number: int) -> Json:
     image = (view := _view()).image_of(number)
     frame = view.data.frames(np.array([image]))[0].tolist() if view.result.settings.faces else None
-    return view.files.facts(image) | {"frame": frame}
+    sidecars = view.files.sidecars(image) if "sidecars" in request.args else []
+    return view.files.facts(image) | {"frame": frame, "sidecars": sidecars}
 
 
 @routes.post("/<view>/level")

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -79,11 +80,12 @@ class Session:
             view = self._latest
             view.table.refresh()
             view.table.secure()
-        if view.level == view.result.chosen:
-            return self._recluster(None)
-        result = self._recluster(k := view.n_clusters())
-        (self._out / PRIVATE / CHOSEN_LEVEL).write_text(str(k))
-        return result
+            known = view.table.known
+        k = None if view.level == view.result.chosen else view.n_clusters()
+        result = self._recluster(k)
+        if k:
+            (self._out / PRIVATE / CHOSEN_LEVEL).write_text(str(k))
+        return replace(result, notes=[*result.notes, *view.notes_on_rejections(known, result)])
 
     def export(self) -> dict[str, Any]:
         if not (destination := self._destination):

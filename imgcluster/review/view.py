@@ -15,6 +15,7 @@ import numpy as np
 from imgcluster.errors import InputError
 from imgcluster.export import kept
 from imgcluster.finding import Finder
+from imgcluster.grouping.findings import Findings
 from imgcluster.names.known import NOWHERE, NOWHERE_WORDS, UNNAMED, Known
 from imgcluster.names.known_table import Denials, KnownTable
 from imgcluster.page.data import PageData, packed, thousandths
@@ -161,6 +162,27 @@ class View:
             "leads": thousandths(leads[order]).tolist() if guessed.max() >= 0 else [],
             "unmatched": known.unmatched,
         }
+
+    def notes_on_rejections(self, known: Known, new: Findings) -> list[str]:
+        """A rejection changes the graph, which only a run does. `new` is that run's result."""
+        if np.array_equal(known.name_ids == NOWHERE, self._whole.known.name_ids == NOWHERE):
+            return []
+        names = np.array([*known.with_words(self.result.words).names, ""], object)
+        shown = zip(self.result.paths, names[self._guessed(known, self.level)[0]], strict=False)
+        now = zip(new.paths, np.array([*new.level.names, ""], object)[new.labels], strict=True)
+        open_ = {
+            path
+            for path, code in zip(new.paths, new.known.name_ids, strict=True)
+            if code == UNNAMED
+        }
+        paths = open_.intersection(self.result.paths)
+        before, after = ({row for row in rows if row[0] in paths} for rows in (shown, now))
+        changed = {path for path, _ in before ^ after}
+        return [
+            f"Your rejections changed the groups, so {len(changed):,} of the images that you have "
+            "not confirmed have another guess than the page showed. Look at the guesses again. For "
+            f"as many groups as the page had, cluster with -k {self.n_clusters()}."
+        ] * bool(changed)
 
     def n_clusters(self) -> int:
         return self.learning.n_groups(self.table.known, self.level)

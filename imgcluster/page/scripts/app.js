@@ -39,7 +39,7 @@ export function App({ store, onChange }) {
     store.listener();
   }, []);
   useLayoutEffect(onChange, [store.view, store.side]);
-  if (store.dialog?.kind === "finished") return h(Finished, null);
+  if (store.dialog?.kind === "finished") return h(Finished, { store });
   return [
     h(Header, { store }),
     h("main", { id: store.view }, h(Notices, { store }), h(VIEWS[store.view], { store })),
@@ -51,11 +51,13 @@ export function App({ store, onChange }) {
 /** @param {Store} store */
 function dialogOf(store) {
   const { dialog, source } = store;
-  const outcome = source.status.export;
-  if (!dialog && source.server && outcome && !outcome.running && outcome.number > source.server.exportSeen) {
-    return h(Outcome, { store, server: source.server, outcome });
-  }
   switch (dialog?.kind) {
+    case "outcome":
+      return (
+        source.server &&
+        source.status.export &&
+        h(Outcome, { store, server: source.server, outcome: source.status.export })
+      );
     case "viewer":
       return h(Viewer, { store, ...dialog });
     case "name":
@@ -94,7 +96,7 @@ function anywhere(store, event) {
   const back = () => {
     if (store.message || store.selected.size) store.set({ message: "", selected: new Set() });
     else if (target.id === "search") target.blur();
-    else store.go("groups");
+    else store.back();
     store.changed();
   };
   return handle(event, {

@@ -41,7 +41,7 @@ export const KEYS = /** @type {const} */ ({
   ],
   "Among misfiled images and copies": [
     ["refile", ["y"], "Give it the name that it seems to have"],
-    ["keep", ["k"], "Keep it as it is; of copies, keep only this"],
+    ["keep", ["k"], "Keep it as it is; of copies, keep only this one, or the first"],
   ],
   "In any grid, the viewer and the copies": [
     ["step", ["ArrowLeft", "ArrowRight", "ArrowUp", "ArrowDown", "Home", "End"], "Move"],

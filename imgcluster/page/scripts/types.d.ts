@@ -22,6 +22,8 @@ export interface Basics {
   warning: string;
   notes: string[];
   chosen: number;
+  /** Whether the run was given a number of groups. */
+  hadK: boolean;
   /** The number of groups at each level. */
   counts: number[];
   assets: string;
@@ -149,6 +151,7 @@ export interface Facts {
   taken?: boolean;
   camera?: string;
   metadata?: string[];
+  sidecars?: string[];
   frame?: number[] | null;
   match?: string;
 }
@@ -167,7 +170,7 @@ export interface Source {
   listener: (message?: string) => void;
   part<Name extends keyof Parts>(name: Name): Promise<Parts[Name]>;
   preview(image: number): Promise<Preview>;
-  facts(image: number): Promise<Facts>;
+  facts(image: number, withSidecars?: boolean): Promise<Facts>;
   neighbors(images: number[]): Promise<number[]>;
   edit(edit: Edit): void;
   turn(way: Way): Promise<void>;
@@ -229,5 +232,6 @@ export type Dialog =
   | { kind: "merge"; group: Group }
   | { kind: "split"; group: Group }
   | { kind: "saved"; command: string }
+  | { kind: "outcome" }
   | { kind: "keys" }
   | { kind: "finished" };

@@ -1,8 +1,8 @@
 // The command that clusters a report's images again, for the shell of the machine that shows it.
 /** @import { FileData } from "../types.js" */
 
-/** @param {FileData} data */
-export function nextCommand({ command }) {
+/** @param {FileData} data @param {number} k The number of groups, or 0 to leave it open. */
+export function nextCommand({ command }, k) {
   const isLocal = location.protocol === "file:";
   const hasDrive = /^\/[a-z]:/i.test(location.pathname) || Boolean(location.host);
   const onWindows = isLocal ? hasDrive : navigator.userAgent.includes("Windows");
@@ -10,6 +10,7 @@ export function nextCommand({ command }) {
     if (typeof word === "string") return word;
     return isLocal ? placeOnDisk(word.path, location.href, onWindows) : word.stand_in;
   });
+  if (k) words.push("-k", String(k));
   return words.map((word) => quoted(word, onWindows)).join(" ");
 }
 

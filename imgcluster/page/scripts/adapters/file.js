@@ -3,7 +3,7 @@
 import { UNNAMED, withEdits } from "../store/said.js";
 import { counted } from "../store/words.js";
 import { nextCommand } from "./command.js";
-import { finerParts, nearest, nextStep, withGuesses } from "./guessing.js";
+import { countWithWords, finerParts, nearest, nextStep, withGuesses } from "./guessing.js";
 import { knownTable } from "./known-table.js";
 import { previewOf, unpacked, unpackedLevel, unpackedPart } from "./packed.js";
 import { recalled, remember } from "./storage.js";
@@ -170,7 +170,8 @@ export class FileSource {
     Object.assign(document.createElement("a"), { href, download: "known.csv" }).click();
     this.#state.saved = JSON.stringify(this.#state.edits);
     this.#changed();
-    return nextCommand(this.basics);
+    const keepsK = this.basics.hadK || this.#state.level !== this.basics.chosen;
+    return nextCommand(this.basics, keepsK ? countWithWords(this.said, this.basics) : 0);
   }
 }
 

@@ -2,7 +2,7 @@
 /** @import { Basics, Level, Numbers, Said, Step, StepRequest } from "../types.js" */
 import { Grouping } from "../store/grouping.js";
 import { grouped, isDenied, UNNAMED } from "../store/said.js";
-import { isReal } from "../store/words.js";
+import { folded, isReal } from "../store/words.js";
 
 const TYPICAL = 12;
 const MOST_FOUND = 200;
@@ -86,4 +86,12 @@ export function finerParts(images, levels) {
     if (rest.some(isLarge)) return [largest.concat(...rest.filter((part) => !isLarge(part))), ...rest.filter(isLarge)];
   }
   return [];
+}
+
+/** The groups as `-k` counts them: with any word or example's name that no image has. @param {Said} said @param {Basics} basics */
+export function countWithWords(said, { words, exampleNames }) {
+  const { groups } = new Grouping(said);
+  const unused = new Set([...words, ...exampleNames].map(folded));
+  for (const group of groups) unused.delete(folded(group.name));
+  return groups.length + unused.size;
 }

@@ -235,9 +235,9 @@ class ServerSource {
     return unpackedPart((await this.#ask(`data/${name}`))[name]);
   }
 
-  /** @param {number} image */
-  facts(image) {
-    return this.#ask(`facts/${image}`);
+  /** @param {number} image @param {boolean} [withSidecars] */
+  facts(image, withSidecars) {
+    return this.#ask(`facts/${image}${withSidecars ? "?sidecars" : ""}`);
   }
 
   /** @param {number[]} images */

@@ -47,6 +47,7 @@ export function Merging({ store, group }) {
     groups: others,
     choose: (other) => store.merge(group, other),
     labelOf: () => "Go on",
+    makesNames: false,
     answer: (name, first) => {
       const other = others.find((each) => folded(each.title) === folded(name)) ?? first;
       if (other) store.merge(group, other);
@@ -65,8 +66,9 @@ export function Merging({ store, group }) {
  * @param {(group: Group) => void} props.choose
  * @param {(name: string, first: Group | undefined) => boolean} props.answer
  * @param {(name: string) => string} props.labelOf
+ * @param {boolean} [props.makesNames]
  */
-function Chooser({ store, title, images, groups, choose, answer, labelOf }) {
+function Chooser({ store, title, images, groups, choose, answer, labelOf, makesNames }) {
   const [text, setText] = useState("");
   const near = useLoaded(() => store.source.neighbors(images.slice(0, SAMPLE)), [title]);
   const pull = grouped(near.value ?? [], (image) => store.grouping.groupOf(image).key);
@@ -89,6 +91,7 @@ function Chooser({ store, title, images, groups, choose, answer, labelOf }) {
       offered: null,
       answer: (name) => answer(name, fitting[0]),
       labelOf,
+      makesNames,
       onText: setText,
       placeholder: "Type a name",
     }),

@@ -62,7 +62,7 @@ export function Saved({ store, command }) {
 export function Outcome({ store, server, outcome: { number, done, error } }) {
   const close = () => {
     server.exportSeen = number;
-    store.changed();
+    store.set({ dialog: null });
     if (store.source.status.stale) store.trying(() => server.reload());
   };
   const { guessed } = store.grouping.totals;
@@ -85,8 +85,15 @@ export function Outcome({ store, server, outcome: { number, done, error } }) {
   );
 }
 
-export function Finished() {
+/** @param {{ store: Store }} props */
+export function Finished({ store }) {
+  const exported = store.basics.live?.export;
+  const reminder = exported && note(`Finish exports nothing: ${exported} is as your last export left it.`);
   const words =
     "Your names are in known.csv. The terminal now writes the table and the report. You can close this tab.";
-  return h("main", { id: "finished" }, h("div", { class: "empty" }, h("h1", null, "Finished"), h("p", null, words)));
+  return h(
+    "main",
+    { id: "finished" },
+    h("div", { class: "empty" }, h("h1", null, "Finished"), h("p", null, words), reminder),
+  );
 }

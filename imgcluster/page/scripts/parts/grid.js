@@ -23,14 +23,34 @@ const TALLEST = 8e6;
  * @param {(width: number) => number} [props.headingHeightOf] From the grid's width.
  * @param {(from: Place, to: Place) => void} [props.onRange] For an arrow with Shift.
  * @param {(event: KeyboardEvent, place: Place) => void} [props.onKeyDown]
+ * @param {unknown} [props.contents] When it changes, the cursor goes where `track` says.
+ * @param {(place: Place) => (contents: any) => Place} [props.track] Finds what is at a place now among later contents.
  * @param {boolean} [props.takesFocus] Whenever nothing else has it.
  */
-export function Grid({ label, sizes, side, heightOf, cell, heading, headingHeightOf, onRange, onKeyDown, takesFocus }) {
+export function Grid({
+  label,
+  sizes,
+  side,
+  heightOf,
+  cell,
+  heading,
+  headingHeightOf,
+  onRange,
+  onKeyDown,
+  contents,
+  track,
+  takesFocus,
+}) {
   const ref = useRef(/** @type {HTMLDivElement | null} */ (null));
   const { width, height } = useSize(ref);
   const [scrolled, setScrolled] = useState(0);
   const [wanted, setCursor] = useState({ section: 0, at: 0 });
   const hasMoved = useRef(false);
+  const tracked = useRef({ contents, wanted, find: (/** @type {unknown} */ _) => wanted });
+  if (tracked.current.contents !== contents && tracked.current.wanted === wanted && sizes.length) {
+    Object.assign(wanted, tracked.current.find(contents));
+    hasMoved.current ||= Boolean(ref.current?.querySelector(".cursor")?.contains(document.activeElement));
+  }
 
   const across = Math.max(1, Math.floor((width - GAP) / (side + GAP)));
   const cellWidth = (width - GAP) / across - GAP;
@@ -43,6 +63,7 @@ export function Grid({ label, sizes, side, heightOf, cell, heading, headingHeigh
   const top = scrolled * speed;
   const section = Math.min(wanted.section, sizes.length - 1);
   const cursor = { section, at: Math.min(wanted.at, sizes[section] - 1) };
+  if (track && sizes.length) tracked.current = { contents, wanted, find: track(cursor) };
 
   /** @param {Place} place */
   const topOf = (place) => tops[place.section] + headingHeight + Math.floor(place.at / across) * rowHeight;

@@ -23,6 +23,7 @@ const DIGIT_MS = 600;
  * @param {string} [props.initial] The name so far. It alone may be spelled in another case.
  * @param {(text: string) => void} [props.onText]
  * @param {(event: KeyboardEvent, isUntouched: boolean) => void} [props.onKeyDown]
+ * @param {boolean} [props.makesNames] Whether a text that is no name yet becomes one.
  * @param {boolean} [props.takesFocus]
  * @param {ComponentChildren} [props.children] Further buttons.
  */
@@ -37,6 +38,7 @@ export function NameBox({
   onText,
   onKeyDown,
   takesFocus = true,
+  makesNames = true,
   children,
 }) {
   const ref = useRef(/** @type {HTMLInputElement | null} */ (null));
@@ -71,7 +73,10 @@ export function NameBox({
   const give = (name) => {
     const isChosenGroup = !offered && store.grouping.withKey(`name ${name}`);
     const wrong = isChosenGroup ? "" : faultOf(name);
+    const longer =
+      makesNames && !fault && name && !inUse.includes(name) && inUse.find((other) => startsWord(other, name));
     if (wrong) setFault(wrong);
+    else if (longer) setFault(`Did you mean “${longer}”? Type on, or press Enter again for a new name.`);
     else if (answer(name)) write("");
   };
   memory.choose = (digit) => {
@@ -154,6 +159,11 @@ export function NameBox({
       children,
     ),
   );
+}
+
+/** Whether the text ends within a word of the name. @param {string} name @param {string} text */
+function startsWord(name, text) {
+  return folded(name).startsWith(folded(text)) && /^\p{L}/u.test(folded(name).slice(folded(text).length));
 }
 
 /** @param {HTMLElement} input */

@@ -7,8 +7,9 @@ import { count } from "../store/words.js";
 import { useLoaded, useSize } from "./hooks.js";
 import { usePreview } from "./tiles.js";
 
-/** @param {Store} store @param {number} image */
-export const useFacts = (store, image) => useLoaded(() => store.source.facts(image), [image]).value;
+/** @param {Store} store @param {number} image @param {boolean} [withSidecars] */
+export const useFacts = (store, image, withSidecars) =>
+  useLoaded(() => store.source.facts(image, withSidecars), [image]).value;
 
 /** Size, date and camera, as far as they are known. @param {Facts | undefined} facts */
 export function factLines(facts) {

@@ -6,16 +6,18 @@ import { folded, isReal } from "./words.js";
 export const OUTLIERS = "outliers";
 
 export class Grouping {
-  /** @param {Said} said */
-  constructor(said) {
+  /** @param {Said} said @param {Grouping} [before] At the same level, its groups keep their places. */
+  constructor(said, before) {
+    /** @type {Said} */
     this.said = said;
     /** A name's own number; or past the names, a group of the level; or last, the outliers. */
     this.slots = slotsOf(said);
     this.bySlot = groupsOf(said, this.slots);
     this.outliers = this.bySlot[this.bySlot.length - 1];
-    /** The largest first, without the outliers. */
+    /** Without the outliers. At first, the largest comes first. */
     this.groups = this.bySlot.filter((group) => group.size && group !== this.outliers);
     this.groups.sort((a, b) => b.size - a.size);
+    if (before?.said.levelNumber === said.levelNumber) keepPlaces(this.groups, before);
     this.named = this.groups.filter((group) => isReal(group.name));
     const confirmed = this.bySlot.reduce((sum, group) => sum + group.confirmed, 0);
     const guessed = this.named.reduce((sum, group) => sum + group.size - group.confirmed, 0);
@@ -50,6 +52,15 @@ export class Grouping {
   isMixed(group) {
     return !group.name && this.said.level.mixed.includes(group.number);
   }
+}
+
+/** A new group follows the one that its first image was in. @param {Group[]} groups @param {Grouping} before */
+function keepPlaces(groups, before) {
+  const places = new Map(before.groups.map((group, at) => [group.key, at]));
+  /** @param {Group} group */
+  const placeOf = (group) =>
+    places.get(group.key) ?? (places.get(before.groupOf(group.members()[0]).key) ?? places.size) + 0.5;
+  groups.sort((a, b) => placeOf(a) - placeOf(b));
 }
 
 /** @param {Said} said */

@@ -81,3 +81,17 @@ export function spread(images, n) {
   const length = Math.min(n, images.length);
   return Array.from({ length }, (_, at) => images[Math.floor((at * images.length) / length)]);
 }
+
+/**
+ * Where the cursor belongs after an edit: on its image, or if that has left its section, on the next
+ * one that has stayed. So a key that is pressed again never hits an image in another group.
+ * @param {Section[]} before @param {{ section: number, at: number }} place @param {Section[]} after
+ */
+export function samePlace(before, place, after) {
+  const [{ title }, images] = [before[place.section], [...before[place.section].images()]];
+  const section = after.findIndex((each) => each.title === title);
+  if (section < 0) return { section: place.section, at: 0 };
+  const places = new Map([...after[section].images()].map((image, at) => [image, at]));
+  const staying = images.slice(place.at).find((image) => places.has(image));
+  return { section, at: places.get(staying ?? -1) ?? places.size - 1 };
+}

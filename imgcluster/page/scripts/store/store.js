@@ -33,6 +33,7 @@ export class Store {
   #anchor;
   /** @type {Set<string>} */
   #loading = new Set();
+  #beforeSearch = { view: this.view, filter: this.filter };
 
   /** @param {Source} source @param {(ms: number) => Promise<void>} pause */
   constructor(source, pause) {
@@ -41,7 +42,7 @@ export class Store {
     this.grouping = new Grouping(source.said);
     this.sorting = new Sorting(this, pause);
     source.listener = (message) => {
-      if (source.said !== this.grouping.said) this.grouping = new Grouping(source.said);
+      if (source.said !== this.grouping.said) this.grouping = new Grouping(source.said, this.grouping);
       this.set(message === undefined ? {} : { message });
       if (this.view === "sort") this.sorting.dropIfOutdated();
     };
@@ -89,6 +90,11 @@ export class Store {
   go(view, filter) {
     this.view = view;
     this.set({ dialog: null, message: "", selected: new Set(), filter: { ...EVERYTHING, ...filter } });
+  }
+
+  back() {
+    if (this.filter.found) this.go(this.#beforeSearch.view, this.#beforeSearch.filter);
+    else this.go("groups");
   }
 
   /** @param {Partial<Filter>} changes */
@@ -174,7 +180,11 @@ export class Store {
   /** @param {string} title @param {Promise<number[]>} search */
   find(title, search) {
     this.set({ dialog: null, message: "Searching…" });
-    this.trying(async () => this.go("images", { found: { title, images: await search } }));
+    const { view, filter } = this;
+    this.trying(async () => {
+      this.go("images", { found: { title, images: await search } });
+      if (!filter.found) this.#beforeSearch = { view, filter };
+    });
   }
 
   /** @param {number} image */
@@ -185,6 +195,17 @@ export class Store {
   save() {
     const command = this.source.save?.();
     if (command) this.set({ dialog: { kind: "saved", command } });
+  }
+
+  /** Its report opens by itself only if the user has waited, or else it could take a name's keys. */
+  export() {
+    const now = () => [this.revision, this.view, this.filter, this.dialog];
+    const before = now();
+    this.trying(async () => {
+      await this.source.server?.export();
+      const isAsking = this.view === "sort" && this.sorting.step?.kind !== "done";
+      if (!isAsking && now().every((each, at) => each === before[at])) this.set({ dialog: { kind: "outcome" } });
+    });
   }
 
   finish() {

@@ -28,7 +28,7 @@ export function Copies({ store }) {
   /** @param {KeyboardEvent} event */
   const onKeyDown = (event) => {
     const to = { ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: sets.length - 1 }[event.key];
-    handle(event, { step: to !== undefined && (() => go(to)) });
+    handle(event, { step: to !== undefined && (() => go(to)), keep: store.source.server && (() => keep([images[0]])) });
   };
   /** @param {number[]} keeping */
   const keep = (keeping) => {
@@ -70,11 +70,12 @@ function focusIfFree(node) {
 
 /** @param {{ store: Store, image: number, kind: CopyKind, images: number[], keep: (images: number[]) => void }} props */
 function Copy({ store, image, kind, images, keep }) {
-  const [facts, { kept }] = [useFacts(store, image), store.grouping.said];
+  const [facts, { kept }] = [useFacts(store, image, true), store.grouping.said];
   const keeping = images.filter((each) => kept.get(each) !== false);
   const isKept = keeping.includes(image);
   const toggle = () => keep(isKept ? keeping.filter((each) => each !== image) : [...keeping, image]);
   const only = store.source.server && (() => keep([image]));
+  const group = store.basics.faces ? [] : [`In ${store.grouping.groupOf(image).title}`];
   const metadata = facts?.metadata ? `Metadata: ${facts.metadata.join(", ") || "none"}` : "";
   return h(
     "article",
@@ -85,8 +86,9 @@ function Copy({ store, image, kind, images, keep }) {
     h(Photo, { store, image, onClick: () => store.set({ dialog: { kind: "viewer", image, siblings: images } }) }),
     h("h3", null, usePreview(store, image)?.file ?? "Loading"),
     h("p", { class: kind }, KINDS[kind]),
-    h("p", { class: "soft" }, [`In ${store.grouping.groupOf(image).title}`, ...factLines(facts)].join(" · ")),
+    h("p", { class: "soft" }, [...group, ...factLines(facts)].join(" · ")),
     h("p", null, metadata),
+    Boolean(facts?.sidecars?.length) && h("p", null, `Sidecars: ${facts?.sidecars?.join(", ")}`),
     only &&
       h(
         "div",

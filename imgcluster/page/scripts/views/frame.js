@@ -51,10 +51,8 @@ export function Header({ store }) {
       "div",
       { class: "actions" },
       button("Keys", () => store.set({ dialog: { kind: "keys" } }), { class: "wide", action: "help" }),
-      server &&
-        basics.live?.export &&
-        button(isExporting ? "Exporting…" : "Export", () => store.trying(() => server.export()), exporting),
-      server && button("Finish", () => store.finish(), { id: "finish" }),
+      server && basics.live?.export && button(isExporting ? "Exporting…" : "Export", () => store.export(), exporting),
+      server && button("Finish", () => store.finish(), { id: "finish", disabled: isExporting }),
     ),
     !basics.assigned &&
       h(
@@ -86,6 +84,14 @@ export function Notices({ store }) {
           { tabIndex: 0 },
           notes.slice(1).map((text) => h("p", null, text)),
         ),
+      ),
+    isOwnExport &&
+      !status.export?.running &&
+      h(
+        "p",
+        { id: "exported", class: "warning", role: "status" },
+        status.export?.done ? "The export has ended. " : "The export has failed. ",
+        button("Show its report", () => store.set({ dialog: { kind: "outcome" } })),
       ),
     status.notice && h("p", { id: "notice", class: "warning", role: "status" }, status.notice),
     server &&

@@ -7,7 +7,7 @@ import { handle } from "../keys.js";
 import { button, empty, menu, SizeControl } from "../parts/controls.js";
 import { Grid } from "../parts/grid.js";
 import { dropTarget, GroupTile, groupActions, ImageTile } from "../parts/tiles.js";
-import { partsFor, sectionsOf } from "../store/sections.js";
+import { partsFor, samePlace, sectionsOf } from "../store/sections.js";
 import { count, percent } from "../store/words.js";
 
 /** @param {{ store: Store }} props */
@@ -24,6 +24,8 @@ export function ImagesView({ store }) {
     side: store.side * (basics.assigned ? 2 : 1) * (innerWidth > 600 ? 1 : 0.85),
     heightOf: (width) => width / (basics.assigned ? 2 : 1),
     takesFocus: !store.dialog,
+    contents: sections,
+    track: (place) => (later) => samePlace(sections, place, later),
     heading: (at) => h(Heading, { store, section: sections[at] }),
     headingHeightOf: (width) => (width > 640 || basics.assigned ? 44 : 72),
     cell: ({ section, at }, tabIndex) =>

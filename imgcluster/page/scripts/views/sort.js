@@ -122,7 +122,10 @@ function Done({ store }) {
   const last = !server
     ? button("Save known.csv", () => store.save(), { class: "primary" })
     : basics.live?.export
-      ? button(`Export to ${basics.live.export}`, () => store.trying(() => server.export()), { class: "primary" })
+      ? button(`Export to ${basics.live.export}`, () => store.export(), {
+          class: "primary",
+          disabled: source.status.export?.running,
+        })
       : button("Finish", () => store.finish(), { class: "primary" });
   return empty(
     h(
