@@ -57,7 +57,10 @@ const RANGED = ["select", "mark", "step"];
 /** @param {Action} action */
 export const keyFor = (action) => ROWS.find((row) => row[0] === action)?.[1][0] ?? "";
 
-/** Whether the key writes a character. AltGr comes as Ctrl and Alt. @param {KeyboardEvent} event */
+/**
+ * Whether the key writes a character. AltGr comes as Ctrl and Alt.
+ * @param {KeyboardEvent} event
+ */
 export function isText(event) {
   const writes = [...event.key].length === 1 || ["Dead", "Process"].includes(event.key);
   return writes && !event.metaKey && (!event.ctrlKey || event.altKey);

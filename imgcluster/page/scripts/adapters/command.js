@@ -23,7 +23,11 @@ export function placeOnDisk(path, page, onWindows) {
   return onWindows ? trimmed.replace(/:\/$/, ":/.").replaceAll("/", "\\") : trimmed;
 }
 
-/** Double quotes are the ones that both of Windows' shells know. @param {string} word @param {boolean} onWindows */
+/**
+ * Double quotes are the ones that both of Windows' shells know.
+ * @param {string} word
+ * @param {boolean} onWindows
+ */
 export function quoted(word, onWindows) {
   if (onWindows) return /^[\w:.\\/-]+$/.test(word) ? word : `"${word}"`;
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;

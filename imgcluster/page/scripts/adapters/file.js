@@ -178,7 +178,12 @@ export class FileSource {
 /** @type {Map<number, (previews: string[]) => void>} */
 const awaited = new Map();
 
-/** From inside the page, or from a script beside it. @param {number} number @param {string} assets @returns {Promise<string[]>} */
+/**
+ * From inside the page, or from a script beside it.
+ * @param {number} number
+ * @param {string} assets
+ * @returns {Promise<string[]>}
+ */
 async function chunkOf(number, assets) {
   if (!assets) return JSON.parse(document.getElementById(`previews-${number}`)?.textContent ?? "[]");
   /** @param {number} own @param {string[]} previews */

@@ -65,7 +65,12 @@ export function nextStep(said, neighbors, { size, passed, skipped }) {
     : { kind: "ask", images: [image], names: likeliest(image) };
 }
 
-/** The image, its neighbours, theirs, and so on. @param {number} image @param {Numbers} neighbors @param {number} n */
+/**
+ * The image, its neighbours, theirs, and so on.
+ * @param {number} image
+ * @param {Numbers} neighbors
+ * @param {number} n
+ */
 export function nearest(image, neighbors, n) {
   const [found, width] = [new Set([image]), neighbors.length / n];
   for (const each of found) {
@@ -75,7 +80,11 @@ export function nearest(image, neighbors, n) {
   return [...found];
 }
 
-/** The parts at the first level that divides these images, apart from a few. @param {number[]} images @param {Level[]} levels */
+/**
+ * The parts at the first level that divides these images, apart from a few.
+ * @param {number[]} images
+ * @param {Level[]} levels
+ */
 export function finerParts(images, levels) {
   /** @param {number[]} part */
   const isLarge = (part) => part.length >= LEAST_PART * images.length;
@@ -88,7 +97,11 @@ export function finerParts(images, levels) {
   return [];
 }
 
-/** The groups as `-k` counts them: with any word or example's name that no image has. @param {Said} said @param {Basics} basics */
+/**
+ * The groups as `-k` counts them: with any word or example's name that no image has.
+ * @param {Said} said
+ * @param {Basics} basics
+ */
 export function countWithWords(said, { words, exampleNames }) {
   const { groups } = new Grouping(said);
   const unused = new Set([...words, ...exampleNames].map(folded));

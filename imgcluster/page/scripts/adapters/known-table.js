@@ -10,7 +10,10 @@ export function hashOf(data, image) {
   return data.hashes.slice(HASH_LENGTH * image, HASH_LENGTH * (image + 1)).replaceAll("-", "");
 }
 
-/** A spreadsheet runs a cell that starts with one of these. imgcluster takes the apostrophe off again. @param {string} text */
+/**
+ * A spreadsheet runs a cell that starts with one of these. imgcluster takes the apostrophe off again.
+ * @param {string} text
+ */
 const cell = (text) => `"${text.replace(/^(?='*[=+@-])(?!-1$)/, "'").replaceAll('"', '""')}"`;
 
 /** @param {FileData} data @param {Said} said @param {Edit[]} edits */

@@ -11,7 +11,11 @@ export function unpacked({ base64, size }) {
   return new TYPES[size](bytes.buffer);
 }
 
-/** A part, in which the whole or any field may be packed. @param {any} part @returns {any} */
+/**
+ * A part, in which the whole or any field may be packed.
+ * @param {any} part
+ * @returns {any}
+ */
 export function unpackedPart(part) {
   if (!part || Array.isArray(part)) return part;
   if ("base64" in part) return unpacked(part);

@@ -25,7 +25,10 @@ export async function response(path, body) {
 /** @param {string} path @param {object} [body] @returns {Promise<any>} */
 export const request = async (path, body) => (await response(path, body)).json();
 
-/** Previews that are asked for together come together. @param {string} view */
+/**
+ * Previews that are asked for together come together.
+ * @param {string} view
+ */
 export function previewsFrom(view) {
   /** @type {Map<number, Promise<Preview>>} */
   const held = new Map();

@@ -1,17 +1,17 @@
 // A served page stores each edit at once, and takes the groups that follow from the server.
 // At most one edit and one poll are under way at any time.
 /** @import { Basics, Edit, Level, Parts, Said, Server, Source, Status, StepRequest, Way } from "../types.js" */
+/** @import { Sent } from "./outbox.js" */
+
 import { withEdits } from "../store/said.js";
 import { messageOf } from "../store/words.js";
 import { finerParts } from "./guessing.js";
+import { Outbox } from "./outbox.js";
 import { unpacked, unpackedLevel, unpackedPart } from "./packed.js";
 import { previewsFrom, Refusal, request, response } from "./requests.js";
 import { recalled, remember } from "./storage.js";
 
-/** @typedef {Edit & { id: string, view: string }} Sent */
-
 const POLL_MS = 2000;
-const WAITING = `waiting ${location.pathname}`;
 const EXPORT_SEEN = `export ${location.pathname}`;
 
 /** @param {Basics} basics @param {string} view @returns {Promise<Source>} */
@@ -45,14 +45,18 @@ class ServerSource {
   /** @type {Source["listener"]} */
   listener = () => {};
   server = this;
-  /** @type {Sent[]} Each has the view whose numbers it uses, so it outlasts a reload and a new result. */
-  #waiting = recalled("sessionStorage", WAITING) ?? [];
+  #outbox = new Outbox(
+    (edit, news) => {
+      this.#hear(news);
+      this.#stored.push(edit);
+      this.#last = edit.what;
+    },
+    (message) => this.#show(message),
+  );
   /** @type {Sent[]} Those that are on disk, but not yet in what the server last sent. */
   #stored = [];
   /** @type {any} The server's last word on all but the images. */
   #news = {};
-  /** @type {Promise<void> | null} */
-  #sending = null;
   /** @type {Promise<void> | null} */
   #pulling = null;
   #turning = Promise.resolve();
@@ -61,7 +65,6 @@ class ServerSource {
   #view;
   #version = "";
   #last = "";
-  #failure = "";
   #isCutOff = false;
   #ended = false;
 
@@ -81,18 +84,17 @@ class ServerSource {
     setInterval(() => this.#poll(), POLL_MS);
     document.addEventListener("visibilitychange", () => this.#poll());
     window.addEventListener("focus", () => this.#poll());
-    window.addEventListener("beforeunload", (event) => this.#waiting.length && event.preventDefault());
-    if (this.#waiting.length) this.#poll();
+    if (this.#outbox.waiting.length) this.#poll();
   }
 
   /** @returns {Status} */
   get status() {
     const { undo, redo, stale, notice } = this.#news;
-    const waiting = this.#waiting.at(-1)?.what;
-    const safety = this.#failure ? `not stored: ${this.#failure}` : waiting ? "storing…" : "stored";
+    const waiting = this.#outbox.waiting.at(-1)?.what;
+    const safety = this.#outbox.failure ? `not stored: ${this.#outbox.failure}` : waiting ? "storing…" : "stored";
     return {
       text: waiting || this.#last ? `${waiting ?? this.#last} · ${safety}` : "",
-      failed: Boolean(this.#failure),
+      failed: Boolean(this.#outbox.failure),
       settled: !waiting && !this.#stored.length,
       undo: waiting ?? undo?.[1] ?? "",
       redo: waiting ? "" : (redo?.[1] ?? ""),
@@ -123,7 +125,7 @@ class ServerSource {
 
   /** @param {string} [message] */
   #show(message) {
-    const edits = [...this.#stored, ...this.#waiting].filter((edit) => edit.view === this.#view);
+    const edits = [...this.#stored, ...this.#outbox.waiting].filter((edit) => edit.view === this.#view);
     this.said = withEdits(this.#base, edits);
     this.listener(message);
   }
@@ -133,7 +135,10 @@ class ServerSource {
     return request(`${this.#view}/${path}`, body);
   }
 
-  /** An answer to an edit is newer than that to any poll which was under way. @param {any} news */
+  /**
+   * An answer to an edit is newer than that to any poll which was under way.
+   * @param {any} news
+   */
   #hear(news) {
     this.#news = news;
     this.#nAnswers++;
@@ -141,41 +146,19 @@ class ServerSource {
 
   /** @param {Edit} edit */
   edit(edit) {
-    this.#waiting.push({ ...edit, id: crypto.getRandomValues(new Uint32Array(3)).join(), view: this.#view });
-    remember("sessionStorage", WAITING, this.#waiting);
+    this.#outbox.add(edit, this.#view);
     this.#show();
     this.#send().then(() => this.#poll());
   }
 
-  /** Sends the waiting edits in order. One that cannot be stored just now is tried again. */
-  #send() {
-    this.#sending ??= (async () => {
-      await this.#turning;
-      for (let edit = this.#waiting[0]; edit; edit = this.#waiting[0]) {
-        let refusal = "";
-        try {
-          this.#hear(await request(`${edit.view}/edit`, edit));
-          this.#stored.push(edit);
-          this.#last = edit.what;
-        } catch (error) {
-          this.#failure = messageOf(error);
-          if (!(error instanceof Refusal)) break;
-          refusal = `“${edit.what}” was not stored. ${error.message}`;
-        }
-        this.#failure = "";
-        this.#waiting.shift();
-        remember("sessionStorage", WAITING, this.#waiting);
-        if (refusal) this.#show(refusal);
-      }
-      this.#sending = null;
-      this.listener();
-    })();
-    return this.#sending;
+  async #send() {
+    await this.#outbox.send(this.#turning);
+    this.listener();
   }
 
   async #allStored() {
     await this.#send();
-    if (this.#waiting.length) throw new Error(`First your edits must be stored. ${this.#failure}`);
+    if (this.#outbox.waiting.length) throw new Error(`First your edits must be stored. ${this.#outbox.failure}`);
   }
 
   async #pull() {
@@ -194,7 +177,7 @@ class ServerSource {
   }
 
   async #poll() {
-    if (this.#waiting.length) await this.#send();
+    if (this.#outbox.waiting.length) await this.#send();
     if (this.#ended || this.#pulling || document.hidden) return;
     try {
       do await this.#pull();
@@ -208,7 +191,10 @@ class ServerSource {
     }
   }
 
-  /** One at a time, since each needs the answer to the last. @param {Way} way */
+  /**
+   * One at a time, since each needs the answer to the last.
+   * @param {Way} way
+   */
   async turn(way) {
     await this.#allStored();
     const turning = this.#turning.then(async () => {
@@ -245,7 +231,10 @@ class ServerSource {
     return (await this.#ask("neighbors", { images })).images;
   }
 
-  /** The step comes with the groups that it rests on. @param {StepRequest} asked */
+  /**
+   * The step comes with the groups that it rests on.
+   * @param {StepRequest} asked
+   */
   async next(asked) {
     await this.#allStored();
     const step = await this.#ask("next", asked);
@@ -263,7 +252,10 @@ class ServerSource {
     return (await this.#ask("find", { words })).images;
   }
 
-  /** Grouped afresh, or else by a finer level. @param {number[]} images */
+  /**
+   * Grouped afresh, or else by a finer level.
+   * @param {number[]} images
+   */
   async divide(images) {
     const { parts } = await this.#ask("parts", { images });
     if (parts.length > 1) return parts;

@@ -9,7 +9,12 @@ export function recalled(where, key) {
   }
 }
 
-/** Returns whether it was kept. @param {"localStorage" | "sessionStorage"} where @param {string} key @param {unknown} value */
+/**
+ * Returns whether it was kept.
+ * @param {"localStorage" | "sessionStorage"} where
+ * @param {string} key
+ * @param {unknown} value
+ */
 export function remember(where, key, value) {
   try {
     if (value === null) window[where].removeItem(`imgcluster ${key}`);

@@ -20,7 +20,11 @@ export function editsFrom(names, denials) {
   return { what: "", names: byName(names), denials: byName(denials).map(([name, images]) => [name, images, true]) };
 }
 
-/** Returns whether the browser keeps them. @param {FileData} data @param {Edit[]} edits */
+/**
+ * Returns whether the browser keeps them.
+ * @param {FileData} data
+ * @param {Edit[]} edits
+ */
 export function rememberUnsaved(data, edits) {
   if (!edits.length) return remember("localStorage", KEY, null);
   /** @type {[Map<number, string>, Map<string, [number, string]>]} */
@@ -49,7 +53,11 @@ export function rememberUnsaved(data, edits) {
   return remember("localStorage", KEY, { store: `imgcluster ${data.id}`, rows, denials: denied, files });
 }
 
-/** One edit that holds those of an earlier report at this place, if there are any. @param {FileData} data @returns {Edit[]} */
+/**
+ * One edit that holds those of an earlier report at this place, if there are any.
+ * @param {FileData} data
+ * @returns {Edit[]}
+ */
 export function carriedOver(data) {
   /** @type {Unsaved | null} */
   const earlier = recalled("localStorage", KEY);

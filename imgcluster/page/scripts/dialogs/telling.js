@@ -57,8 +57,10 @@ export function Saved({ store, command }) {
   );
 }
 
-/** An export makes a new result, which the page then shows. */
-/** @param {{ store: Store, server: Server, outcome: Exporting }} props */
+/**
+ * An export makes a new result, which the page then shows.
+ * @param {{ store: Store, server: Server, outcome: Exporting }} props
+ */
 export function Outcome({ store, server, outcome: { number, done, error } }) {
   const close = () => {
     server.exportSeen = number;

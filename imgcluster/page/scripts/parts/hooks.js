@@ -22,7 +22,10 @@ export function useLoaded(load, keys) {
   return keys.every((key, at) => key === state.keys[at]) ? state : {};
 }
 
-/** The room inside an element. @param {RefObject<HTMLElement | null>} ref */
+/**
+ * The room inside an element.
+ * @param {RefObject<HTMLElement | null>} ref
+ */
 export function useSize(ref) {
   const [size, setSize] = useState({ width: 0, height: 0 });
   useLayoutEffect(() => {
@@ -37,7 +40,11 @@ export function useSize(ref) {
   return size;
 }
 
-/** Calls back whenever the colours change. @param {() => void} draw @param {unknown[]} keys */
+/**
+ * Calls back whenever the colours change.
+ * @param {() => void} draw
+ * @param {unknown[]} keys
+ */
 export function useTheme(draw, keys) {
   useEffect(() => {
     const dark = matchMedia("(prefers-color-scheme: dark)");

@@ -161,7 +161,11 @@ export function NameBox({
   );
 }
 
-/** Whether the text ends within a word of the name. @param {string} name @param {string} text */
+/**
+ * Whether the text ends within a word of the name.
+ * @param {string} name
+ * @param {string} text
+ */
 function startsWord(name, text) {
   return folded(name).startsWith(folded(text)) && /^\p{L}/u.test(folded(name).slice(folded(text).length));
 }

@@ -11,15 +11,20 @@ import { usePreview } from "./tiles.js";
 export const useFacts = (store, image, withSidecars) =>
   useLoaded(() => store.source.facts(image, withSidecars), [image]).value;
 
-/** Size, date and camera, as far as they are known. @param {Facts | undefined} facts */
+/**
+ * Size, date and camera, as far as they are known.
+ * @param {Facts | undefined} facts
+ */
 export function factLines(facts) {
   if (!facts?.bytes) return [];
   const date = facts.date && `${facts.taken ? "Taken" : "File changed"} ${facts.date}`;
   return [`${facts.width}×${facts.height} pixels`, `${count(facts.bytes)} bytes`, date, facts.camera].filter(Boolean);
 }
 
-/** At a `zoom` of 1, the whole image just fits. */
-/** @param {{ store: Store, image: number, zoom?: number, onClick?: () => void }} props */
+/**
+ * At a `zoom` of 1, the whole image just fits.
+ * @param {{ store: Store, image: number, zoom?: number, onClick?: () => void }} props
+ */
 export function Photo({ store, image, zoom = 1, onClick }) {
   const ref = useRef(/** @type {HTMLDivElement | null} */ (null));
   const { width, height } = useSize(ref);

@@ -11,14 +11,19 @@ import { Thumbnail } from "./tiles.js";
 
 const LARGEST = 300;
 
-/** The number of columns that makes the tiles largest, and their side. @param {number} n @param {number} width @param {number} height */
+/**
+ * The number of columns that makes the tiles largest, and their side.
+ * @param {number} n
+ * @param {number} width
+ * @param {number} height
+ */
 function fitted(n, width, height) {
   let best = { across: 1, side: 0 };
   for (let across = 1; across <= n; across++) {
     const side = Math.min((width - GAP) / across - GAP, (height - GAP) / Math.ceil(n / across) - GAP, LARGEST);
-    if (side >= best.side) best = { across, side: Math.floor(side) };
+    if (side > best.side || (side === best.side && n % across === 0)) best = { across, side };
   }
-  return best;
+  return { ...best, side: Math.floor(best.side) };
 }
 
 /**

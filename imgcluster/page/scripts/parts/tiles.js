@@ -26,7 +26,11 @@ export function Strip({ store, images }) {
   return h("span", { class: "strip" }, thumbnails);
 }
 
-/** The keys for an image, or for all that are selected. @param {Store} store @param {number} image */
+/**
+ * The keys for an image, or for all that are selected.
+ * @param {Store} store
+ * @param {number} image
+ */
 export function imageActions(store, image) {
   if (store.basics.assigned) return {};
   const chosen = () => (store.selected.size && !store.dialog ? [...store.selected] : [image]);
@@ -79,8 +83,10 @@ export function dropTarget(store, group) {
   };
 }
 
-/** `siblings` are what a range and the viewer go through. */
-/** @param {{ store: Store, image: number, siblings: () => Images, tabIndex: number }} props */
+/**
+ * `siblings` are what a range and the viewer go through.
+ * @param {{ store: Store, image: number, siblings: () => Images, tabIndex: number }} props
+ */
 export function ImageTile({ store, image, siblings, tabIndex }) {
   const { grouping, selected, basics } = store;
   const { level } = grouping.said;
@@ -118,7 +124,9 @@ export function ImageTile({ store, image, siblings, tabIndex }) {
   );
 }
 
-/** @param {{ store: Store, group: Group, tabIndex: number, onClick: () => void, isCurrent?: boolean, isChoice?: boolean }} props */
+/**
+ * @param {{ store: Store, group: Group, tabIndex: number, onClick: () => void, isCurrent?: boolean, isChoice?: boolean }} props
+ */
 export function GroupTile({ store, group, tabIndex, onClick, isCurrent, isChoice }) {
   const marks = ["group", isReal(group.name) ? "named" : "", store.grouping.isMixed(group) ? "mixed" : ""];
   const onKeyDown = (/** @type {KeyboardEvent} */ event) => handle(event, groupActions(store, group));

@@ -19,7 +19,12 @@ function placeholders(grouping, n) {
   return names;
 }
 
-/** What to show of a group when its name is asked for. @param {Grouping} grouping @param {Group} group @param {number} n */
+/**
+ * What to show of a group when its name is asked for.
+ * @param {Grouping} grouping
+ * @param {Group} group
+ * @param {number} n
+ */
 export function typical(grouping, group, n) {
   const members = group.members();
   const sure = group.confirmed ? members.filter((x) => grouping.standingOf(x) === "confirmed") : members;
@@ -128,7 +133,12 @@ export function rejecting(grouping, chosen) {
   return { what: `Rejected ${images(chosen)}`, names: [[NOWHERE, chosen]] };
 }
 
-/** For the images that have none yet. @param {Grouping} grouping @param {string[]} files @returns {Edit} */
+/**
+ * For the images that have none yet.
+ * @param {Grouping} grouping
+ * @param {string[]} files
+ * @returns {Edit}
+ */
 export function namingByFolders(grouping, files) {
   const open = [...files.keys()].filter((image) => grouping.standingOf(image) !== "confirmed");
   const folders = grouped(open, (image) => /^([^/\\]+)[/\\]/.exec(files[image])?.[1].trim().normalize() ?? "");

@@ -8,7 +8,6 @@ export const OUTLIERS = "outliers";
 export class Grouping {
   /** @param {Said} said @param {Grouping} [before] At the same level, its groups keep their places. */
   constructor(said, before) {
-    /** @type {Said} */
     this.said = said;
     /** A name's own number; or past the names, a group of the level; or last, the outliers. */
     this.slots = slotsOf(said);
@@ -17,7 +16,7 @@ export class Grouping {
     /** Without the outliers. At first, the largest comes first. */
     this.groups = this.bySlot.filter((group) => group.size && group !== this.outliers);
     this.groups.sort((a, b) => b.size - a.size);
-    if (before?.said.levelNumber === said.levelNumber) keepPlaces(this.groups, before);
+    if (before) keepPlaces(this.groups, said, before);
     this.named = this.groups.filter((group) => isReal(group.name));
     const confirmed = this.bySlot.reduce((sum, group) => sum + group.confirmed, 0);
     const guessed = this.named.reduce((sum, group) => sum + group.size - group.confirmed, 0);
@@ -35,13 +34,20 @@ export class Grouping {
     return this.bySlot.find((group) => group.key === key && group.size);
   }
 
-  /** A rejection is settled too. @param {number} image @returns {Standing} */
+  /**
+   * A rejection is settled too.
+   * @param {number} image
+   * @returns {Standing}
+   */
   standingOf(image) {
     if (this.said.given[image] === REJECTED || isReal(givenName(this.said, image))) return "confirmed";
     return isReal(this.groupOf(image).name) ? "guessed" : "unnamed";
   }
 
-  /** The name in use that this text spells in any case, or else the text. @param {string} text */
+  /**
+   * The name in use that this text spells in any case, or else the text.
+   * @param {string} text
+   */
   spelled(text) {
     const name = text.trim().normalize();
     const names = this.said.names.filter((_, code) => this.bySlot[code].size);
@@ -54,8 +60,14 @@ export class Grouping {
   }
 }
 
-/** A new group follows the one that its first image was in. @param {Group[]} groups @param {Grouping} before */
-function keepPlaces(groups, before) {
+/**
+ * A new group follows the one that its first image was in.
+ * @param {Group[]} groups
+ * @param {Said} said
+ * @param {Grouping} before
+ */
+function keepPlaces(groups, said, before) {
+  if (before.said.levelNumber !== said.levelNumber) return;
   const places = new Map(before.groups.map((group, at) => [group.key, at]));
   /** @param {Group} group */
   const placeOf = (group) =>
@@ -76,8 +88,12 @@ function slotsOf(said) {
   return slots;
 }
 
-/** A counting sort. A group's members are put in order only when they are shown. */
-/** @param {Said} said @param {Int32Array} slots @returns {Group[]} */
+/**
+ * A counting sort. A group's members are put in order only when they are shown.
+ * @param {Said} said
+ * @param {Int32Array} slots
+ * @returns {Group[]}
+ */
 function groupsOf({ names, given, level }, slots) {
   const nSlots = names.length + level.separation.length + 1;
   const [starts, nGiven] = [new Int32Array(nSlots + 1), new Int32Array(nSlots)];

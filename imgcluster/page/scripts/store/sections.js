@@ -76,7 +76,11 @@ export function range(images, from, to) {
   return ends[0] < 0 ? [to] : all.slice(Math.min(...ends), Math.max(...ends) + 1);
 }
 
-/** Up to n, at even steps from the first to the last. @param {Images} images @param {number} n */
+/**
+ * Up to n, at even steps from the first to the last.
+ * @param {Images} images
+ * @param {number} n
+ */
 export function spread(images, n) {
   const length = Math.min(n, images.length);
   return Array.from({ length }, (_, at) => images[Math.floor((at * images.length) / length)]);

@@ -93,8 +93,11 @@ export class Sorting {
     return wrong.find((image) => image === this.anchor) ?? wrong.at(-1);
   }
 
-  /** "Not this", or taking that back. On a page of guesses, it accepts those before it. */
-  /** @param {number} image @param {boolean} asRange */
+  /**
+   * "Not this", or taking that back. On a page of guesses, it accepts those before it.
+   * @param {number} image
+   * @param {boolean} asRange
+   */
   mark(image, asRange) {
     if (this.busy || !this.step) return;
     const { images, kind, names } = this.step;
@@ -118,7 +121,10 @@ export class Sorting {
     }
   }
 
-  /** Enter, with a name or none. Returns whether it counted. @param {string} name */
+  /**
+   * Enter, with a name or none. Returns whether it counted.
+   * @param {string} name
+   */
   answer(name) {
     if (this.busy || !this.step || this.step.kind === "done") return false;
     const [{ kind, names, images }, { grouping }, open] = [this.step, this.store, this.open];
@@ -166,7 +172,10 @@ export class Sorting {
     this.next();
   }
 
-  /** After undo or redo. A click on this page is undone in place. @param {boolean} wasUndo */
+  /**
+   * After undo or redo. A click on this page is undone in place.
+   * @param {boolean} wasUndo
+   */
   follow(wasUndo) {
     if (wasUndo && this.#nEdits > 0 && !this.busy) {
       this.#nEdits--;

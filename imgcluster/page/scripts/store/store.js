@@ -58,7 +58,11 @@ export class Store {
     this.changed();
   }
 
-  /** An error becomes a message. @template T @param {() => T | Promise<T>} action */
+  /**
+   * An error becomes a message.
+   * @template T
+   * @param {() => T | Promise<T>} action
+   */
   async trying(action) {
     try {
       return await action();
@@ -73,7 +77,11 @@ export class Store {
     return counted(n, this.basics.faces ? "face" : "image");
   }
 
-  /** Starts to load it, if it is not here yet. @template {keyof Parts} Name @param {Name} name */
+  /**
+   * Starts to load it, if it is not here yet.
+   * @template {keyof Parts} Name
+   * @param {Name} name
+   */
   need(name) {
     if (!this.#loading.has(name)) {
       this.#loading.add(name);
@@ -88,6 +96,7 @@ export class Store {
 
   /** @param {ViewName} view @param {Partial<Filter>} [filter] */
   go(view, filter) {
+    if (view !== this.view) this.grouping = new Grouping(this.grouping.said); // The largest comes first again.
     this.view = view;
     this.set({ dialog: null, message: "", selected: new Set(), filter: { ...EVERYTHING, ...filter } });
   }
@@ -107,7 +116,11 @@ export class Store {
     this.set({ side: SIDES[SIDES.indexOf(this.side) + steps] ?? this.side });
   }
 
-  /** With `among`, all from the last one that was picked. @param {number} image @param {Images} [among] */
+  /**
+   * With `among`, all from the last one that was picked.
+   * @param {number} image
+   * @param {Images} [among]
+   */
   select(image, among) {
     if (among) for (const each of range(among, this.#anchor, image)) this.selected.add(each);
     else if (!this.selected.delete(image)) this.selected.add(image);
@@ -133,7 +146,11 @@ export class Store {
     this.trying(() => this.edit(editOf(this.grouping, images)));
   }
 
-  /** A group without a name is asked for one. @param {number[]} images @param {Group} group */
+  /**
+   * A group without a name is asked for one.
+   * @param {number[]} images
+   * @param {Group} group
+   */
   move(images, group) {
     if (group.key === this.grouping.outliers.key) this.apply(rejecting, images);
     else if (isReal(group.name)) this.edit(moving(this.grouping, images, group.name));

@@ -9,7 +9,10 @@ export const counted = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
 /** @param {number} thousandths */
 export const percent = (thousandths) => `${Math.floor(thousandths / 10)}%`;
 
-/** A name such as "Group 3" only keeps images together. @param {string} name */
+/**
+ * A name such as "Group 3" only keeps images together.
+ * @param {string} name
+ */
 export const isPlaceholder = (name) => /^Group [0-9]+$/.test(name);
 
 /** @param {string} name */
@@ -18,7 +21,10 @@ export const isReal = (name) => name !== "" && name !== "-1" && !isPlaceholder(n
 /** @param {string} text */
 export const folded = (text) => text.trim().normalize().toLowerCase();
 
-/** Why this cannot be a name, or nothing. @param {string} name */
+/**
+ * Why this cannot be a name, or nothing.
+ * @param {string} name
+ */
 export function faultOf(name) {
   if (name === "-" || name === "-1") return `In known.csv, ${name} rejects an image. Choose another name.`;
   if (isPlaceholder(name)) return `“${name}” stands for a group that has no name yet. Choose another name.`;

@@ -68,7 +68,9 @@ function focusIfFree(node) {
   queueMicrotask(() => document.activeElement === document.body && node?.focus());
 }
 
-/** @param {{ store: Store, image: number, kind: CopyKind, images: number[], keep: (images: number[]) => void }} props */
+/**
+ * @param {{ store: Store, image: number, kind: CopyKind, images: number[], keep: (images: number[]) => void }} props
+ */
 function Copy({ store, image, kind, images, keep }) {
   const [facts, { kept }] = [useFacts(store, image, true), store.grouping.said];
   const keeping = images.filter((each) => kept.get(each) !== false);

@@ -6,7 +6,10 @@ import { button } from "../parts/controls.js";
 import { clearing, confirming, denying, rejecting } from "../store/edits.js";
 import { count, counted } from "../store/words.js";
 
-/** The views that this page has, with their titles. @param {Store} store */
+/**
+ * The views that this page has, with their titles.
+ * @param {Store} store
+ */
 export function viewsOf({ basics, source }) {
   /** @type {[ViewName, string, unknown][]} */
   const views = [

@@ -91,7 +91,10 @@ function Tools({ store, found }) {
   );
 }
 
-/** Each group is also a place to drop images. @param {{ store: Store }} props */
+/**
+ * Each group is also a place to drop images.
+ * @param {{ store: Store }} props
+ */
 function Sidebar({ store }) {
   const groups = [...store.grouping.groups, store.grouping.outliers].filter((group) => group.size);
   return h(

@@ -36,7 +36,11 @@ function refile(store, doubts) {
   return store.edit({ what: `Refiled ${store.images(names.flatMap(([, own]) => own).length)}`, names });
 }
 
-/** The other name is denied, so that it does not come up again. @param {Store} store @param {Doubt[]} doubts */
+/**
+ * The other name is denied, so that it does not come up again.
+ * @param {Store} store
+ * @param {Doubt[]} doubts
+ */
 function keep(store, doubts) {
   for (const [image, , seems] of doubts) if (seems === null) store.cleared.add(image);
   const denials = bySeeming(doubts);
