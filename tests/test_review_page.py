@@ -93,6 +93,26 @@ def test_letters_are_text_wherever_the_focus_is(page, out):
     assert names_in(out) == expected
 
 
+def test_escape_clears_a_typo_and_the_name_is_still_asked_for(page, out):
+    show(page, served(out))
+    for key, n_escapes, name in (("n", 1, "nina"), ("q", 3, "tulip")):
+        page.keyboard.press(key)
+        if key == "q":
+            step(page)
+        page.keyboard.type("tlu")
+        for _ in range(n_escapes):
+            page.keyboard.press("Escape")
+        page.keyboard.type(f"{name}\n")
+        expect(page.locator("#last-edit")).to_have_text(f"Named 12 images {name} · stored")
+
+
+def test_a_question_that_another_tab_has_answered_goes(page, out):
+    show(page, address := served(out))
+    page.keyboard.press("q")
+    Tab(address).name("a", *stems(files := step(page)[1]))
+    expect(page.locator("#step").get_by_alt_text(files[0])).to_have_count(0)
+
+
 def test_a_digit_chooses_unless_it_starts_a_name(page, out):
     show(page, served(out))
     page.keyboard.press("q")
@@ -128,7 +148,7 @@ def coins(page, out):
 
 def test_a_click_denies_and_accepts_all_before_it(page, out, checking):
     tile(page, checking[3]).click()
-    page.keyboard.press("Escape")
+    go(page, "Groups")
     assert coins(page, out) == dict.fromkeys(checking[:3], "coins")
     page.keyboard.press("q")
     expect(page.locator(".tile.wrong")).to_have_count(1)
@@ -176,12 +196,13 @@ def test_a_merge_shows_the_guesses_that_it_is_to_take(page, out):
     tab = Tab(served(out))
     for subject in ("coins", "rocket"):
         tab.name(subject, f"{subject}_00")
+    tab.post("denials", changes=[["rocket", [tab.number("coins_05")], True]])
     show(page, tab.address)
     page.get_by_title("coins").drag_to(page.get_by_title("rocket"))
-    shown = stems(files_in(page.locator("#naming .sheet")))
+    shown = stems(files_in(page.locator("#naming .tile.open")))
     page.keyboard.press("Enter")
     settled(page)
-    assert len(shown) == 14 and names_in(out) == dict.fromkeys([*shown, "coins_00"], "rocket")
+    assert len(shown) == 13 and names_in(out) == dict.fromkeys([*shown, "coins_00"], "rocket")
 
 
 def test_the_cursor_stays_in_its_group_while_that_shrinks(page, out):
@@ -354,11 +375,12 @@ def test_a_folder_that_was_sorted_before_is_mended(page, folder, tmp_path):
     go(page, "Misfiled")
     page.get_by_role("button", name="after its subfolder").click()
     tile(page, "coins_03").press("y")
+    expect(page.locator(".doubt:focus-within")).to_contain_text("Keep")
     tile(page, "camera_03").press("k")
     settled(page)
     assert (names_in(out)["coins_03"], names_in(out)["camera_03"]) == ("coins", "rocket")
     page.get_by_role("button", name="Look again").click()
-    expect(page.locator("#doubts")).to_contain_text("seem misfiled")
+    expect(page.locator("#doubts")).to_contain_text("Likely misfiled")
     expect(tile(page, "camera_03")).to_have_count(0)
 
 

@@ -41,6 +41,11 @@ class Picture(NamedTuple):
     box: tuple[int, ...]
 
 
+def _picture_of(result: Findings, image: int) -> Picture:
+    box = tuple(result.boxes[image].tolist())
+    return Picture(path=result.paths[image], digest=result.sources["digest"][image], box=box)
+
+
 class View:
     def __init__(self, out: Path, result: Result) -> None:
         self.id, self.result, self.level = secrets.token_hex(8), result, result.chosen
@@ -59,9 +64,7 @@ class View:
         return list(self.data.place[images].tolist())
 
     def picture(self, image: int) -> Picture:
-        whole = self._whole
-        box = tuple(whole.boxes[image].tolist())
-        return Picture(path=whole.paths[image], digest=whole.sources["digest"][image], box=box)
+        return _picture_of(self._whole, image)
 
     def image_showing(self, picture: Picture) -> int | None:
         """At its path, or else the only one with its bytes."""
@@ -167,17 +170,14 @@ class View:
         """A rejection changes the graph, which only a run does. `new` is that run's result."""
         if np.array_equal(known.name_ids == NOWHERE, self._whole.known.name_ids == NOWHERE):
             return []
-        names = np.array([*known.with_words(self.result.words).names, ""], object)
-        shown = zip(self.result.paths, names[self._guessed(known, self.level)[0]], strict=False)
-        now = zip(new.paths, np.array([*new.level.names, ""], object)[new.labels], strict=True)
-        open_ = {
-            path
-            for path, code in zip(new.paths, new.known.name_ids, strict=True)
-            if code == UNNAMED
-        }
-        paths = open_.intersection(self.result.paths)
-        before, after = ({row for row in rows if row[0] in paths} for rows in (shown, now))
-        changed = {path for path, _ in before ^ after}
+        names = [*known.with_words(self.result.words).names, ""]
+        guessed, new_names = self._guessed(known, self.level)[0], [*new.level.names, ""]
+        changed = [
+            image
+            for image in np.flatnonzero(new.known.name_ids == UNNAMED).tolist()
+            if (old := self.image_showing(_picture_of(new, image))) is not None
+            if names[guessed[old]] != new_names[new.labels[image]]
+        ]
         return [
             f"Your rejections changed the groups, so {len(changed):,} of the images that you have "
             "not confirmed have another guess than the page showed. Look at the guesses again. For "

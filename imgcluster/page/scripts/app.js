@@ -95,8 +95,9 @@ function anywhere(store, event) {
   };
   const back = () => {
     if (store.message || store.selected.size) store.set({ message: "", selected: new Set() });
+    else if (hasText) store.narrow({ text: "" });
     else if (target.id === "search") target.blur();
-    else store.back();
+    else if (store.view !== "sort") store.back(); // Or else the next name would be taken for keys.
     store.changed();
   };
   return handle(event, {

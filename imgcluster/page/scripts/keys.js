@@ -10,7 +10,7 @@ export const KEYS = /** @type {const} */ ({
     ["redo", ["Ctrl+Shift+z", "Ctrl+y"], "Redo"],
     ["larger", ["+", "="], "Larger thumbnails; in the viewer, zoom in"],
     ["smaller", ["-"], "Smaller thumbnails; in the viewer, zoom out"],
-    ["back", ["Escape"], "Close, deselect or go back"],
+    ["back", ["Escape"], "Clear the text, close, deselect or go back. It does not leave Sort"],
     ["save", ["Ctrl+s"], "In report.html, save known.csv"],
     ["help", ["?", "F1"], "Show these keys"],
   ],

@@ -8,6 +8,7 @@ import { button, Modal, note } from "../parts/controls.js";
 import { NameBox } from "../parts/name-box.js";
 import { Sheet } from "../parts/sheet.js";
 import { clearing, merging, moving, naming, typical } from "../store/edits.js";
+import { isDenied } from "../store/said.js";
 import { range, spread } from "../store/sections.js";
 import { count, folded, isReal } from "../store/words.js";
 
@@ -30,10 +31,10 @@ function shownOf(grouping, groups) {
 export function Naming({ store, groups, moving: joining }) {
   const { grouping, basics } = store;
   const shown = useMemo(() => shownOf(grouping, groups), [groups]);
-  const [marks, setMarks] = useState(/** @type {Set<number>} */ (new Set()));
+  const named = groups.filter((group) => isReal(group.name));
+  const [marks, setMarks] = useState(new Set(shown.filter((image) => isDenied(grouping.said, image, named[0]?.name))));
   const anchor = useRef(/** @type {number | undefined} */ (undefined));
   const right = shown.filter((image) => !marks.has(image));
-  const named = groups.filter((group) => isReal(group.name));
 
   /** @param {number} image @param {boolean} asRange */
   const mark = (image, asRange) => {

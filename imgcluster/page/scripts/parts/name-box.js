@@ -119,6 +119,7 @@ export function NameBox({
       handle(event, {
         answer: target.matches("body, .sheet .tile, .name-box input") && submit,
         choose: () => memory.choose(Number(event.key)),
+        back: input.value !== "" && input.value !== initial && (() => write("")),
         toImages: target === input && (() => focusImages(input)),
       });
       onKeyDown?.(event, memory.isUntouched && !input.value);

@@ -50,8 +50,9 @@ export function naming(grouping, groups, name, right, wrong) {
     const denied = [...(said.denied.get(old.name) ?? [])].filter((image) => !named.has(image));
     if (old.confirmed) denials.push([old.name, denied, false], [name, denied, true]);
   }
+  const former = others.find((group) => isReal(group.name))?.name;
   return {
-    what: `Named ${images([...named])} ${name}`,
+    what: former ? `Renamed ${former} to ${name}: ${images([...named])}` : `Named ${images([...named])} ${name}`,
     names: [
       ["", given.filter((image) => !named.has(image))],
       [name, [...named]],

@@ -44,10 +44,13 @@ export class Sorting {
     else this.dropIfOutdated();
   }
 
-  /** Elsewhere, a name that it shows may have been changed. To give it would bring it back. */
+  /** Elsewhere, its images may have been named. Or a name has changed, and to give it would bring it back. */
   dropIfOutdated() {
-    const { names } = this.store.grouping.said;
-    if (!this.busy && this.step?.names.some((name) => !names.includes(name))) this.next();
+    if (this.busy || !this.step || this.step.kind === "done") return;
+    const { grouping } = this.store;
+    const isSettled = this.step.images.every((image) => grouping.standingOf(image) === "confirmed");
+    const lostName = this.step.names.some((name) => !grouping.said.names.includes(name));
+    if (lostName || (isSettled && !this.#nEdits)) this.next();
   }
 
   async next() {
@@ -81,9 +84,9 @@ export class Sorting {
 
   /** The images of this step that have no answer yet. */
   get open() {
-    const { said } = this.store.grouping;
+    const { grouping } = this.store;
     const isOpen = (/** @type {number} */ image) => this.verdictOf(image) === "open";
-    return (this.step?.images ?? []).filter((image) => isOpen(image) && !isReal(givenName(said, image)));
+    return (this.step?.images ?? []).filter((image) => isOpen(image) && grouping.standingOf(image) !== "confirmed");
   }
 
   /** The image that a typed name is for, if it is not for all. */
@@ -186,8 +189,8 @@ export class Sorting {
 
   /** @param {Edit} edit */
   #edit(edit) {
-    this.store.edit(edit);
     this.#nEdits++;
+    this.store.edit(edit);
     this.#revision = this.store.revision;
   }
 }

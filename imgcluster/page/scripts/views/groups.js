@@ -15,7 +15,10 @@ export function Groups({ store }) {
   const groups = outliers.size ? [...grouping.groups, outliers] : grouping.groups;
   const summary = `${store.images(basics.n)} in ${counted(grouping.groups.length, "group")}, ${counted(outliers.size, "outlier")}`;
   /** @type {[string, string][]} */
-  const levels = basics.counts.map((k, at) => [String(at), `Level: ${counted(k, "group")}`]);
+  const levels = basics.counts.map((k, at) => [
+    String(at),
+    `Level: ${basics.assigned ? "among " : ""}${counted(k, "group")}`,
+  ]);
   const left = basics.n - totals.confirmed;
   const start = totals.confirmed ? `Sort the other ${count(left)}` : "Start sorting";
   const onward = [left ? start : "All sorted. What next?", h("kbd", null, "q")];

@@ -72,7 +72,7 @@ function Tools({ store, found }) {
     type: "search",
     value: filter.text,
     "aria-label": "Search",
-    placeholder: basics.live?.words ? "File, group, or what it shows" : "File or group",
+    placeholder: basics.live?.words ? "File, group, or what it shows" : "Search",
     autocomplete: "off",
     onInput: (/** @type {Event} */ event) =>
       store.narrow({ text: /** @type {HTMLInputElement} */ (event.target).value }),

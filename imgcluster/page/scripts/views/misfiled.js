@@ -81,6 +81,11 @@ export function MisfiledView({ store }) {
     side: Math.max(150, store.side * (innerWidth > 600 ? 2 : 1.5)),
     heightOf: (width) => width + BELOW,
     takesFocus: !store.dialog,
+    contents: open.length,
+    track: (place) => () => {
+      const next = doubts.findIndex((doubt, at) => at >= place.at && isOpen(store, doubt));
+      return next < 0 ? place : { section: 0, at: next };
+    },
     cell: ({ at }, tabIndex) => h(Card, { store, doubt: doubts[at], siblings, tabIndex }),
     onRange: (from, to) => {
       if (!store.selected.size) store.select(doubts[from.at][0]);
@@ -92,7 +97,7 @@ export function MisfiledView({ store }) {
     h(
       "div",
       { class: "tools" },
-      h("h2", { id: "doubts" }, value ? `${count(open.length)} seem misfiled` : "Misfiled"),
+      h("h2", { id: "doubts" }, value ? `Likely misfiled: ${count(open.length)}` : "Misfiled"),
       button("Look again", () => setRound(round + 1)),
       store.selected.size > 0 && button("Refile the selected", () => actions(0).refile?.(), { action: "refile" }),
       store.selected.size > 0 && button("Keep the selected", () => actions(0).keep?.(), { action: "keep" }),
@@ -128,6 +133,6 @@ function Examples({ examples }) {
   const lines = examples.slice(0, EXAMPLES_SHOWN).map(([file, name, seems]) => {
     return h("p", null, `${file} is filed as ${name}, and ${seems === null ? "is like no group" : `seems ${seems}`}.`);
   });
-  const title = `In the sorted folder, ${count(examples.length)} seem misfiled. To mend one, move its file.`;
+  const title = `Likely misfiled in the sorted folder: ${count(examples.length)}. To mend one, move its file.`;
   return h("details", { class: "warning" }, h("summary", null, title), h("div", { tabIndex: 0 }, lines));
 }

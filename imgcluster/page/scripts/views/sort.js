@@ -118,6 +118,7 @@ function Answers({ store }) {
 function Done({ store }) {
   const { basics, grouping, source, sorting } = store;
   const { server } = source;
+  useLayoutEffect(() => /** @type {HTMLElement | null} */ (document.querySelector("#step button"))?.focus(), []);
   const left = basics.n - grouping.totals.confirmed;
   const last = !server
     ? button("Save known.csv", () => store.save(), { class: "primary" })
