@@ -256,6 +256,13 @@ def test_any_edits_are_undone_and_redone_across_a_new_result(out, folder, seed):
         assert news[way] is None
 
 
+def test_an_edit_that_is_sent_again_does_not_overrule_a_later_one(out):
+    tab = Tab(served(out))
+    for name in ("a", "b", "a"):
+        tab.post("edit", id=name, what="", names=[[name, [tab.number("coins_00")]]])
+    assert names_in(out) == {"coins_00": "b"}
+
+
 def test_undo_takes_back_nothing_that_was_said_elsewhere(out):
     tab = Tab(served(out))
     for id_, stems in (("1", ["rocket_00"]), ("2", ["coins_00", "coins_01"])):
