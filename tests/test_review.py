@@ -313,7 +313,7 @@ def test_a_browser_is_not_sent_what_grows_with_the_images(out):
 def test_a_mapped_result_is_the_one_that_was_stored(out, monkeypatch):
     monkeypatch.setattr(archive, "MAPPED_BYTES", 0)
     mapped, read = (formats._stored(formats.load(out, way))[1] for way in (True, False))
-    assert not mapped["thumbnails"].flags.owndata
+    assert not mapped["thumbnails"].flags.owndata and mapped["sources"].flags.owndata
     assert all(mapped[name].tobytes() == read[name].tobytes() for name in read)
     user = User(served(out)).sort()
     user.mend()

@@ -54,7 +54,8 @@ def review(
     if result := session.leave():
         summarise(result, Path(out))
     else:
-        say(f"Nothing was edited, so {out} is as it was.")
+        chose = session.history.ends()["undo"]
+        say("Your choices are stored." if chose else f"Nothing was edited, so {out} is as it was.")
         warn_of_names(out, session.current().result)
 
 

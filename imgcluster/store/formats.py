@@ -137,6 +137,8 @@ def load(path: Path, mapped: bool = False) -> Findings:
     file = path / FILE_NAME if path.is_dir() else path
     with archive.reading(file, "result", mapped=mapped) as contents:
         header, arrays = migrations.brought_up_to_date(*contents)
+        if mapped:  # What tells which picture a name is for must outlast any change to the file.
+            arrays |= {x: arrays[x].copy() for x in arrays if x.endswith(("sources", "boxes"))}
         findings = _findings(header, arrays)
         if whole := header.get("whole"):
             own = {x.removeprefix(_WHOLE): arrays[x] for x in arrays if x.startswith(_WHOLE)}
