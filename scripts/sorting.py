@@ -24,8 +24,9 @@ from browsing import PICTURE_IN_VIEW, blank_page, reviewing
 from panels import row, table
 
 import imgcluster as ic
+from imgcluster.names.known import UNNAMED
 from imgcluster.output.table import write_clusters
-from imgcluster.store.folder import SUMMARY, TABLE, OutputFolder
+from imgcluster.store.folder import BINDINGS, KNOWN, SUMMARY, TABLE, OutputFolder
 
 COMMAND = str(Path(sys.executable).with_name("imgcluster"))
 MODES = ((), ("--photos",))
@@ -247,7 +248,9 @@ def repeated(result, times):
         paths=[f"{x.parent}/{at}/{x.name}" if at else str(x) for at in range(times) for x in paths],
         inputs=np.arange(n * times),
         n_inputs=n * times,
-        known=result.known._replace(name_ids=longer(result.known.name_ids)),
+        known=result.known._replace(
+            name_ids=np.pad(result.known.name_ids, (0, n * (times - 1)), constant_values=UNNAMED)
+        ),
         model=replace(with_longer(model), **own),
         groupings=[
             x._replace(**{key: longer(getattr(x, key)) for key in by_image})
@@ -257,7 +260,7 @@ def repeated(result, times):
 
 
 def made_up(out, target, times):
-    """An output folder for `repeated`. Only the first of its images have files."""
+    """An output folder for `repeated`. Only the first of its images have files and names."""
     result = repeated(ic.Result.load(out), times)
 
     def write_views(folder):
@@ -268,7 +271,9 @@ def made_up(out, target, times):
 
     with OutputFolder(target) as folder:
         folder.publish(result, write_views)
-    shutil.copy(out / ".imgcluster" / "images.sqlite", target / ".imgcluster")
+    for name in (".imgcluster/images.sqlite", KNOWN, BINDINGS):
+        if (out / name).exists():
+            shutil.copy(out / name, target / name)
     return target
 
 
@@ -282,17 +287,21 @@ def seconds_to_open(out):
             return time.perf_counter() - start
 
 
+def opening(what, out):
+    outs = out, made_up(out, out.with_name(what), 10)
+    small, million = np.min([[*map(seconds_to_open, outs)] for _ in range(3)], 0).tolist()
+    row(f"opening a million {what}", million, "100,000", small, million / small)
+
+
 def large(args):
     table("At 100,000 images", "what", "s", "against", "s", "ratio")
     with tempfile.TemporaryDirectory() as scratch:
         views = panels.varied_views(args.data, 100_000)[0]
         images = panels.write_files(views, Path(scratch, "in"))
-        outs = cluster(images, Path(scratch, "out")), Path(scratch, "million")
-        made_up(*outs, 10)
-        small, million = np.min([[*map(seconds_to_open, outs)] for _ in range(3)], 0).tolist()
-        row("opening a million", million, "opening 100,000", small, million / small)
-        with reviewing(COMMAND, outs[0]) as address:
+        opening("without names", out := cluster(images, Path(scratch, "out")))
+        with reviewing(COMMAND, out) as address:
             own = seconds_to_next_page(address)
+        opening("with those names", cluster(images, out))
         other = np.nan
         if args.other:
             out = cluster(images, Path(scratch, "other"), command=args.other)

@@ -16,6 +16,7 @@ from support import assert_refused, contents, form, run, table
 
 import imgcluster as ic
 from imgcluster.reading.decode import digest_of
+from imgcluster.runtime.indexing import positions_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
 
@@ -254,3 +255,15 @@ def test_a_table_that_is_away_for_a_night_still_means_its_pictures(album):
     assert "are missing" not in run("export", album.out, album.out / "sorted").stdout
     table.rename(album.out / "known.csv")
     assert album.cluster() == {0: "a"}
+
+
+class Colliding(str):
+    def __hash__(self):
+        return len(self)
+
+
+@given(st.lists(st.text("ab", max_size=2), max_size=60), st.sampled_from([str, Colliding]))
+def test_a_text_is_found_at_all_its_positions_and_no_others(texts, kind):
+    positions_of = positions_in(list(map(kind, texts)))
+    for text in {*texts, "c"}:
+        assert positions_of(kind(text)) == [at for at, own in enumerate(texts) if own == text]

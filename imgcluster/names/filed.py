@@ -154,10 +154,10 @@ class Filed(NamedTuple):
         apart, by_suffix = set(self.apart), {folder_suffix(name): name for name in names}
 
         def meant(path: str) -> list[int]:
-            if len(rows := now.rows_at.get(path, [])) != 1:
+            if len(rows := now.rows_at(path)) != 1:
                 return []
-            twins = now.files_with.get(now.hashes[rows[0]], ()) if path in apart else ()
-            return [now.rows_at[twin][0] for twin in twins if twin not in apart] or rows
+            twins = now.files_with(now.hashes[rows[0]]) if path in apart else ()
+            return [now.rows_at(twin)[0] for twin in twins if twin not in apart] or rows
 
         def name_of(subfolder: str) -> str:
             return by_suffix.get(subfolder[subfolder.rfind("-") :], subfolder)
@@ -178,7 +178,7 @@ class Filed(NamedTuple):
         """
 
         def has_original(path: str) -> bool:
-            twins = (x for at in now.rows_at.get(path, ()) for x in now.files_with[now.hashes[at]])
+            twins = (x for at in now.rows_at(path) for x in now.files_with(now.hashes[at]))
             return not apart.issuperset(twins)
 
         guesses = {row for row in rows if row.is_guess and has_original(row.path)}

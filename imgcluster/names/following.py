@@ -58,7 +58,7 @@ def follow(
 
     `bindings` and `before` are from the last run, if there was one.
     """
-    entries = read_entries(file, list(now.rows_at))
+    entries = read_entries(file, now.paths)
     finder = _Finder(file, now, before)
     bound = finder.bindings_of(entries, bindings or {})
     with_box = {x for x in entries if x.box or (x in bound and bound[x].box)}
@@ -131,8 +131,8 @@ class _Finder:
             return None
         path = self._path_of(entry, before)
         if entry.hash:
-            files = before.files_with.get(entry.hash, [None])
-            path = path if path in files else files[0]
+            files = before.files_with(entry.hash)
+            path = path if path in files else next(iter(files), None)
         row = before.row_in(path, self._box(entry, before)) if path else None
         if row is None or not before.hashes[row]:
             return None
@@ -172,17 +172,18 @@ class _Finder:
 
     def saved_again(self, entry: Entry, binding: Binding) -> int | None:
         """At its own path, or at that path with another suffix."""
-        now, seen = self._now, self._before.files_with if self._before else {}
+        now, before = self._now, self._before
         places = filter(None, [binding.path, self._path_of(entry, now)])
         for path in (x for at in places for x in now.files_like.get(os.path.splitext(at)[0], ())):
-            rows = [row for row in now.rows_at[path] if row not in self.taken[entry.denied]]
+            rows = [row for row in now.rows_at(path) if row not in self.taken[entry.denied]]
             # A file that the last run saw somewhere else is another picture.
-            if not rows or path not in seen.get(now.hashes[rows[0]], [path]):
+            seen = before.files_with(now.hashes[rows[0]]) if before and rows else []
+            if not rows or (seen and path not in seen):
                 continue
             if binding.face.size and now.faces.size:
                 if (row := self._same_face(binding, rows)) is not None:
                     return row
-            elif binding.thumbnail.size and rows[0] == now.rows_at[path][0]:
+            elif binding.thumbnail.size and rows[0] == now.rows_at(path)[0]:
                 size = list(now.sources[rows[0]].tolist()[:2])
                 if any(_looks_the_same(binding, view, size) for view in now.views(rows[0])):
                     return rows[0]
@@ -199,7 +200,7 @@ class _Finder:
 
     def _row_of(self, binding: Binding, path: str) -> int | None:
         """A box holds only for the bytes that it was seen in."""
-        rows = self._now.rows_at[path]
+        rows = self._now.rows_at(path)
         other_bytes = self._now.hashes[rows[0]] != binding.hashes[-1]
         if other_bytes and binding.face.size and self._now.faces.size:
             return self._same_face(binding, rows)
@@ -210,9 +211,7 @@ class _Finder:
         return rows[distances.argmin()] if distances.min() <= _SAME_FACE else None
 
     def _files_of(self, binding: Binding) -> list[str]:
-        return [
-            path for digest in binding.hashes[::-1] for path in self._now.files_with.get(digest, ())
-        ]
+        return [path for digest in binding.hashes[::-1] for path in self._now.files_with(digest)]
 
     def _box(self, entry: Entry, pictures: Pictures) -> list[float]:
         return box_of(entry, self._file) if entry.box and pictures.boxes.size else []
@@ -230,7 +229,7 @@ class _Finder:
 
     def _match(self, entry: Entry, pictures: Pictures, left_out: frozenset[str]) -> str | None:
         if (key := (pictures, left_out)) not in self._matchers:
-            files = [path for path in pictures.rows_at if path not in left_out]
+            files = [path for path in pictures.files if path not in left_out]
             self._matchers[key] = PathMatcher(files, os.path.dirname(self._file)), files
         matcher, files = self._matchers[key]
         found = matcher.find(entry.path, self._file)

@@ -4,7 +4,7 @@ import os
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -18,7 +18,7 @@ from imgcluster.names.known import (
 )
 from imgcluster.reading.dataset import Dataset
 from imgcluster.reading.names import as_text, common_folder
-from imgcluster.runtime.indexing import Array, ByImage
+from imgcluster.runtime.indexing import Array, ByImage, positions_in
 
 _LEAST_OVERLAP = 0.3
 
@@ -95,32 +95,36 @@ class Pictures:
         return hashes_of(self.sources)
 
     @cached_property
-    def rows_at(self) -> dict[str, list[int]]:
-        """The images in each file: one, or its faces."""
-        rows = defaultdict(list)
-        for row, path in enumerate(self.paths):
-            rows[path].append(row)
-        return dict(rows)
+    def files(self) -> list[str]:
+        return list(dict.fromkeys(self.paths))
 
     @cached_property
-    def files_with(self) -> dict[str, list[str]]:
-        """The paths that have each hash."""
-        files = defaultdict(list)
-        for path, rows in self.rows_at.items():
-            files[self.hashes[rows[0]]].append(path)
-        return {digest: paths for digest, paths in files.items() if digest}
+    def rows_at(self) -> Callable[[str], list[int]]:
+        """The images in a file: one, or its faces."""
+        return positions_in(self.paths)
+
+    @cached_property
+    def files_with(self) -> Callable[[str], list[str]]:
+        """The paths that have a hash."""
+        paths, rows_with = self.paths, positions_in(self.hashes)
+
+        @cache
+        def files_with(digest: str) -> list[str]:
+            return list(dict.fromkeys(paths[row] for row in rows_with(digest))) if digest else []
+
+        return files_with
 
     @cached_property
     def files_like(self) -> dict[str, list[str]]:
         """The paths that differ only in their suffix, by what they share."""
         files = defaultdict(list)
-        for path in self.rows_at:
+        for path in self.files:
             files[os.path.splitext(path)[0]].append(path)
         return dict(files)
 
     def row_in(self, path: str, box: list[float] | list[int]) -> int | None:
         """The file's face that overlaps the box most; without a box, its main image."""
-        rows = self.rows_at[path]
+        rows = self.rows_at(path)
         if not (box and self.boxes.size):
             return rows[0]
         boxes = self.boxes[rows]
@@ -131,7 +135,7 @@ class Pictures:
 
     def images_of(self, binding: Binding) -> list[int]:
         """Those with the very bytes that it was seen in."""
-        files = (path for digest in binding.hashes for path in self.files_with.get(digest, ()))
+        files = (path for digest in binding.hashes for path in self.files_with(digest))
         return [row for path in files if (row := self.row_in(path, binding.box)) is not None]
 
     def entries(self, names: dict[int, str]) -> dict[Entry, int]:
@@ -152,7 +156,7 @@ class Pictures:
             path=self.paths[row],
             size=list(self.sources[row].tolist()[:2]),
             box=self.boxes[row].tolist(),
-            n_copies=len(self.files_with.get(self.hashes[row], ())),
+            n_copies=len(self.files_with(self.hashes[row])),
             thumbnail=self.views(row)[0].copy(),
             face=self.faces[row].copy(),
         )

@@ -5,6 +5,8 @@ An *image* is a row of the input. An *item* is one distinct image: identical one
 array's annotation says which of them it has a row for.
 """
 
+from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -30,6 +32,20 @@ def members_of(labels: Array) -> list[Array]:
     """The sorted positions of each label 0, 1, …; negative labels belong to none."""
     order = np.argsort(labels, kind="stable")
     return np.split(order, np.searchsorted(labels[order], np.arange(labels.max() + 1)))[1:]
+
+
+def positions_in(texts: list[str]) -> Callable[[str], list[int]]:
+    """Finds all positions of a text. A dict of a million lists takes far longer to build."""
+    hashes = np.fromiter(map(hash, texts), np.int64, len(texts))
+    order = hashes.argsort()
+    hashes = hashes[order]
+
+    @cache
+    def positions_of(text: str) -> list[int]:
+        start, end = hashes.searchsorted(hash(text)), hashes.searchsorted(hash(text), "right")
+        return sorted(at for at in order[start:end].tolist() if texts[at] == text)
+
+    return positions_of
 
 
 class Reduction(NamedTuple):
