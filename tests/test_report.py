@@ -107,6 +107,9 @@ def test_the_report_of_assigned_images(page, out, folder, tmp_path):
     show(page, tmp_path / "placed" / "report.html")
     page.locator(".group").click()
     expect(page.locator("img.match")).to_have_count(14)
+    page.locator(".tile").first.press("Shift+ArrowRight")
+    expect(page.locator(".tile").nth(1)).to_be_focused()
+    expect(page.locator("#selection")).to_have_count(0)
     page.locator(".tile").first.click()
     expect(page.locator("#facts")).to_contain_text("closest match, coins_")
 

@@ -31,9 +31,10 @@ export function ImagesView({ store }) {
     cell: ({ section, at }, tabIndex) =>
       h(ImageTile, { store, image: sections[section].images()[at], siblings, tabIndex }),
     onRange: (from, to) => {
+      if (basics.assigned) return;
       const [first, last] = [from, to].map(({ section, at }) => sections[section].images()[at]);
       if (!store.selected.size) store.select(first);
-      if (!basics.assigned) store.select(last, siblings());
+      store.select(last, siblings());
     },
     onKeyDown: (event, { section }) => {
       const all = !basics.assigned && (() => store.selectAll(sections[section].images()));
