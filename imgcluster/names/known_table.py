@@ -115,10 +115,8 @@ class KnownTable:
         theirs = {image for table in others for image in table.followed.images.values()}
         had = self._result.known.name_of
         if is_undo:
-            lent, borrowed = (
-                known_from(others, len(self._result.paths)),
-                self._result.known.borrowed,
-            )
+            lent = known_from(others, len(self._result.paths))
+            borrowed = self._result.known.borrowed
             back = {x for x in names.keys() & borrowed if names[x] == had(x) == lent.name_of(x)}
             names = {x: name for x, name in names.items() if x not in back}
         return {x: name for x, name in names.items() if name or had(x) or x in theirs}

@@ -1,6 +1,7 @@
 """Where the files of a result are now, and whether they are still the same pictures."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -28,17 +29,14 @@ def is_unchanged(findings: Findings, index: int, path: Path) -> bool:
 
 
 def locate(findings: Findings, out: Path) -> list[Path]:
-    """The stored paths, or the same paths under a folder that has moved together with `out`."""
-    old, new = move_of(findings, out)
-    paths = map(Path, findings.paths)
-    return list(paths) if old == new else [new / path.relative_to(old) for path in paths]
+    return list(map(locator(findings, out), findings.paths))
 
 
-def move_of(findings: Findings, out: Path) -> tuple[Path, Path]:
-    """The folder that the images were in, and where that is now."""
+def locator(findings: Findings, out: Path) -> Callable[[str], Path]:
+    """Where a stored path is now: in place, or under a folder that has moved with `out`."""
     root, n = Path(common_folder(findings.paths)), len(findings.paths)
     if not root.parts:
-        return root, root
+        return Path
     trials = {x: Path(findings.paths[x]).relative_to(root) for x in range(0, n, n // _TRIALS or 1)}
     here = Path(os.path.abspath(out))
     tails = [Path(*root.parts[start:]) for start in range(1, len(root.parts) + 1)]
@@ -50,5 +48,6 @@ def move_of(findings: Findings, out: Path) -> tuple[Path, Path]:
         )
 
     if matches(root) == len(trials):
-        return root, root
-    return root, max([root, *filter(Path.is_dir, places)], key=matches)
+        return Path
+    now = max([root, *filter(Path.is_dir, places)], key=matches)
+    return lambda path: now / Path(path).relative_to(root)

@@ -1,6 +1,7 @@
 """All that review reads from a result's files. Images go by their numbers in the result."""
 
 import io
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -16,7 +17,7 @@ from imgcluster.errors import InputError
 from imgcluster.export.sidecars import find_sidecars
 from imgcluster.grouping.findings import Findings
 from imgcluster.options import Resources
-from imgcluster.output.originals import is_unchanged, move_of
+from imgcluster.output.originals import is_unchanged, locator
 from imgcluster.page.report import preview_texts
 from imgcluster.reading.dataset import from_files
 from imgcluster.reading.decode import decode
@@ -39,13 +40,11 @@ class Files:
         self._out, self._result, self._cache = out, result, CacheReader(out / PRIVATE)
 
     @cached_property
-    def _move(self) -> tuple[Path, Path]:
-        return move_of(self._result, self._out)
+    def _locate(self) -> Callable[[str], Path]:
+        return locator(self._result, self._out)
 
     def _path(self, image: int) -> Path:
-        old, new = self._move
-        path = Path(self._result.paths[image])
-        return path if old == new else new / path.relative_to(old)
+        return self._locate(self._result.paths[image])
 
     def _checked(self, image: int) -> Path:
         if not is_unchanged(self._result, image, path := self._path(image)):

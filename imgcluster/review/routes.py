@@ -9,7 +9,7 @@ from flask import Blueprint, Response, abort, g, request
 
 from imgcluster.names.known import NOWHERE, NOWHERE_WORDS, Known
 from imgcluster.names.steps import PAGE
-from imgcluster.page.data import CHUNK, NEIGHBORS_SHOWN, packed
+from imgcluster.page.data import CHUNK, NEIGHBORS_SHOWN, Json, packed
 from imgcluster.page.markup import page_of
 from imgcluster.page.report import chunk_script
 from imgcluster.reading.names import printable
@@ -19,7 +19,6 @@ from imgcluster.review.view import Edit, View
 
 routes = Blueprint("review", __name__)
 
-Json = dict[str, Any]
 _MOST_SHOWN = 200
 _MOST_FOUND = 500
 

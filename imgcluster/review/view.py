@@ -22,7 +22,7 @@ from imgcluster.page.data import PageData, packed, thousandths
 from imgcluster.result import Result
 from imgcluster.review.files import Files
 from imgcluster.review.learning import Learning
-from imgcluster.runtime.indexing import Array, ByImage, members_of
+from imgcluster.runtime.indexing import Array, ByImage, members_of, positions_in
 from imgcluster.store import keys
 
 
@@ -68,17 +68,14 @@ class View:
 
     def image_showing(self, picture: Picture) -> int | None:
         """At its path, or else the only one with its bytes."""
-        images = self._with_digest.get(picture.digest, [])
+        images = self._with_digest(picture.digest)
         images = [image for image in images if self.picture(image).box == picture.box]
         in_place = [image for image in images if self._whole.paths[image] == picture.path]
         return found[0] if len(found := in_place or images) == 1 else None
 
     @cached_property
-    def _with_digest(self) -> dict[bytes, list[int]]:
-        images = defaultdict(list)
-        for image, digest in enumerate(self._whole.sources["digest"].tolist()):
-            images[digest].append(image)
-        return images
+    def _with_digest(self) -> Callable[[bytes], list[int]]:
+        return positions_in(self._whole.sources["digest"].tolist())
 
     @property
     def kept(self) -> dict[int, bool]:

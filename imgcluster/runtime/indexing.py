@@ -7,7 +7,7 @@ array's annotation says which of them it has a row for.
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, AnyStr, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -34,14 +34,14 @@ def members_of(labels: Array) -> list[Array]:
     return np.split(order, np.searchsorted(labels[order], np.arange(labels.max() + 1)))[1:]
 
 
-def positions_in(texts: list[str]) -> Callable[[str], list[int]]:
+def positions_in(texts: list[AnyStr]) -> Callable[[AnyStr], list[int]]:
     """Finds all positions of a text. A dict of a million lists takes far longer to build."""
     hashes = np.fromiter(map(hash, texts), np.int64, len(texts))
     order = hashes.argsort()
     hashes = hashes[order]
 
     @cache
-    def positions_of(text: str) -> list[int]:
+    def positions_of(text: AnyStr) -> list[int]:
         start, end = hashes.searchsorted(hash(text)), hashes.searchsorted(hash(text), "right")
         return sorted(at for at in order[start:end].tolist() if texts[at] == text)
 

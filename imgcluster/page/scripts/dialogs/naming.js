@@ -8,6 +8,7 @@ import { button, Modal, note } from "../parts/controls.js";
 import { NameBox } from "../parts/name-box.js";
 import { Sheet } from "../parts/sheet.js";
 import { clearing, merging, moving, naming, typical } from "../store/edits.js";
+import { keyOfName } from "../store/grouping.js";
 import { isDenied } from "../store/said.js";
 import { range, spread } from "../store/sections.js";
 import { count, folded, isReal } from "../store/words.js";
@@ -52,7 +53,7 @@ export function Naming({ store, groups, moving: joining }) {
     ];
     const what = joining.length ? `${edit.what}, and moved ${count(joining.length)} there` : edit.what;
     store.edit({ ...edit, what, names: [...(edit.names ?? []), ...(move.names ?? [])] });
-    if (groups.some((group) => group.key === store.filter.group)) store.narrow({ group: `name ${name}` });
+    if (groups.some((group) => group.key === store.filter.group)) store.narrow({ group: keyOfName(name) });
     return true;
   };
   const fixed = new Set([...basics.words, ...basics.exampleNames].map(folded));
@@ -60,14 +61,14 @@ export function Naming({ store, groups, moving: joining }) {
   const titles = groups.map((group) => group.title).join(" and ");
   const title =
     groups.length > 1 ? `Merge ${titles}` : joining.length ? `To move there, name ${titles}` : `Name ${titles}`;
-  const confirmed = groups.flatMap((group) => (group.confirmed ? [group] : []));
+  const hasConfirmed = groups.some((group) => group.confirmed);
   const clear = () => store.apply(clearing, [...groups[0].members()]);
   return h(
     Modal,
     { id: "naming", title, close: () => store.set({ dialog: null }) },
     note(
       "Click any that do not belong. ",
-      confirmed.length ? "All that you confirmed here get the name too. " : "Only these are confirmed. ",
+      hasConfirmed ? "All that you confirmed here get the name too. " : "Only these are confirmed. ",
       staying
         ? `“${staying.name}” comes from your words or your sorted folder, so guesses may stay under it.`
         : "The rest are guessed anew, and some may go elsewhere.",
@@ -82,7 +83,7 @@ export function Naming({ store, groups, moving: joining }) {
         initial: named[0]?.name,
         answer,
         labelOf: (name) =>
-          groups.length > 1 || (name !== groups[0].name && grouping.withKey(`name ${name}`)) ? "Merge" : "Set name",
+          groups.length > 1 || (name !== groups[0].name && grouping.withKey(keyOfName(name))) ? "Merge" : "Set name",
         placeholder: "Type a name",
       },
       groups.length > 1 && !named.length && button("Merge without a name", () => store.edit(merging(grouping, groups))),

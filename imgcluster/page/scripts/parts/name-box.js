@@ -4,6 +4,7 @@
 import { h } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
 import { handle, isText } from "../keys.js";
+import { keyOfName } from "../store/grouping.js";
 import { faultOf, folded, isReal } from "../store/words.js";
 import { button } from "./controls.js";
 import { Strip } from "./tiles.js";
@@ -71,7 +72,7 @@ export function NameBox({
   };
   /** @param {string} name */
   const give = (name) => {
-    const isChosenGroup = !offered && store.grouping.withKey(`name ${name}`);
+    const isChosenGroup = !offered && store.grouping.withKey(keyOfName(name));
     const wrong = isChosenGroup ? "" : faultOf(name);
     const longer =
       makesNames && !fault && name && !inUse.includes(name) && inUse.find((other) => startsWord(other, name));
@@ -131,7 +132,7 @@ export function NameBox({
 
   /** @param {string} name @param {number} at */
   const choice = (name, at) => {
-    const images = store.grouping.withKey(`name ${name}`)?.members().subarray(0, 1) ?? [];
+    const images = store.grouping.withKey(keyOfName(name))?.members().subarray(0, 1) ?? [];
     const key = `${digitsChoose && !initial && (!text || isDigit) ? "" : "Ctrl+"}${at + 1}`;
     const label = [h(Strip, { store, images }), h("kbd", null, key), h("span", null, name)];
     return button(label, () => memory.choose(at + 1), {

@@ -5,6 +5,9 @@ import { folded, isReal } from "./words.js";
 
 export const OUTLIERS = "outliers";
 
+/** @param {string} name */
+export const keyOfName = (name) => `name ${name}`;
+
 export class Grouping {
   /** @param {Said} said @param {Grouping} [before] At the same level, its groups keep their places. */
   constructor(said, before) {
@@ -118,7 +121,7 @@ function groupsOf({ names, given, level }, slots) {
     /** @type {Int32Array | undefined} */
     let sorted;
     return {
-      key: isLast ? OUTLIERS : name ? `name ${name}` : `number ${slot - names.length}`,
+      key: isLast ? OUTLIERS : name ? keyOfName(name) : `number ${slot - names.length}`,
       name,
       title: isLast ? "Outliers" : name || `Unnamed ${slot - names.length}`,
       number: isLast ? -1 : numbers[slot],

@@ -3,7 +3,8 @@
 /** @import { ViewName } from "../types.js" */
 import { h } from "preact";
 import { button } from "../parts/controls.js";
-import { clearing, confirming, denying, rejecting } from "../store/edits.js";
+import { imageActions } from "../parts/tiles.js";
+import { clearing } from "../store/edits.js";
 import { count, counted } from "../store/words.js";
 
 /**
@@ -141,16 +142,17 @@ export function Footer({ store }) {
 
 /** @param {{ store: Store }} props */
 function Selection({ store }) {
-  const chosen = () => [...store.selected];
+  const [first] = store.selected;
+  const { move, confirm, deny, reject } = imageActions(store, first);
   return h(
     "div",
     { id: "selection" },
     h("b", null, store.images(store.selected.size)),
-    button("Move to…", () => store.set({ dialog: { kind: "move", images: chosen() } }), { action: "move" }),
-    button("Confirm", () => store.apply(confirming, chosen()), { action: "confirm" }),
-    button("Not this", () => store.apply(denying, chosen()), { action: "deny" }),
-    button("Reject", () => store.apply(rejecting, chosen()), { action: "reject" }),
-    button("Clear names", () => store.apply(clearing, chosen())),
+    move && button("Move to…", move, { action: "move" }),
+    confirm && button("Confirm", confirm, { action: "confirm" }),
+    deny && button("Not this", deny, { action: "deny" }),
+    reject && button("Reject", reject, { action: "reject" }),
+    button("Clear names", () => store.apply(clearing, [...store.selected])),
     button("Deselect", () => store.set({ selected: new Set() }), { action: "back" }),
   );
 }
