@@ -17,11 +17,10 @@ from imgcluster.copies.duplicates import Copies, find_copies
 from imgcluster.copies.shots import Series, find_series
 from imgcluster.cues.choosing import as_run, measure_for
 from imgcluster.errors import InputError, WeakStructureWarning
-from imgcluster.grouping import advice, assembly, assigning, levels, people
+from imgcluster.grouping import advice, assembly, assigning, choice, people
+from imgcluster.grouping.assembly import Grouped
 from imgcluster.grouping.examples import without_examples
 from imgcluster.grouping.findings import Findings
-from imgcluster.grouping.groups import Grouping
-from imgcluster.grouping.images import Images
 from imgcluster.grouping.matching import Matcher
 from imgcluster.grouping.paper import group_as_published
 from imgcluster.names import naming
@@ -61,45 +60,67 @@ def fit(
     k = None if settings.words else settings.n_clusters
     catalog = Catalog.of(data, known_of(given, data, k), k)
     copies = _duplicates(data, settings, resources, saved)
-    measure, near = saved.load(settings, catalog)
-
-    if measure is None or near is None:
-        series = _series(catalog, settings, resources, saved)
-        sample, width = catalog.sample(series.alike), data.embeddings.shape[1]
-        measure = measure_for(settings, data.extractor, width, sample, resources.n_jobs)
-        items = catalog.items(measure)
-        near = find_neighborhood(
-            Search(measure, items, settings.search, resources, saved),
-            naming.leaders_without_rejected(series.leaders, catalog.name_ids),
-            kept=catalog.grouped,
-            set_aside=settings.preset != "paper",
-        )
-        saved.save(settings, catalog, measure, near)
-    else:
-        items = catalog.items(measure)
-
-    corrections = _corrections(catalog, near) if settings.faces else None
-    if corrections:
-        near = people.without_links_between(near, catalog.to_items.down[corrections.cannot_link])
-    leaders = catalog.to_items.expand(near.leaders)
-    images = Images(catalog.to_items, leaders, catalog.known, corrections)
+    outline = _group_faces if settings.faces else _group_pictures
     with parallel.limited_to(resources.n_jobs):
-        groups = _groups(catalog, near, measure, items, corrections, settings)
-        findings = assembly.findings_of(
-            catalog, settings, measure, items, near, groups, copies, images
-        )
-        if siglip:
-            guide = partial(_guide, catalog, near, images)
-            findings, guesser = with_words(findings, data, siglip, guide)
-            findings = naming.named(findings, groups, images, guesser)
-            notes += notes_on_words(findings, data, guesser)
-        elif catalog.known.names:
-            findings = naming.named(findings, groups, images, Guesser(findings))
-    notes += findings.notes + naming.notes_on_k(findings)
-    findings = replace(findings, notes=notes, warning=advice.warning_for(findings, near, groups))
+        grouped = outline(catalog, settings, resources, saved)
+        findings = assembly.findings_of(grouped, settings, copies)
+        findings, of_names = _with_names(findings, grouped, siglip)
+    notes += of_names + findings.notes + naming.notes_on_k(findings)
+    warning = advice.warning_for(findings, grouped.near, grouped.grouping)
+    findings = replace(findings, notes=notes, warning=warning)
     if n_apart := len(data.apart):
         return without_examples(findings, len(data.originals) - n_apart)
     return findings
+
+
+def _group_pictures(
+    catalog: Catalog, settings: Settings, resources: Resources, saved: Comparisons
+) -> Grouped:
+    measure, items, near = _compared(catalog, settings, resources, saved)
+    k = _possible_k(catalog, settings)
+    if settings.preset == "paper":
+        grouping = group_as_published(near, k, with_outliers=not catalog.known.names)
+    else:
+        grouping = choice.group(near, catalog.counts, k)
+    return Grouped(catalog, measure, items, near, grouping)
+
+
+def _group_faces(
+    catalog: Catalog, settings: Settings, resources: Resources, saved: Comparisons
+) -> Grouped:
+    """The same stages, but two faces in one photo are two people, and a poor face follows."""
+    measure, items, near = _compared(catalog, settings, resources, saved)
+    corrections = people.corrections_of(catalog.data, catalog.to_items, near)
+    cannot_link = catalog.to_items.down[corrections.cannot_link]
+    near = people.without_links_between(near, cannot_link)
+    k = _possible_k(catalog, settings)
+    grouping = choice.group_people(near, catalog.counts, k, items["vector"], cannot_link)
+    return Grouped(catalog, measure, items, near, grouping, corrections)
+
+
+def _possible_k(catalog: Catalog, settings: Settings) -> int | None:
+    return settings.n_clusters and min(settings.n_clusters, int(catalog.grouped.sum()))
+
+
+def _compared(
+    catalog: Catalog, settings: Settings, resources: Resources, saved: Comparisons
+) -> tuple[Measure, ByItem, Neighborhood]:
+    """The costly half: the set's measure, its items, and their neighbours."""
+    measure, near = saved.load(settings, catalog)
+    if measure and near:
+        return measure, catalog.items(measure), near
+    data, series = catalog.data, _series(catalog, settings, resources, saved)
+    sample, width = catalog.sample(series.alike), data.embeddings.shape[1]
+    measure = measure_for(settings, data.extractor, width, sample, resources.n_jobs)
+    items = catalog.items(measure)
+    near = find_neighborhood(
+        Search(measure, items, settings.search, resources, saved),
+        naming.leaders_without_rejected(series.leaders, catalog.name_ids),
+        kept=catalog.grouped,
+        set_aside=settings.preset != "paper",
+    )
+    saved.save(settings, catalog, measure, near)
+    return measure, items, near
 
 
 def _series(
@@ -125,39 +146,23 @@ def _duplicates(
     return copies
 
 
-def _corrections(catalog: Catalog, near: Neighborhood) -> people.Corrections:
-    data, to_items = catalog.data, catalog.to_items
-    return people.Corrections(
-        cannot_link=people.cannot_link_among(data.inputs, data.column("face")),
-        vectors=data.column("face"),
-        matches=people.matches_of(near, data.clear[to_items.up], to_items),
-    )
+def _with_names(
+    findings: Findings, grouped: Grouped, siglip: Siglip | None
+) -> tuple[Findings, list[str]]:
+    """With any names and words laid over the groups; and what there is to say of the words."""
+    data, grouping, images = grouped.catalog.data, grouped.grouping, grouped.images
+    if siglip:
+        findings, guesser = with_words(findings, data, siglip, partial(_guide, grouped))
+        findings = naming.named(findings, grouping, images, guesser)
+        return findings, notes_on_words(findings, data, guesser)
+    if findings.known.names:
+        findings = naming.named(findings, grouping, images, Guesser(findings))
+    return findings, []
 
 
-def _groups(
-    catalog: Catalog,
-    near: Neighborhood,
-    measure: Measure,
-    items: ByItem,
-    corrections: people.Corrections | None,
-    settings: Settings,
-) -> Grouping:
-    """LDPS-medoids on the t-nn graph, and then whatever else is known about the groups."""
-    k = settings.n_clusters and min(settings.n_clusters, int(catalog.grouped.sum()))
-    if settings.preset == "paper":
-        groups = group_as_published(near, k, with_outliers=not catalog.known.names)
-    else:
-        groups = levels.group(near, catalog.counts, k)
-    if corrections and measure.same_distance and k is None:
-        cannot_link = catalog.to_items.down[corrections.cannot_link]
-        groups = people.with_same_joined(
-            groups, items["vector"], cannot_link, measure.same_distance
-        )
-    return groups
-
-
-def _guide(catalog: Catalog, near: Neighborhood, images: Images) -> Guide:
-    level, centers = images.level_of(levels.group(near, catalog.counts, None).chosen, False)
+def _guide(grouped: Grouped) -> Guide:
+    by_rule = choice.group(grouped.near, grouped.catalog.counts, None).chosen
+    level, centers = grouped.images.level_of(by_rule, False)
     return Guide(centers.medoids, level.confidence)
 
 

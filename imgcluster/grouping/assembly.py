@@ -1,6 +1,7 @@
 """A grouping as findings."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from imgcluster.graph.knn import trimmed
 from imgcluster.grouping.findings import Findings, Level, Model
 from imgcluster.grouping.groups import Grouping, Groups
 from imgcluster.grouping.images import Images
+from imgcluster.grouping.people import Corrections
 from imgcluster.names.known import Known
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import Settings
@@ -29,17 +31,26 @@ _REACH_MARGIN = 1.2
 _REACH_QUANTILE = 0.95
 
 
-def findings_of(
-    catalog: Catalog,
-    settings: Settings,
-    measure: Measure,
-    items: ByItem,
-    near: Neighborhood,
-    grouping: Grouping,
-    copies: Copies,
-    images: Images,
-) -> Findings:
+class Grouped(NamedTuple):
+    """What an outline of the method ends with."""
+
+    catalog: Catalog
+    measure: Measure
+    items: ByItem
+    near: Neighborhood
+    grouping: Grouping
+    corrections: Corrections | None = None
+
+    @property
+    def images(self) -> Images:
+        to_items = self.catalog.to_items
+        leaders = to_items.expand(self.near.leaders)
+        return Images(to_items, leaders, self.catalog.known, self.corrections)
+
+
+def findings_of(grouped: Grouped, settings: Settings, copies: Copies) -> Findings:
     """Without the names, which `names.naming` lays over them."""
+    (catalog, measure, items, near, grouping, _), images = grouped, grouped.images
     data, to_items, known = catalog.data, catalog.to_items, catalog.known
     chosen, counts = grouping.chosen, sorted(grouping.levels)
     described = [images.level_of(grouping.levels[k], k < chosen.n_clusters) for k in counts]

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from imgcluster.graph import knn
-from imgcluster.grouping.choice import Counts, choose_k
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import MOST_NEIGHBORS
 from imgcluster.peaks.confidence import Assessment, assess
@@ -87,7 +86,8 @@ class Groups(NamedTuple):
 class Grouping(NamedTuple):
     levels: dict[int, Groups]
     """By their number of clusters."""
-    counts: Counts
+    k: int
+    """That of the chosen level."""
     decision: Peaks
     """For the decision graph."""
     decided: Array
@@ -99,12 +99,10 @@ class Grouping(NamedTuple):
 
     @property
     def chosen(self) -> Groups:
-        return self.levels[choose_k(self.counts)]
+        return self.levels[self.k]
 
-    def with_level(self, level: Groups, source: str) -> "Grouping":
-        """With a level from a further source, which is a field of `Counts`."""
-        counts = self.counts._replace(**{source: level.n_clusters})
-        return self._replace(levels=self.levels | by_count([level]), counts=counts)
+    def with_chosen(self, level: Groups) -> "Grouping":
+        return self._replace(levels=self.levels | by_count([level]), k=level.n_clusters)
 
 
 def by_count(levels: Iterable[Groups]) -> dict[int, Groups]:

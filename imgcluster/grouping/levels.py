@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from imgcluster.grouping import pictures
-from imgcluster.grouping.choice import Counts, choose_k
 from imgcluster.grouping.groups import ClusteredGraph, Grouping, Groups, by_count
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks import levels
@@ -14,23 +12,11 @@ from imgcluster.runtime.indexing import Array, ByItem
 _LEAST_SHARE = 0.25
 
 
-def group(near: Neighborhood, counts: ByItem, n_clusters: int | None) -> Grouping:
-    """The default method. `counts` gives the number of images behind each item."""
-    shots = np.bincount(near.leaders, counts, len(counts))
-    if pictures.are_the_groups(near, shots):
-        return _by_picture(near, counts, n_clusters)._replace(by_picture=True)
-    if (n_clusters or 0) > np.count_nonzero(shots):  # So many clusters must part some shots.
-        return _levels_of(near.of_items(counts > 0), counts, n_clusters)
-    grouping = _levels_of(near, shots, n_clusters)
-    if pictures.are_mostly_repeated(shots):
-        grouping = _with_pictures_offered(grouping)
-    if np.isfinite(near.one_off_distance):
-        grouping = _with_one_offs_left_out(grouping, near, shots)
-    return grouping
+def around(near: Neighborhood, shots: ByItem, n_clusters: int | None) -> Grouping:
+    """The level of `n_clusters`, or else the rule's, and others on both sides of it.
 
-
-def _levels_of(near: Neighborhood, shots: ByItem, n_clusters: int | None) -> Grouping:
-    """`shots` is the number of images for which each item stands."""
+    `shots` is the number of images for which each item stands.
+    """
     clustered = ClusteredGraph.of(near)
     hierarchy, n_found = clustered.hierarchy, clustered.n_found
     # Copies share a cluster, so an outlier that was taken several times gets one of its own.
@@ -52,19 +38,8 @@ def _levels_of(near: Neighborhood, shots: ByItem, n_clusters: int | None) -> Gro
 
     tasks = [(k,) for k in sorted(singletons_at)]
     found = by_count(parallel.run(level, tasks, "Choosing medoids", None, local=True))
-    counts = Counts(given=n_clusters, by_rule=n_found + len(repeated))
-    n_groups = len(found[choose_k(counts)].medoids)
-    return Grouping(found, counts, hierarchy.overview(n_groups), near.points)
-
-
-def _with_one_offs_left_out(grouping: Grouping, near: Neighborhood, shots: ByItem) -> Grouping:
-    """The levels that group the one-offs too stay on offer, since they may be loose groups."""
-    members, given = near.within(near.one_off_distance), grouping.counts.given
-    if not len(members.points) or (given or 0) > len(members.points) / 2:
-        return grouping
-    strict = _levels_of(members, shots, given)
-    both = grouping._replace(levels=strict.levels | grouping.levels)
-    return both.with_level(strict.chosen, "without_one_offs")
+    k = n_clusters or n_found + len(repeated)
+    return Grouping(found, k, hierarchy.overview(len(found[k].medoids)), near.points)
 
 
 def _singletons_among(k: int, near: Neighborhood, repeated: Array, shots: ByItem) -> Array:
@@ -77,7 +52,7 @@ def _singletons_among(k: int, near: Neighborhood, repeated: Array, shots: ByItem
     return np.r_[repeated, furthest][: max(min(large, k - 1), k - len(near.points))]
 
 
-def _with_pictures_offered(grouping: Grouping) -> Grouping:
+def up_to_each_picture(grouping: Grouping) -> Grouping:
     """Where most pictures were taken several times, a cluster for each is a clear grouping too."""
     finest = grouping.levels[max(grouping.levels)]
     clustered, singletons = finest.clustered, finest.singletons
@@ -90,11 +65,3 @@ def _with_pictures_offered(grouping: Grouping) -> Grouping:
     each_picture = clustered.described(np.arange(len(clustered.points)), singletons)
     offered = [*between, each_picture._replace(clear=True), *coarser, grouping.chosen]
     return grouping._replace(levels=by_count(offered))
-
-
-def _by_picture(near: Neighborhood, counts: ByItem, n_clusters: int | None) -> Grouping:
-    labels = pictures.labels_of(near, counts)
-    if (n_clusters or 0) <= labels.max() + 1:
-        return pictures.levels_of(near, labels, n_clusters)
-    kept = labels >= 0 if (n_clusters or 0) <= (labels >= 0).sum() else counts > 0
-    return _levels_of(near.of_items(kept), counts * kept, n_clusters)

@@ -4,7 +4,6 @@ import numpy as np
 
 from imgcluster.graph import knn
 from imgcluster.graph.geodesics import geodesic_distances
-from imgcluster.grouping.choice import Counts
 from imgcluster.grouping.groups import ClusteredGraph, Grouping, Groups, bridged_graph, by_count
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.confidence import assess
@@ -44,7 +43,7 @@ def group_as_published(near: Neighborhood, n_clusters: int | None, with_outliers
     )
     return Grouping(
         levels=by_count([groups]),
-        counts=Counts(given=n_clusters, by_rule=len(seeds)),
+        k=n_clusters or len(seeds),
         decision=found,
         decided=near.points,
         has_peaks=found.clear or bool(n_clusters),

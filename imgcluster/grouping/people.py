@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imgcluster.grouping.groups import Grouping
+from imgcluster.grouping.groups import Groups
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks.averages import joined_within
+from imgcluster.reading.dataset import Dataset
 from imgcluster.runtime.indexing import (
     Array,
     ByImage,
@@ -53,6 +54,15 @@ class Corrections:
         return labels
 
 
+def corrections_of(data: Dataset, to_items: Reduction, near: Neighborhood) -> Corrections:
+    vectors = data.column("face")
+    return Corrections(
+        cannot_link=cannot_link_among(data.inputs, vectors),
+        vectors=vectors,
+        matches=_matches_of(near, data.clear[to_items.up], to_items),
+    )
+
+
 def cannot_link_among(inputs: ByImage, vectors: ByImage) -> Array:
     pairs = [np.empty((0, 2), np.intp)]
     for faces in members_of(places_of(np.bincount(inputs) > 1)[inputs]):
@@ -62,7 +72,7 @@ def cannot_link_among(inputs: ByImage, vectors: ByImage) -> Array:
     return np.vstack(pairs)
 
 
-def matches_of(near: Neighborhood, clear: ByItem, to_items: Reduction) -> ByImage:
+def _matches_of(near: Neighborhood, clear: ByItem, to_items: Reduction) -> ByImage:
     """For each poor face, the nearest clear one that is in a cluster, if it is near enough."""
     is_point = look_up(np.isin(near.leaders, near.points) & clear, near.nearest, False)
     usable = is_point & (near.nearest_distances <= CLEAR_MATCH) & ~clear[:, None]
@@ -80,14 +90,12 @@ def without_links_between(near: Neighborhood, cannot_link: Array) -> Neighborhoo
     return near.keeping(kept, linked)
 
 
-def with_same_joined(
-    grouping: Grouping, vectors: ByItem, cannot_link: Array, same: float
-) -> Grouping:
+def with_same_joined(chosen: Groups, vectors: ByItem, cannot_link: Array) -> Groups:
     """How near one person's faces are is known, so the finest partition is joined up to that."""
-    chosen = grouping.chosen
     clustered, finest = chosen.clustered, chosen.clustered.hierarchy.partitions[0].labels
     is_point = np.isin(np.arange(len(vectors)), clustered.points)
     apart = places_of(is_point)[clustered.near.leaders[cannot_link]]
     apart = apart[(apart >= 0).all(1)]
+    same = clustered.near.outlier_distance  # For faces, that is the known distance.
     labels = joined_within(vectors[clustered.points], finest, _ACROSS * same, apart)
-    return grouping.with_level(clustered.described(labels, chosen.singletons), "people")
+    return clustered.described(labels, chosen.singletons)

@@ -4,34 +4,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from imgcluster.grouping.choice import Counts
 from imgcluster.grouping.groups import ClusteredGraph, Grouping, Groups, by_count
-from imgcluster.neighbors.neighborhood import NO_CONTRAST, Neighborhood
-from imgcluster.options import N_NEIGHBORS
+from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks import levels
 from imgcluster.runtime.indexing import ByItem, Reduction, places_of
 
-# Among a few pictures, one close pair decides the contrast. So among n, the bar for being unrelated
-# is lower by a factor of n / (n + this).
-_FEW = 5
 # An item is a shot of its nearest neighbour's picture if that is at most this many times as far as
 # this share of the known shots are from theirs.
 _TOUCHING, _USUAL_SHARE = 1.25, 0.9
 _NO_SINGLETONS = np.empty(0, np.intp)
-
-
-def are_mostly_repeated(shots: ByItem) -> bool:
-    """`shots` is the number of images for which each item stands."""
-    return bool((shots > 1).sum() > np.count_nonzero(shots) / 2)
-
-
-def are_the_groups(near: Neighborhood, shots: ByItem) -> bool:
-    """Whether the shots of each picture are the only clear groups."""
-    n = np.count_nonzero(shots)
-    repeated = shots[shots > 1].sum() > shots.sum() / 2
-    if not (repeated if n <= N_NEIGHBORS else are_mostly_repeated(shots)):
-        return False
-    return bool(n == 1 or near.contrast > NO_CONTRAST * n / (n + _FEW))
 
 
 def labels_of(near: Neighborhood, counts: ByItem) -> ByItem:
@@ -76,7 +57,7 @@ def levels_of(near: Neighborhood, labels: ByItem, n_clusters: int | None) -> Gro
 
     return Grouping(
         levels=by_count(map(level, on_offer)),
-        counts=Counts(given=n_clusters, pictures=n_pictures),
+        k=n_clusters or n_pictures,
         decision=shots.hierarchy.overview(n_pictures),
         decided=shots.points,
     )
