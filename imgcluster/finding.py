@@ -157,7 +157,7 @@ def _place_of(result: Findings, image: Any) -> int | None:
     if is_path(image) and os.path.isdir(image):
         raise InputError(f"{os.fsdecode(image)} is a folder. Give one image.")
     try:
-        decoded = picture(image, ThumbnailExtractor.side, hashed=True)
+        decoded = picture(image, ThumbnailExtractor().side, hashed=True)
     except InputError as error:
         name = os.fsdecode(image) if is_path(image) else "the image"
         hint = "" if "." in name or not is_path(image) else " For a phrase, use --words."

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from imgcluster.copies.catalog import Catalog
+from imgcluster.copies.common import region_of
 from imgcluster.copies.duplicates import Copies, find_copies
 from imgcluster.copies.shots import Series, find_series
 from imgcluster.cues.choosing import as_run, measure_for
@@ -33,10 +34,12 @@ from imgcluster.neighbors.neighborhood import Neighborhood, find_neighborhood
 from imgcluster.neighbors.search import Search
 from imgcluster.options import Resources, Settings
 from imgcluster.reading.batches import Extractor
-from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.dataset import Dataset, read_again
+from imgcluster.reading.region import EVERYTHING
 from imgcluster.runtime import parallel
 from imgcluster.runtime.indexing import ByItem
 from imgcluster.runtime.memory import require_dense, require_images
+from imgcluster.runtime.rows import Budget
 from imgcluster.similarity.extractors import CueExtractor
 from imgcluster.similarity.measure import Measure
 from imgcluster.store.comparisons import Comparisons
@@ -56,14 +59,13 @@ def fit(
     """
     saved = saved or Comparisons(None)
     settings, notes = as_run(settings, data.extractor)
-    # Words count in k, but need no image.
-    k = None if settings.words else settings.n_clusters
+    k = _needed_k(settings)
     catalog = Catalog.of(data, known_of(given, data, k), k)
     copies = _duplicates(data, settings, resources, saved)
     outline = _group_faces if settings.faces else _group_pictures
     with parallel.limited_to(resources.n_jobs):
         grouped = outline(catalog, settings, resources, saved)
-        findings = assembly.findings_of(grouped, settings, copies)
+        findings = assembly.findings_of(grouped, data, settings, copies)
         findings, of_names = _with_names(findings, grouped, siglip)
     notes += of_names + findings.notes + naming.notes_on_k(findings)
     warning = advice.warning_for(findings, grouped.near, grouped.grouping)
@@ -76,6 +78,7 @@ def fit(
 def _group_pictures(
     catalog: Catalog, settings: Settings, resources: Resources, saved: Comparisons
 ) -> Grouped:
+    catalog = _without_what_is_common(catalog, settings, resources, saved.folder)
     measure, items, near = _compared(catalog, settings, resources, saved)
     k = _possible_k(catalog, settings)
     if settings.preset == "paper":
@@ -96,6 +99,23 @@ def _group_faces(
     k = _possible_k(catalog, settings)
     grouping = choice.group_people(near, catalog.counts, k, items["vector"], cannot_link)
     return Grouped(catalog, measure, items, near, grouping, corrections)
+
+
+def _without_what_is_common(
+    catalog: Catalog, settings: Settings, resources: Resources, folder: Path | None
+) -> Catalog:
+    """If only a region of the pictures is to be compared, they are read again for that."""
+    extractor = catalog.data.extractor
+    if not isinstance(extractor, CueExtractor) or (region := region_of(catalog)) == EVERYTHING:
+        return catalog
+    budget = Budget(resources.memory_bytes, folder)
+    data = read_again(catalog.data, replace(extractor, region=region), budget)
+    return Catalog.of(data, catalog.known, _needed_k(settings))
+
+
+def _needed_k(settings: Settings) -> int | None:
+    """Words count in k, but need no image."""
+    return None if settings.words else settings.n_clusters
 
 
 def _possible_k(catalog: Catalog, settings: Settings) -> int | None:

@@ -9,22 +9,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imgcluster.reading.thumbnails import SIDE, blurred
+from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime import lanes
 from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.lanes import LANES
+from imgcluster.similarity.changes import FINE_SIGMAS, band_of, differ_somewhere
 
 
 class _Pass(NamedTuple):
     sigmas: tuple[float, float]
-    """Its band is the difference of two Gaussian blurs. Light is slower, and noise is faster."""
     stride: int
     most_steps: int
 
 
-_COARSE, _FINE = _Pass((1.5, 3.0), 2, 12), _Pass((1.1, 2.2), 1, 6)
+_COARSE, _FINE = _Pass((1.5, 3.0), 2, 12), _Pass(FINE_SIGMAS, 1, 6)
 _MARGIN = 5  # Two shots need not overlap at their borders.
+MOST_RESIDUAL = 0.025
+_STILL = 0.5  # If no pixel has moved further than this, the borders count too.
 _CENTER = (SIDE - 1) / 2
 _SETTLED = 0.05  # A step that moves no pixel further than this is the last.
 _PROMISING = 0.85  # Under this correlation of the coarse bands, the fine ones are not tried.
@@ -34,12 +36,9 @@ _NEAR_END = np.float32(SIDE - 1 - _FLAT)
 _LEAST_AREA = 0.3  # A step that shrinks the picture further has gone astray.
 _N_WARP, _N_TERMS = 6, 8  # The warp's parameters; and those, a gain and an offset.
 _PIXELS, _ONES = 6, 7  # The terms of the gain and the offset.
+_NO_WARP = np.array([1.0, 0, 0, 0, 1, 0])
 _CELLS = 4
 SKETCH_LENGTH = 4 * _CELLS**2
-
-
-def _band(gray: Array, sigmas: tuple[float, float]) -> Array:
-    return blurred(gray, sigmas[0]) - blurred(gray, sigmas[1])
 
 
 def _slopes(bands: Array, margin: int) -> tuple[Array, Array]:
@@ -51,7 +50,7 @@ def _slopes(bands: Array, margin: int) -> tuple[Array, Array]:
 
 def sketches(grays: Array) -> Array:
     """Unit vectors that a small warp hardly changes: each region's slopes in four directions."""
-    across, down = _slopes(_band(grays.astype(np.float32), _FINE.sigmas), _MARGIN - 1)
+    across, down = _slopes(band_of(grays), _MARGIN - 1)
     slopes = np.stack([across, down, (across + down) / 2**0.5, (across - down) / 2**0.5], 1)
     pool = np.repeat(np.eye(_CELLS, dtype=np.float32), across.shape[1] // _CELLS, 1)
     energies = (pool @ (slopes * slopes) @ pool.T).reshape(len(grays), -1) + _FLAT
@@ -63,14 +62,25 @@ def residuals(grays: Array, starts: Array, ends: Array) -> Array:
 
     That is 1 − their correlation, over the first one's squared slope. Resampling leaves more of
     a fine texture than of a smooth shape, and this puts the two on one scale. It is quickest
-    with `starts` sorted.
+    with `starts` sorted. A pair that would be shots, but for a clear change in one place, gets inf.
     """
-    warps = np.tile([1.0, 0, 0, 0, 1, 0], (len(starts), 1))
+    warps = np.tile(_NO_WARP, (len(starts), 1))
     kept = _aligned(grays, starts, ends, warps, _COARSE)[0] >= _PROMISING
-    correlations, smoothness = _aligned(grays, starts[kept], ends[kept], warps[kept], _FINE)
-    out = np.full(len(starts), np.inf, np.float32)
-    out[kept] = (1 - correlations) * smoothness
+    starts, ends, warps = starts[kept], ends[kept], warps[kept]
+    correlations, smoothness = _aligned(grays, starts, ends, warps, _FINE)
+    left = (1 - correlations) * smoothness
+    same = np.flatnonzero(left <= MOST_RESIDUAL)
+    left[same[_differ(grays[starts[same]], grays[ends[same]], warps[same])]] = np.inf
+    out = np.full(len(kept), np.inf, np.float32)
+    out[kept] = left
     return out
+
+
+def _differ(first: Array, second: Array, warps: Array) -> Array:
+    warped = np.empty(second.shape, np.float32)
+    _sample_all(band_of(second), warps, warped.reshape(len(warped), SIDE * SIDE))
+    moves = np.abs(warps - _NO_WARP).reshape(-1, 2, 3) @ (_CENTER, _CENTER, 1)
+    return differ_somewhere(band_of(first), warped, np.where(moves.max(1) > _STILL, _MARGIN, 1))
 
 
 def _aligned(
@@ -78,7 +88,7 @@ def _aligned(
 ) -> tuple[Array, Array]:
     """Improve `warps`. Return each correlation, and each start's energy over its squared slope."""
     used, places = np.unique(np.r_[starts, ends], return_inverse=True)
-    bands = _band(grays[used].astype(np.float32), how.sigmas)
+    bands = band_of(grays[used], how.sigmas)
     n_places = len(range(_MARGIN, SIDE - _MARGIN, how.stride)) ** 2
     terms = np.zeros((_N_TERMS + 1, -(-n_places // LANES) * LANES), np.float32)
     correlations, smoothness = np.empty((2, len(starts)))
@@ -93,7 +103,7 @@ def _aligned(
 def differences(first: Array, second: Array) -> Array:
     """The same measure for thumbnails as they lie, a pair in each row."""
     inner = slice(_MARGIN, -_MARGIN)
-    a, b = (_band(gray.astype(np.float32), _FINE.sigmas) for gray in (first, second))
+    a, b = (band_of(gray) for gray in (first, second))
 
     def dots(x: Array, y: Array) -> Array:
         return np.einsum("nij,nij->n", x, y) + _FLAT
@@ -185,7 +195,7 @@ def _refine(
     own_sum = _dot(terms[_PIXELS], terms[_ONES])
     own = _dot(terms[_PIXELS], terms[_PIXELS]) - own_sum * own_sum / n + _FLAT
     for _ in range(steps):
-        _sample(band, warp, stride, warped)
+        _sample(band, warp, stride, np.int64(_MARGIN), warped)
         for term in range(len(sums)):
             sums[term] = _dot(terms[term], warped)
         other = abs(_dot(warped, warped) - sums[_ONES] * sums[_ONES] / n) + _FLAT
@@ -210,12 +220,18 @@ def _refine(
 
 
 @compiled
-def _sample(band: Array, warp: Array, stride: int, out: Array) -> None:
+def _sample_all(bands: Array, warps: Array, out: Array) -> None:
+    for at in range(len(bands)):
+        _sample(bands[at], warps[at], np.int64(1), np.int64(0), out[at])
+
+
+@compiled
+def _sample(band: Array, warp: Array, stride: int, margin: int, out: Array) -> None:
     """Bilinear interpolation. Past a border, the border's own value holds."""
-    count = (SIDE - 2 * _MARGIN + stride - 1) // stride
+    count = (SIDE - 2 * margin + stride - 1) // stride
     x_step, y_step = np.float32(stride * warp[0]), np.float32(stride * warp[3])
     for row in range(count):
-        u, v = _MARGIN - _CENTER, _MARGIN + row * stride - _CENTER
+        u, v = margin - _CENTER, margin + row * stride - _CENTER
         x_start = np.float32(warp[0] * u + warp[1] * v + warp[2] + _CENTER)
         y_start = np.float32(warp[3] * u + warp[4] * v + warp[5] + _CENTER)
         for column in range(count):

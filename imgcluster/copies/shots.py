@@ -18,7 +18,6 @@ from imgcluster.runtime.indexing import Array, ByItem, Reduction, look_up, sorte
 from imgcluster.runtime.progress import slices
 from imgcluster.runtime.rows import Rows
 
-_MOST_RESIDUAL = 0.025
 # Shots may differ in exposure and white balance. Each of red, green and blue, as a share of their
 # sum, differs by at most this.
 _MOST_TINT = 0.04
@@ -33,7 +32,7 @@ _CLOSE_RESIDUAL = 0.012
 _LEAST_MOTION = 0.25
 _COMMON_SHARE = 0.4
 # In any other set, a series must also stand apart. Few other images may nearly align with it.
-_NEAR_MISS = 3 * _MOST_RESIDUAL
+_NEAR_MISS = 3 * alignment.MOST_RESIDUAL
 _MOST_NEAR_MISSES = 0.15  # As a share of its own shots.
 _CANDIDATES, _MORE_CANDIDATES = 4, 12
 _PROBES = 8
@@ -132,7 +131,7 @@ class _SeriesSearch:
             pair_keys = keys[pairs[:, 0]] * _MIXER + keys[pairs[:, 1]]
             residuals = self._residuals(views.grays, pairs, pair_keys)
             self.near_misses = pairs[residuals <= _NEAR_MISS]
-            if not (same := residuals <= _MOST_RESIDUAL).any():
+            if not (same := residuals <= alignment.MOST_RESIDUAL).any():
                 break
             self.close[pairs[residuals <= _CLOSE_RESIDUAL]] = True
             series = _stars(pairs[same], len(self._keys))[self.leaders]

@@ -82,7 +82,10 @@ def measure_for(
         return PaperMeasure(settings.wavelet, settings.any_orientation)
     cues = _listed(settings, has_color(sample["whole"]["thumbnail"]))
     cues += [cue for cue in extractor.cues if cue.name not in options.CUES]
-    untreated = Blend(settings.wavelet, settings.any_orientation, ThumbnailTerm(Structure()))
+    structure = ThumbnailTerm(Structure())
+    untreated = Blend(
+        settings.wavelet, settings.any_orientation, structure, region=extractor.region
+    )
     return fit_blend(untreated, cues, sample, n_jobs)
 
 

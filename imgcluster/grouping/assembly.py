@@ -48,10 +48,10 @@ class Grouped(NamedTuple):
         return Images(to_items, leaders, self.catalog.known, self.corrections)
 
 
-def findings_of(grouped: Grouped, settings: Settings, copies: Copies) -> Findings:
-    """Without the names, which `names.naming` lays over them."""
+def findings_of(grouped: Grouped, data: Dataset, settings: Settings, copies: Copies) -> Findings:
+    """Without the names, which `names.naming` lays over them. `data` is as it was first read."""
     (catalog, measure, items, near, grouping, _), images = grouped, grouped.images
-    data, to_items, known = catalog.data, catalog.to_items, catalog.known
+    to_items, known = catalog.to_items, catalog.known
     chosen, counts = grouping.chosen, sorted(grouping.levels)
     described = [images.level_of(grouping.levels[k], k < chosen.n_clusters) for k in counts]
     levels, centers = zip(*described, strict=True)
@@ -63,10 +63,13 @@ def findings_of(grouped: Grouped, settings: Settings, copies: Copies) -> Finding
         reach = np.maximum(reach, measure.burst_distance)
     neighbors, neighbor_distances = _neighbors(near, to_items)
     links, link_distances = _links(chosen.clustered.near, to_items)
-    to_decided = images.onto(grouping.decided)
+    to_decided, n = images.onto(grouping.decided), len(data.paths)
     model = Model(
         measure=measure,
         vectors=items["vector"][to_items.down],
+        whole_thumbnails=np.empty((n, 0), np.uint8)
+        if data is catalog.data
+        else data.column("whole"),
         duplicates=numbered(copies.kept),
         spare=copies.kept != np.arange(len(copies.kept)),
         spares_proven=True,
@@ -82,7 +85,7 @@ def findings_of(grouped: Grouped, settings: Settings, copies: Copies) -> Finding
         centers=list(centers),
         leaders=to_items.up[images.leaders],
         series=to_items.up[to_items.expand(chosen.clustered.near.leaders)],
-        unnamed=np.empty((len(data.paths), 0), np.int32),
+        unnamed=np.empty((n, 0), np.int32),
         bases=[],
         learns=True,
     )

@@ -13,7 +13,7 @@ import numpy as np
 from imgcluster.grouping import levels, people, pictures
 from imgcluster.grouping.groups import Grouping
 from imgcluster.neighbors.neighborhood import NO_CONTRAST, Neighborhood
-from imgcluster.options import N_NEIGHBORS
+from imgcluster.options import MOST_NEIGHBORS, N_NEIGHBORS
 from imgcluster.runtime.indexing import Array, ByItem
 
 # Among a few pictures, one close pair decides the contrast. So among n, the bar for being unrelated
@@ -33,6 +33,8 @@ def group(near: Neighborhood, counts: ByItem, k: int | None) -> Grouping:
         grouping = levels.up_to_each_picture(grouping)
     if np.isfinite(near.one_off_distance):
         grouping = _with_one_offs_left_out(grouping, near, shots, k)
+    if shots.max() > N_NEIGHBORS and not _are_mostly_repeated(shots):
+        grouping = levels.with_long_series_apart(grouping, pictures.long_series(near, counts), k)
     return grouping
 
 
@@ -52,6 +54,9 @@ def _are_mostly_repeated(shots: ByItem) -> bool:
 
 def _are_pictures_the_groups(near: Neighborhood, shots: ByItem) -> bool:
     n = np.count_nonzero(shots)
+    # So few points show no groups of their own, and each of these has the shots to be one.
+    if n <= MOST_NEIGHBORS and shots[shots > N_NEIGHBORS].sum() > shots.sum() / 2:
+        return True
     repeated = shots[shots > 1].sum() > shots.sum() / 2
     if not (repeated if n <= N_NEIGHBORS else _are_mostly_repeated(shots)):
         return False

@@ -9,7 +9,7 @@ from imgcluster.names.known import Known, hashes_of
 from imgcluster.reading.pairs import Pairs
 from imgcluster.runtime.indexing import Array, ByImage, Reduction, look_up, members_of, places_of
 
-_BY_IMAGE = "vectors spare density distinctiveness reach unnamed".split()
+_BY_IMAGE = "vectors whole_thumbnails spare density distinctiveness reach unnamed".split()
 _NONE_NAMED = (
     "None of the images is like the sorted ones, so none has a name. If they only come from "
     "another camera, name a few of them once, or give them to assign, which takes off a tone."

@@ -92,6 +92,8 @@ class Model:
     measure: Measure
     vectors: ByImage
     """What the measure compares besides the thumbnails."""
+    whole_thumbnails: ByImage
+    """Where the result's own show only a region; else of width 0."""
     duplicates: ByImage
     """The number of the image's duplicate group, or -1."""
     spare: ByImage
@@ -173,6 +175,12 @@ class Findings:
         if self.whole is None:
             return self
         return replace(self.whole, chosen=self.chosen, command=self.command)
+
+    @property
+    def whole_thumbnails(self) -> ByImage:
+        """By which a picture is known again, whatever region of it was compared."""
+        has_own = self.model and self.model.whole_thumbnails.size
+        return self.require_model().whole_thumbnails if has_own else self.thumbnails
 
     @property
     def words(self) -> list[str]:

@@ -6,7 +6,7 @@ from imgcluster.grouping.groups import ClusteredGraph, Grouping, Groups, by_coun
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.peaks import levels
 from imgcluster.runtime import parallel
-from imgcluster.runtime.indexing import Array, ByItem
+from imgcluster.runtime.indexing import Array, ByItem, ByPoint, members_of
 
 # With k given, a repeated outlier gets a cluster if it has this share of a mean cluster's images.
 _LEAST_SHARE = 0.25
@@ -40,6 +40,40 @@ def around(near: Neighborhood, shots: ByItem, n_clusters: int | None) -> Groupin
     found = by_count(parallel.run(level, tasks, "Choosing medoids", None, local=True))
     k = n_clusters or n_found + len(repeated)
     return Grouping(found, k, hierarchy.overview(len(found[k].medoids)), near.points)
+
+
+def with_long_series_apart(grouping: Grouping, series: ByItem, k: int | None) -> Grouping:
+    """A finer level, on which a long series is no longer in a group with other pictures.
+
+    `series` numbers those from the longest down, and is -1 elsewhere. A given `k` above the rule's
+    parts them first.
+    """
+    base = grouping.chosen
+    clustered, singletons, series = base.clustered, base.singletons, series[base.clustered.points]
+    by_rule = clustered.hierarchy.labels_for(clustered.n_found)
+    labels = _parted(by_rule, series, len(series))
+    if not (n_more := int(labels.max() - by_rule.max())):
+        return grouping
+    if not k:
+        level = clustered.described(labels, singletons)._replace(clear=True)
+        return grouping._replace(levels=grouping.levels | by_count([level]))
+    if (n_groups := len(base.medoids)) <= clustered.n_found:
+        return grouping
+    coarser = clustered.hierarchy.labels_for(max(clustered.n_found, n_groups - n_more))
+    level = clustered.described(_parted(coarser, series, n_groups), singletons)
+    return grouping.with_chosen(level) if level.n_clusters == k else grouping
+
+
+def _parted(labels: ByPoint, series: ByPoint, most: int) -> ByPoint:
+    """Each series in turn leaves its group, until there are `most` groups."""
+    labels, sizes = labels.copy(), np.bincount(labels).tolist()
+    for points in members_of(series):
+        points = points[labels[points] == labels[points[0]]] if len(points) else points
+        if len(sizes) < most and len(points) and len(points) < sizes[labels[points[0]]]:
+            sizes[labels[points[0]]] -= len(points)
+            labels[points] = len(sizes)
+            sizes.append(len(points))
+    return labels
 
 
 def _singletons_among(k: int, near: Neighborhood, repeated: Array, shots: ByItem) -> Array:

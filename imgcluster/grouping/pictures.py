@@ -6,8 +6,9 @@ from scipy.sparse.csgraph import connected_components
 
 from imgcluster.grouping.groups import ClusteredGraph, Grouping, Groups, by_count
 from imgcluster.neighbors.neighborhood import Neighborhood
+from imgcluster.options import N_NEIGHBORS
 from imgcluster.peaks import levels
-from imgcluster.runtime.indexing import ByItem, Reduction, places_of
+from imgcluster.runtime.indexing import ByItem, Reduction, look_up, places_of
 
 # An item is a shot of its nearest neighbour's picture if that is at most this many times as far as
 # this share of the known shots are from theirs.
@@ -29,6 +30,16 @@ def labels_of(near: Neighborhood, counts: ByItem) -> ByItem:
     components = connected_components(links, directed=False)[1]
     is_repeated = np.bincount(components, counts) > 1
     return np.where(counts > 0, places_of(is_repeated)[components], -1)
+
+
+def long_series(near: Neighborhood, counts: ByItem) -> ByItem:
+    """A number for each picture with enough shots to be a group, from the most down; else -1."""
+    labels = labels_of(near, counts)
+    long = np.unique(labels[np.bincount(near.leaders, counts, len(counts)) > N_NEIGHBORS])
+    sizes = np.bincount(labels + 1, counts)[1:]
+    numbers = np.full(len(sizes), -1)
+    numbers[long[np.argsort(-sizes[long], kind="stable")]] = np.arange(len(long))
+    return look_up(numbers, labels)
 
 
 def levels_of(near: Neighborhood, labels: ByItem, n_clusters: int | None) -> Grouping:

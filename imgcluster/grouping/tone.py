@@ -71,7 +71,7 @@ def blind_to_color(blend: Blend) -> Blend | None:
 def records_in(tone: Tone, data: Dataset, images: Array, n_jobs: int | None) -> Array:
     """These images, read again. One that has gone since keeps the record that it had."""
     assert isinstance(data.extractor, CueExtractor)
-    extractor = _Toned(data.extractor.cues, data.extractor.any_orientation, tone)
+    extractor = _Toned(**vars(data.extractor), tone=tone)
     originals, records = [data.original(image) for image in images.tolist()], data.records[images]
     for at, reading in enumerate(read_all(originals, extractor, n_jobs)):
         if reading.record:

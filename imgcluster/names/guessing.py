@@ -21,6 +21,7 @@ from imgcluster.names.known import UNNAMED, Known
 from imgcluster.names.learner import Denials, Guesses, Learner, first_ridge
 from imgcluster.names.questions import most_telling
 from imgcluster.names.ridge import Ridge
+from imgcluster.names.series import SeriesNames
 from imgcluster.names.wording import Answers, answers_for, logits_of
 from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.words import place_of_rest
@@ -41,7 +42,7 @@ class _Learned(NamedTuple):
 
 class Guesser:
     def __init__(self, result: Findings, features: Features | None = None) -> None:
-        self._result, self._series = result, result.require_model().series
+        self._result, self._series = result, SeriesNames(result)
         self._rest = place_of_rest(result.settings.words or [])
         self._last: _Learned | None = None
         if features:
@@ -66,14 +67,17 @@ class Guesser:
 
     def guesses(self, known: Known) -> Guesses:
         """By image. There must be a name or a word. A shot is sure of its series' name."""
-        by_row, given = self._learned(known).guesses, by_leader(self._series, known.name_ids)
+        by_row = self._learned(known).guesses
         guesses = Guesses(*(part[self.features.to_rows.down] for part in by_row))
         if self.features.are_faces:  # However like a named person, a stranger stays one.
             guesses.scores[:] = 0
-        named = given[self._series] >= 0
-        own = np.where(known.name_ids >= 0, given, given[self._series])[named]
-        guesses.names[named] = guesses.forced[named] = own
-        guesses.scores[named] = guesses.alike[named] = guesses.confidence[named] = 1
+        differ = self._series.in_another_state(known.name_ids, guesses.names) & ~guesses.firm
+        guesses.names[differ], guesses.alike[differ] = UNNAMED, False
+        names, confidence = self._series.of_shots(known.name_ids)
+        named = names >= 0
+        guesses.names[named] = guesses.forced[named] = names[named]
+        guesses.scores[named] = guesses.alike[named] = 1
+        guesses.confidence[named] = confidence[named]
         guesses.denied[named], guesses.firm[named] = False, bool(self._result.words)
         for name, images in self._denied_images(known).items():
             denied = images[guesses.names[images] == name]
@@ -143,7 +147,7 @@ class Guesser:
         return np.r_[picks, rest[np.lexsort((confidence[down[rest]], settled))]][:n]
 
     def _names_by_row(self, known: Known) -> Array:
-        return by_leader(self._series, known.name_ids)[self.features.to_rows.up]
+        return self._series.of_leaders(known.name_ids)[self.features.to_rows.up]
 
     def _learned(self, known: Known) -> _Learned:
         if (last := self._last) is None or last.known is not known:
@@ -175,10 +179,3 @@ class Guesser:
             if name >= 0:
                 images[name].append(image)
         return {name: np.array(own) for name, own in images.items()}
-
-
-def by_leader(leaders: ByImage, name_ids: ByImage) -> ByImage:
-    """A series takes its leader's name, or else that of another of its shots."""
-    shared = np.full(len(name_ids), UNNAMED)
-    np.maximum.at(shared, leaders, name_ids)
-    return np.where(name_ids >= 0, name_ids, shared)

@@ -83,7 +83,7 @@ class Pictures:
         return cls(
             paths=result.paths,
             sources=result.sources,
-            views=lambda row: [result.thumbnails[row]],
+            views=lambda row: [result.whole_thumbnails[row]],
             boxes=result.boxes,
             faces=faces,
             known=result.known,

@@ -44,6 +44,8 @@ class Bursts:
         indices, distances = (part[members] for part in self._rescored)
         linked = (distances <= radius[members, None]) & (radius[indices] > 0)
         ends = np.broadcast_to(members[:, None], linked.shape)[linked], indices[linked]
+        differ = self._search.measure.differ(self._search.items, *ends)
+        ends = ends[0][~differ], ends[1][~differ]
         links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), shape=(n, n))
         groups = connected_components(links, directed=False)[1]
         # The shot with the nearest neighbour of all is the likeliest original.

@@ -12,7 +12,15 @@ from imgcluster.neighbors.lists import Lists
 from imgcluster.neighbors.outliers import outlier_limits
 from imgcluster.neighbors.search import Search
 from imgcluster.options import MOST_NEIGHBORS, N_NEIGHBORS
-from imgcluster.runtime.indexing import Array, ByItem, ByPoint, look_up, places_of, sorted_set
+from imgcluster.runtime.indexing import (
+    Array,
+    ByItem,
+    ByPoint,
+    Reduction,
+    look_up,
+    places_of,
+    sorted_set,
+)
 from imgcluster.runtime.shipping import kept_on_workers
 
 _SPARE = 6  # Extra neighbours, so that dropping a few items rarely needs another search.
@@ -108,7 +116,10 @@ def _neighborhood(search: Search, leaders: ByItem, kept: ByItem, set_aside: bool
     nearest = Lists(*(part[:, :N_NEIGHBORS].copy() for part in lists))
     _restrict(lists, members, search)
     if set_aside:
-        leaders, members = _without_bursts(lists, leaders, members, search)
+        leaders = _without_bursts(lists, leaders, members, search)
+        leaders = _parted_into_groups(leaders, nearest.indices, kept)
+        members = sorted_set(leaders[kept])
+        _restrict(lists, members, search)
 
     same, distances = search.measure.same_distance, lists.distances[members, :N_NEIGHBORS]
     usual = _usual_distance(search, members) if len(members) > 1 and not same else np.inf
@@ -138,16 +149,29 @@ def _neighborhood(search: Search, leaders: ByItem, kept: ByItem, set_aside: bool
     return near.within(same) if same and len(members) > 1 else near
 
 
-def _without_bursts(
-    lists: Lists, leaders: ByItem, members: Array, search: Search
-) -> tuple[ByItem, Array]:
-    """The leaders and the members, once each burst has only one member left in the lists."""
+def _parted_into_groups(leaders: ByItem, nearest: ByItem, kept: ByItem) -> ByItem:
+    """A series may hold groups that each fill their own lists. Each of those gets a leader."""
+    n = len(leaders)
+    starts, columns = np.nonzero(look_up(leaders, nearest) == leaders[:, None])
+    links = sparse.coo_array(
+        (np.ones(len(starts), bool), (starts, nearest[starts, columns])), (n, n)
+    )
+    parts = connected_components(links, directed=False)[1]
+    to_parts = Reduction.by_key(parts)
+    is_group = (to_parts.counts > N_NEIGHBORS) & kept[to_parts.up]
+    n_groups = np.bincount(leaders[to_parts.up], is_group, n)
+    leaves = to_parts.expand(is_group) & (n_groups[leaders] > 1) & (parts != parts[leaders])
+    return np.where(leaves, to_parts.expand(to_parts.up), leaders)
+
+
+def _without_bursts(lists: Lists, leaders: ByItem, members: Array, search: Search) -> ByItem:
+    """The leaders, once each burst has only one member left in the lists."""
     bursts, changed = Bursts(lists, search), members
     while True:  # A burst that is longer than a list takes several rounds.
         found = bursts.leaders(members, changed)
         stays = found[members] == members
         if stays.all():
-            return leaders, members
+            return leaders
         leaders, members = found[leaders], members[stays]
         changed = _restrict(lists, members, search)
 

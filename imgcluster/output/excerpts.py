@@ -22,10 +22,10 @@ _FURTHEST = 2
 def shown_picture(result: Findings, index: int) -> Image.Image:
     """The image from its file, or else what its thumbnail shows."""
     try:
-        side = FaceExtractor.side if result.settings.faces else PREVIEW_SIDE
+        side = FaceExtractor().side if result.settings.faces else PREVIEW_SIDE
         picture = decode(result.paths[index], side, True).picture
     except InputError:
-        picture = as_picture(result.thumbnails[index])
+        picture = as_picture(result.whole_thumbnails[index])
     if not result.settings.faces:
         return picture
     scale = np.divide(picture.size, result.sources[index].tolist()[:2])

@@ -24,6 +24,9 @@ SUMMARY_VERSION = 1
 
 
 _TREATMENT_WORDS = {
+    "unmarked": "Many have the same logo, scale bar or label, so its place was ignored.",
+    "cropped": "They show one scene, so only the part of it that changes was compared.",
+    "turned": "Some lie sideways or upside down, so all were also compared turned.",
     "framed": "Objects were centred and scaled first.",
     "levelled": "They lie at any angle, and were compared at any angle.",
     "relit": "Uneven light was evened out first.",
@@ -180,7 +183,10 @@ def basis(result: Findings) -> str:
                 "follow those that are like them."
             )
     if n := n_repeats(result):
-        sentences.append(f"Repeated shots and copies counted once, which set {n:,} aside.")
+        sentences.append(
+            f"{n:,} of the images {'repeat' if n > 1 else 'repeats'} another one, and "
+            f"{'are' if n > 1 else 'is'} in its group."
+        )
     if n := int((result.model.reach < 0).sum()):
         sentences.append(f"Faces too small, blurred or covered to start a group: {n:,}.")
     return " ".join(sentences)

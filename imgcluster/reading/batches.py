@@ -37,14 +37,17 @@ _one_tiny_batch = threading.Lock()
 class Extractor(ABC):
     """What is computed once for each picture. Its repr tells it from all others."""
 
-    side: ClassVar[int] = PREVIEW_SIDE
-    """A large picture may be shrunk to this."""
     on_white: ClassVar[bool] = True
     """Whether transparent areas become white, and not gray."""
     holds_gil: ClassVar[bool] = False
     stage: ClassVar[str] = "Reading"
     nothing_found: ClassVar[str] = ""
     """Why a picture may have no record."""
+
+    @property
+    def side(self) -> int:
+        """A large picture may be shrunk to this."""
+        return PREVIEW_SIDE
 
     @property
     def costly(self) -> bool:

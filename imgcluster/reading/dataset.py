@@ -39,6 +39,8 @@ class Dataset(NamedTuple):
     pairs: Pairs
     apart: frozenset[str] = frozenset()
     """The files that serve only as examples. They come after all others."""
+    again: Callable[[Extractor], Iterable[Reading]] | None = None
+    """Reads the `originals` once more."""
 
     def has(self, field: str) -> bool:
         return field in (self.records.dtype.names or ())
@@ -104,7 +106,12 @@ def from_files(
         path, cause = next(iter(skipped.items()))
         raise InputError(f"No images could be read from {len(skipped)} file(s). {path}: {cause}.")
     data = readings.dataset(paths, paths, table.vectors(paths) if table else embeddings)
-    return data._replace(skipped=skipped, others=found.others)
+
+    def again(other: Extractor) -> Iterable[Reading]:
+        each = zip(found.files, read(found.files, other, n_jobs), strict=True)
+        return (reading for path, reading in each if path not in skipped)
+
+    return data._replace(skipped=skipped, others=found.others, again=again)
 
 
 def from_images(
@@ -124,7 +131,17 @@ def from_images(
         if reading.problem:
             raise InputError(f"Cannot use {name}: {reading.problem}.")
         readings.add(reading)
-    return readings.dataset(names, images, embeddings)
+    data = readings.dataset(names, images, embeddings)
+    return data._replace(again=lambda other: read_all(images, other, n_jobs))
+
+
+def read_again(data: Dataset, extractor: Extractor, budget: Budget) -> Dataset:
+    """With records of the same form from another extractor. A file that has gone keeps its own."""
+    assert data.again
+    readings = _Readings(extractor, len(data.paths), budget)
+    for at, reading in enumerate(data.again(extractor)):
+        readings.add(Reading(reading.record or data.records[at : at + 1].tobytes()))
+    return data._replace(records=readings.records(), extractor=extractor)
 
 
 class _Readings:
@@ -148,16 +165,16 @@ class _Readings:
             self._file[len(self._file) :] = np.frombuffer(self._records, self._file.dtype)
             self._records = bytearray()
 
-    def dataset(self, names: list[str], originals: Any, embeddings: Any) -> Dataset:
-        extractor, counts = (
-            self._extractor,
-            np.array(self._lengths) // self._extractor.dtype.itemsize,
-        )
-        inputs = np.repeat(np.arange(len(names)), counts)
+    def records(self) -> Rows:
         self._move_to_file()
+        held = np.frombuffer(self._records, self._extractor.dtype)
+        return held if self._file is None else self._file
+
+    def dataset(self, names: list[str], originals: Any, embeddings: Any) -> Dataset:
+        extractor, records = self._extractor, self.records()
+        counts = np.array(self._lengths) // extractor.dtype.itemsize
+        inputs = np.repeat(np.arange(len(names)), counts)
         paths = [names[at] for at in inputs.tolist()]
-        held = np.frombuffer(self._records, extractor.dtype)
-        records = held if self._file is None else self._file
         sources = np.frombuffer(self._sources, SOURCE)[inputs]
         pairs, vectors = pair_up(paths, records, sources), embed(embeddings, originals)[inputs]
         vectors[list(pairs)] = vectors[list(pairs.values())]

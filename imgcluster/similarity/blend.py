@@ -6,17 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from imgcluster.reading.batches import Extractor
+from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import angles, euclidean
+from imgcluster.similarity.changes import band_of, differ_somewhere
 from imgcluster.similarity.cue import ThumbnailCue, VectorCue
-from imgcluster.similarity.cw_ssim import TwoLevels
+from imgcluster.similarity.cw_ssim import BATCH, TwoLevels
 from imgcluster.similarity.extractors import CueExtractor, are_framed
 from imgcluster.similarity.measure import ALL_TURNS, Measure, as_items
 
 # Vectors cannot tell a burst from a tight group, so alone they must be this much nearer.
 _BURST_WITHOUT_CW_SSIM = 100
 _BOTH_ENDS = (0, 2)  # An outline often fails to say which end of an object is which.
+HALF_TURN, QUARTER_TURNS = (2,), (1, 2, 3)
 _CHUNK = 4096
 
 
@@ -59,12 +62,15 @@ class Blend(Measure):
     relit: bool = False
     levelled: bool = False
     """Whether framed objects are turned to lie level, since they lie at any angle."""
+    turned: tuple[int, ...] = ()
+    """The quarter turns by which some pictures lie from their kind."""
+    region: Region = EVERYTHING
 
     is_fitted = True
 
     def extractor(self, network: str | None) -> Extractor:
         cues = tuple(term.cue.reopened(network) for term in self.vector_terms)
-        return CueExtractor(cues, self.any_orientation)
+        return CueExtractor(cues, self.any_orientation, self.region)
 
     @property
     def shares(self) -> dict[str, float]:
@@ -80,14 +86,23 @@ class Blend(Measure):
 
     @property
     def treatments(self) -> list[str]:
-        applied = {"framed": self.framed, "levelled": self.levelled, "relit": self.relit}
+        applied = {
+            "unmarked": self.region.marks,
+            "cropped": self.region.is_cropped,
+            "framed": self.framed,
+            "levelled": self.levelled,
+            "relit": self.relit,
+            "turned": self.turned,
+        }
         return [name for name in applied if applied[name]]
 
     @property
     def turns(self) -> tuple[int, ...]:
-        if self.thumbnail_term and self.any_orientation:
+        if not self.thumbnail_term:
+            return (0,)
+        if self.any_orientation:
             return ALL_TURNS
-        return _BOTH_ENDS if self.thumbnail_term and self.levelled else (0,)
+        return _BOTH_ENDS if self.levelled else (0, *self.turned)
 
     @property
     def cw_ssim(self) -> TwoLevels | None:
@@ -101,7 +116,8 @@ class Blend(Measure):
     def values(self, records: Array, cue: VectorCue) -> Array:
         """One cue's part of the records."""
         values = (records if cue.is_costly else self._view(records))[cue.name]
-        return cue.without_direction(values) if self.levelled else values
+        lie_any_way = self.levelled or self.turned == QUARTER_TURNS
+        return cue.without_direction(values) if lie_any_way else values
 
     def _view(self, records: Array) -> Array:
         return records["framed" if self.framed else "whole"]
@@ -134,6 +150,15 @@ class Blend(Measure):
     def descriptors(self, items: Array) -> list[Array]:
         of_cw_ssim = [self._energies(items, self.cw_ssim)] if self.cw_ssim else []
         return of_cw_ssim + self.vectors(items)
+
+    def differ(self, items: Array, starts: Array, ends: Array) -> Array:
+        differ = np.ones(len(starts), bool)
+        for part in slices(len(starts), BATCH):
+            others = band_of(self.grays(items[ends[part]]))
+            for turn in range(len(self.turns)):
+                own = band_of(self.grays(items[starts[part]], turn))
+                differ[part] &= differ_somewhere(own, others)
+        return differ
 
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
         """CW-SSIM's own distance, and a little of any cue that noise does not disturb."""

@@ -9,6 +9,7 @@ from PIL import Image
 from imgcluster.reading.batches import Extractor
 from imgcluster.reading.decode import Decoded
 from imgcluster.reading.framing import framed, without_bars
+from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.reading.thumbnails import THUMBNAIL_BYTES, as_rgb, small_pixels, thumbnails_of
 from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.cue import VectorCue
@@ -43,7 +44,7 @@ class _View(NamedTuple):
 
 @dataclass(frozen=True)
 class CueExtractor(Extractor):
-    """A thumbnail and these cues, twice: for the picture less any bars, and around its object.
+    """A thumbnail and these cues, twice: for the picture's region, and around its object.
 
     Which of the two serves is decided later, for the set as a whole. Where no object lies on a
     plain ground, they are the same, and are computed once.
@@ -51,6 +52,11 @@ class CueExtractor(Extractor):
 
     cues: tuple[VectorCue, ...]
     any_orientation: bool = False
+    region: Region = EVERYTHING
+
+    @property
+    def side(self) -> int:
+        return self.region.side
 
     @property
     def costly(self) -> bool:
@@ -70,14 +76,14 @@ class CueExtractor(Extractor):
             cue.open(weights)
 
     def prepare(self, decoded: Decoded) -> list[_View]:
-        whole, around = self._whole_and_framed(decoded.picture)
+        whole, around = self._whole_and_framed(decoded)
         views = [self._view(whole, self.cues)]
         if around is not whole:
             views.append(self._view(around, tuple(x for x in self.cues if not x.is_costly)))
         return views
 
-    def _whole_and_framed(self, picture: Image.Image) -> tuple[Image.Image, Image.Image]:
-        whole = without_bars(picture)
+    def _whole_and_framed(self, decoded: Decoded) -> tuple[Image.Image, Image.Image]:
+        whole = self.region.of(without_bars(decoded.picture), decoded.size)
         return whole, framed(whole)
 
     def _view(self, picture: Image.Image, cues: tuple[VectorCue, ...]) -> _View:

@@ -137,6 +137,10 @@ class Measure(ABC):
         """The part of these pairs' distances that noise and recompression hardly change."""
         return distances
 
+    def differ(self, items: Array, starts: Array, ends: Array) -> Array:
+        """Which of these pairs show different things in some place, however near they are."""
+        return np.zeros(len(starts), bool)
+
     def table(self, items: Array, n_jobs: int | None = None) -> Array:
         """The distances between all of a few items."""
         rows = self.cw_ssim.rows(self.grays(items)) if self.cw_ssim else None

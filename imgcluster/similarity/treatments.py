@@ -6,12 +6,17 @@ is of another order than chance, so each test below has a wide gap around its ba
 
 from dataclasses import replace
 
+import numpy as np
+
+from imgcluster.options import N_NEIGHBORS
+from imgcluster.reading.thumbnails import turned
 from imgcluster.runtime import parallel
 from imgcluster.runtime.indexing import Array
 from imgcluster.similarity import angles
-from imgcluster.similarity.blend import Blend
+from imgcluster.similarity.blend import HALF_TURN, QUARTER_TURNS, Blend
 from imgcluster.similarity.extractors import are_framed
 from imgcluster.similarity.tables import agreement_of, coherence_of, neighbors_in
+from imgcluster.similarity.turns import are_turned
 
 _SAMPLE_SIZE = 384
 _LEAST_FRAMED = 0.1
@@ -36,15 +41,35 @@ def best_treatment(untreated: Blend, sample: Array, n_jobs: int | None) -> Blend
     tasks = [(blend, blend.items(sample), 1) for blend in blends]
     tables = list(parallel.run(Blend.table, tasks, "Weighing cues", n_jobs, local=True))
 
-    has_both_views = len(views) == 2
-    are_scattered = has_both_views and agreement_of(tables[0], tables[1]) < _SCATTERED
+    # Where objects lie anywhere, those in one place are coherent too, and mean nothing.
+    agreement = agreement_of(tables[0], tables[1]) if len(views) == 2 else 1
     merits = {}
     for blend, table in zip(blends, tables, strict=True):
-        if blend.framed or not are_scattered:
-            merits[blend] = coherence_of(table)
-            for _ in blend.treatments:  # Each must pay its way.
-                merits[blend] /= _CLEAR_GAIN
-    return max(merits, key=merits.__getitem__)
+        merit = coherence_of(table) * (1 if blend.framed else min(1, agreement / _SCATTERED))
+        merits[blend] = merit / _CLEAR_GAIN ** len(blend.treatments)  # Each must pay its way.
+    best = max(merits, key=merits.__getitem__)
+    if best.turns != (0,):
+        return best
+    as_they_lie = tables[blends.index(best)][:_MOST_OBJECTS, :_MOST_OBJECTS]
+    return replace(best, turned=_turns(best, sample[:_MOST_OBJECTS], as_they_lie, n_jobs))
+
+
+def _turns(blend: Blend, sample: Array, as_they_lie: Array, n_jobs: int | None) -> tuple[int, ...]:
+    if len(sample) <= N_NEIGHBORS:
+        return ()
+    cw_ssim, grays = blend.cw_ssim, blend.grays(blend.items(sample))
+    assert cw_ssim
+    rows = cw_ssim.rows(grays)
+
+    def table(turn: int) -> Array:
+        found = np.full_like(as_they_lie, np.nan)
+        cw_ssim.fill_table(found, cw_ssim.rows(turned(grays, turn)), rows)
+        return np.minimum(found, found.T)  # One picture's turn is the other's turn back.
+
+    by_quarter, by_half = parallel.run(table, [(1,), (2,)], None, n_jobs, local=True)
+    if are_turned(as_they_lie, by_quarter):
+        return QUARTER_TURNS
+    return HALF_TURN if are_turned(as_they_lie, by_half) else ()
 
 
 def _views(untreated: Blend, sample: Array, n_jobs: int | None) -> list[Blend]:

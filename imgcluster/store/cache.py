@@ -43,9 +43,14 @@ class Cache:
     def __init__(self, folder: Path) -> None:
         self._database = folder / _DATABASE
         self._stamped: tuple[list[str], list[str]] = [], []
-        self.n_decoded = 0
+        self._n_decoded: list[int] = []
         self.final = True
         """False once a file was skipped for a cause that can pass while the file stays."""
+
+    @property
+    def n_decoded(self) -> int:
+        """The most files that one pass had to decode."""
+        return max(self._n_decoded, default=0)
 
     @contextmanager
     def _connected(self) -> Iterator[sqlite3.Connection]:
@@ -68,7 +73,8 @@ class Cache:
 
     def read(self, files: list[str], extractor: Extractor, n_jobs: int | None) -> Iterator[Reading]:
         """A Reading for each file. Only new and changed ones are decoded."""
-        self._extractor, self._key, self.n_decoded, done = extractor, keys.reading(extractor), 0, 0
+        self._extractor, self._key, done = extractor, keys.reading(extractor), 0
+        self._n_decoded.append(0)
         try:
             try:
                 for reading in self._read(files, n_jobs):
@@ -113,7 +119,7 @@ class Cache:
         record, preview, source, problem, failure = reading
         if seen:
             require_visible(path, reading)
-        self.n_decoded += 1
+        self._n_decoded[-1] += 1
         self.final &= failure is not PassingError
         if not issubclass(failure, PassingError):
             parts = _checksum(record, source, problem), record, zlib.crc32(preview), preview
@@ -129,7 +135,7 @@ class Cache:
         for row, path, key, seen in database.execute(
             "SELECT rowid, path, recipe, stamp FROM readings"
         ):
-            if path not in places or not str(key).startswith(keys.software()):
+            if path not in places or keys.outdates(self._key, str(key)):
                 stale.append((row,))
             elif key == self._key:
                 rows[places[path]] = row

@@ -44,6 +44,7 @@ _MODEL = _names(
     "duplicates spare neighbors neighbor_distances density distinctiveness reach leaders series "
     "links link_distances versions unnamed",
     embeddings="vectors",
+    uncut="whole_thumbnails",
 )
 _LEVEL = _names("labels distances confidence separation mixed names clear")
 _CENTERS = _names("medoids", summits="peaks")

@@ -15,12 +15,15 @@ from imgcluster.networks.opening import identity_of
 from imgcluster.options import Settings
 from imgcluster.reading.batches import Extractor
 from imgcluster.reading.decode import digest_of
+from imgcluster.reading.region import EVERYTHING
 from imgcluster.reading.scan import Scan
 from imgcluster.runtime.indexing import ByItem
+from imgcluster.similarity.extractors import CueExtractor
 
 # The decoders, and what computes on their pixels.
 _LIBRARIES = """pillow pillow-heif tifffile imagecodecs pypdfium2 rawpy numpy scipy numba
 onnxruntime dlib-bin""".split()
+_OF_REGION = " region"
 _KEEPS_CHANGE_TIME = os.name != "nt"  # On Windows, st_ctime is the time of creation.
 
 
@@ -48,7 +51,15 @@ def file(path: str) -> str:
 
 def reading(extractor: Extractor) -> str:
     """With that of a file, for its record."""
-    return f"{software()} {_digest(extractor, extractor.dtype.descr)}"
+    key = f"{software()} {_digest(extractor, extractor.dtype.descr)}"
+    is_of_region = isinstance(extractor, CueExtractor) and extractor.region != EVERYTHING
+    return key + _OF_REGION * is_of_region
+
+
+def outdates(new: str, old: str) -> bool:
+    """For keys of `reading`. A set has one region at a time, which may move as the set grows."""
+    of_two_regions = old != new and old.endswith(_OF_REGION) and new.endswith(_OF_REGION)
+    return of_two_regions or not old.startswith(software())
 
 
 def neighbors(settings: Settings, extractor: Extractor, hashes: ByItem, rejected: ByItem) -> str:

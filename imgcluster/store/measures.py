@@ -7,6 +7,7 @@ from imgcluster.cues.embeddings import CosineMeasure
 from imgcluster.cues.faces import FaceMeasure
 from imgcluster.cues.paper import PaperMeasure
 from imgcluster.cues.structure import Structure
+from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.similarity.blend import Blend, ThumbnailTerm, VectorTerm
 from imgcluster.similarity.measure import Measure
 from imgcluster.store.older_models import Format1Measure, Format2Blend, Format2Faces
@@ -35,6 +36,7 @@ def stored(measure: Measure) -> tuple[dict[str, Any], dict[str, Any]]:
         first = measure.thumbnail_term
         entry["structure_scale"] = first.scale if first else 0.0
         entry["structure_sketch_scale"] = first.sketch_scale if first else 1.0
+        entry["turned"], entry["region"] = measure.turned, measure.region
         entry["cues"] = []
         for term in measure.vector_terms:
             name = term.cue.name
@@ -52,6 +54,8 @@ def restored(entry: dict[str, Any], arrays: Any) -> Measure:
             Structure(), entry["structure_scale"], entry["structure_sketch_scale"]
         )
         values["thumbnail_term"] = first if first.scale else None
+        values["turned"] = tuple(entry.get("turned", ()))
+        values["region"] = Region.from_lists(*entry.get("region", EVERYTHING))
         values["vector_terms"] = tuple(_term(each, entry, arrays) for each in entry["cues"])
     return cls(**values)
 

@@ -21,6 +21,9 @@ def brought_up_to_date(header: Header, stored: Any) -> tuple[Header, Arrays]:
         _from_format_3(header, arrays)
     for part in filter(None, (header, header.get("whole"))):
         part["settings"].setdefault("words", None)
+    for prefix in ("", "whole_"):
+        if f"{prefix}inputs" in arrays:
+            arrays.setdefault(f"{prefix}uncut", np.empty((len(arrays[f"{prefix}inputs"]), 0), "u1"))
     if header["settings"]["photos"] and not header["settings"]["network"]:
         _name_the_network(header)
     return header, arrays

@@ -15,7 +15,7 @@ from imgcluster.networks.preprocessing import Preprocessing, config_beside, scal
 from imgcluster.networks.runner import Runner
 from imgcluster.reading import framing
 from imgcluster.reading.batches import Extractor
-from imgcluster.reading.decode import digest_of
+from imgcluster.reading.decode import Decoded, digest_of
 from imgcluster.reading.thumbnails import COLOR_SIDE, color_part, pixels_of, turned
 from imgcluster.runtime.indexing import Array
 from imgcluster.similarity import euclidean
@@ -73,7 +73,8 @@ class Format2Blend(Blend):
 class Format2Extractor(CueExtractor):
     """Format 2 cut out plain rectangles too, and framed nothing on an unevenly lit ground."""
 
-    def _whole_and_framed(self, picture: Image.Image) -> tuple[Image.Image, Image.Image]:
+    def _whole_and_framed(self, decoded: Decoded) -> tuple[Image.Image, Image.Image]:
+        picture = decoded.picture
         whole = picture.crop(framing.inside_bars(pixels_of(picture.convert("L"))[..., 0]))
         return whole, framing.framed_on_even_ground(whole)
 

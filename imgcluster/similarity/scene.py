@@ -1,0 +1,61 @@
+"""Sets that show one scene, as a fixed camera or a template gives: where their pictures differ."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from imgcluster.reading.region import EVERYTHING, Region
+from imgcluster.reading.thumbnails import SIDE
+from imgcluster.runtime.indexing import Array
+from imgcluster.similarity.changes import CLEAR_CHANGE, FAINT_CHANGE, band_of, local_changes
+
+_SHOWS_IT = 0.7  # The least correlation of a picture with the scene.
+_LEAST_SHARE = 0.95
+_OVER_NOISE = 20
+_OF_GREATEST = 0.25
+_MOST_AREA = SIDE**2 / 3
+_CAPTION = 4  # So many rows at the top and the bottom may hold a clock,
+_RESTLESS = 0.1  # whose mean change is at least this share of its greatest.
+
+
+def scene_of(grays: Array) -> Array | None:
+    """The band of the scene that nearly all of a sample's thumbnails show, if there is one."""
+    bands = band_of(grays)
+    scene = np.median(bands, 0)
+    return scene if _show(bands, scene).mean() >= _LEAST_SHARE else None
+
+
+def _show(bands: Array, scene: Array) -> Array:
+    lengths = np.linalg.norm(bands, axis=(1, 2)) * np.linalg.norm(scene)
+    return np.einsum("nij,ij->n", bands, scene) > _SHOWS_IT * lengths
+
+
+def changing_region(scene: Array, batches: Iterable[Array]) -> Region:
+    """The box that holds every change but those of a clock, if that is small.
+
+    `batches` has all of the set's thumbnails, since a change in a single one counts.
+    """
+    from scipy import ndimage
+
+    greatest, total, count = np.zeros_like(scene), np.zeros_like(scene), 0
+    for bands in map(band_of, batches):
+        changes = local_changes(scene[None], bands[_show(bands, scene)])
+        greatest = np.maximum(greatest, changes.max(0, initial=0))
+        total, count = total + changes.sum(0), count + len(changes)
+    mean = total / max(count, 1)
+    faintest = max(FAINT_CHANGE, _OVER_NOISE * float(np.median(mean)))
+
+    places, n_places = ndimage.label(greatest > faintest)
+    for place in range(1, n_places + 1):
+        peak = ndimage.maximum_position(greatest, places, place)
+        is_caption = not _CAPTION <= peak[0] < SIDE - _CAPTION
+        if is_caption and mean[peak] >= _RESTLESS * greatest[peak]:
+            greatest[places == place] = 0
+
+    clear = min(CLEAR_CHANGE, _OF_GREATEST * float(greatest.max()))
+    rows, columns = np.nonzero(greatest > max(clear, faintest))
+    if not len(rows) or (np.ptp(rows) + 1) * (np.ptp(columns) + 1) > _MOST_AREA:
+        return EVERYTHING
+    left, top = np.maximum([columns.min() - 1, rows.min() - 1], 0).tolist()
+    right, bottom = np.minimum([columns.max() + 2, rows.max() + 2], SIDE).tolist()
+    return Region((left, top, right, bottom))
