@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from imgcluster.result import Result
     from imgcluster.similarity.published import cw_ssim, cw_ssim_matrix
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 
 __all__ = [
     "ImageClusterer",

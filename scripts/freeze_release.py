@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from photo_views import photo_views
 from PIL import Image, ImageEnhance, ImageOps
 from skimage.data import astronaut, chelsea, coffee
 
@@ -38,11 +39,10 @@ def command(*arguments):
     subprocess.run([sys.executable, "-m", "imgcluster", *map(str, arguments)], check=True)
 
 
-def sample_images(scratch):
+def sample_images():
     """Images to fit, and new ones that range from near to far from those."""
-    command("demo", "-o", scratch / "demo")
-    files = sorted((scratch / "demo" / "images").glob("*/*.png"))
-    small = {file: Image.open(file).convert("RGB").resize((SIDE, SIDE)) for file in files}
+    views = sorted(photo_views(), key=lambda view: view[0])
+    small = {Path(name): view.convert("RGB").resize((SIDE, SIDE)) for name, view in views}
     fitted = [image for file, image in small.items() if int(file.stem[-2:]) < FITTED_VIEWS]
     new = [image for file, image in small.items() if int(file.stem[-2:]) == FITTED_VIEWS]
     new += [image.rotate(angle) for image in new for angle in (6, 12, 90)]
@@ -134,7 +134,7 @@ def described_since_format_2(result):
 
 
 def freeze(root, scratch):
-    fitted, new = sample_images(scratch)
+    fitted, new = sample_images()
     expected = {"root": str(root)}
     np.savez_compressed(root / "new.npz", images=new, embeddings=vectors(new))
     for name, options in (OPTIONS | SINCE_FORMAT_2 | {"framed": {}}).items():

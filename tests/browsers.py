@@ -21,7 +21,7 @@ def tile(page, stem):
 
 
 def heading_of(page, stem):
-    """Shows the images of one subject of the demo, and gives the first heading over them."""
+    """Shows the images of one subject, and gives the first heading over them."""
     go(page, "Images")
     page.locator("#search").fill(stem)
     return page.locator(".heading").first

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import settings
+from photo_views import photo_views
 from PIL import Image
 from stand_in import StandIn
 from support import require_weights, run
 
-from imgcluster.cli.samples import samples
 from imgcluster.networks import towers
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=40)
@@ -33,8 +33,8 @@ def data():
 
 @pytest.fixture(scope="session")
 def pictures():
-    """The demo's pictures by relative path: 14 views of six photos, then two outliers."""
-    return {name: picture.resize((48, 48)) for name, picture in samples()}
+    """Pictures by relative path: 14 views of six photos, then two outliers."""
+    return {name: picture.resize((48, 48)) for name, picture in photo_views()}
 
 
 @pytest.fixture(scope="session")
@@ -108,7 +108,7 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """It must end with no script error. All images of the demo fit in it."""
+    """It must end with no script error. All images of `folder` fit in it."""
     problems, page = [], browser.new_page(viewport={"width": 1600, "height": 1400})
     page.on("pageerror", lambda error: problems.append(error))
     yield page

@@ -1,4 +1,4 @@
-"""A SigLIP that knows the demo's pictures by heart, and needs no weights."""
+"""A SigLIP that knows the fixture's pictures by heart, and needs no weights."""
 
 import numpy as np
 

@@ -27,7 +27,7 @@ def scores(out, truth="folders"):
 def test_the_demo_as_a_process(tmp_path):
     ended = subprocess.run([*COMMAND, "demo"], cwd=tmp_path, capture_output=True, text=True)
     assert (ended.returncode, ended.stderr) == (0, "")
-    assert "86 images in 6 clusters, 2 outliers" in ended.stdout
+    assert "115 images in 7 clusters, 2 outliers, 1 duplicate group" in ended.stdout
     assert scores(tmp_path / "imgcluster-demo")["ari"] == 1
     assert run("demo", "-o", tmp_path / "imgcluster-demo").status == 0
 

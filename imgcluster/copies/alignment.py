@@ -14,7 +14,7 @@ from imgcluster.runtime import lanes
 from imgcluster.runtime.indexing import Array
 from imgcluster.runtime.jit import compiled
 from imgcluster.runtime.lanes import LANES
-from imgcluster.similarity.changes import FINE_SIGMAS, band_of, differ_somewhere
+from imgcluster.similarity.changes import FINE_SIGMAS, band_of, differ_in_one_place
 
 
 class _Pass(NamedTuple):
@@ -26,7 +26,7 @@ class _Pass(NamedTuple):
 _COARSE, _FINE = _Pass((1.5, 3.0), 2, 12), _Pass(FINE_SIGMAS, 1, 6)
 _MARGIN = 5  # Two shots need not overlap at their borders.
 MOST_RESIDUAL = 0.025
-_STILL = 0.5  # If no pixel has moved further than this, the borders count too.
+_SHAKE = 0.75  # A fixed camera moves no pixel further than this.
 _CENTER = (SIDE - 1) / 2
 _SETTLED = 0.05  # A step that moves no pixel further than this is the last.
 _PROMISING = 0.85  # Under this correlation of the coarse bands, the fine ones are not tried.
@@ -62,25 +62,22 @@ def residuals(grays: Array, starts: Array, ends: Array) -> Array:
 
     That is 1 − their correlation, over the first one's squared slope. Resampling leaves more of
     a fine texture than of a smooth shape, and this puts the two on one scale. It is quickest
-    with `starts` sorted. A pair that would be shots, but for a clear change in one place, gets inf.
+    with `starts` sorted. Frames of a fixed camera that differ clearly in one place get inf too.
     """
     warps = np.tile(_NO_WARP, (len(starts), 1))
     kept = _aligned(grays, starts, ends, warps, _COARSE)[0] >= _PROMISING
     starts, ends, warps = starts[kept], ends[kept], warps[kept]
     correlations, smoothness = _aligned(grays, starts, ends, warps, _FINE)
     left = (1 - correlations) * smoothness
-    same = np.flatnonzero(left <= MOST_RESIDUAL)
-    left[same[_differ(grays[starts[same]], grays[ends[same]], warps[same])]] = np.inf
+    moves = (np.abs(warps - _NO_WARP).reshape(-1, 2, 3) @ (_CENTER, _CENTER, 1)).max(1)
+    fixed = np.flatnonzero((left <= MOST_RESIDUAL) & (moves <= _SHAKE))
+    warped = np.empty((len(fixed), SIDE, SIDE), np.float32)
+    _sample_all(band_of(grays[ends[fixed]]), warps[fixed], warped.reshape(len(fixed), SIDE**2))
+    margins = 1 + np.rint(_MARGIN * moves[fixed])  # What came into view spreads inwards.
+    left[fixed[differ_in_one_place(band_of(grays[starts[fixed]]), warped, margins)]] = np.inf
     out = np.full(len(kept), np.inf, np.float32)
     out[kept] = left
     return out
-
-
-def _differ(first: Array, second: Array, warps: Array) -> Array:
-    warped = np.empty(second.shape, np.float32)
-    _sample_all(band_of(second), warps, warped.reshape(len(warped), SIDE * SIDE))
-    moves = np.abs(warps - _NO_WARP).reshape(-1, 2, 3) @ (_CENTER, _CENTER, 1)
-    return differ_somewhere(band_of(first), warped, np.where(moves.max(1) > _STILL, _MARGIN, 1))
 
 
 def _aligned(

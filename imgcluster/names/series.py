@@ -10,7 +10,7 @@ from imgcluster.options import N_NEIGHBORS
 from imgcluster.reading.thumbnails import gray_part
 from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity.changes import lie_alike
+from imgcluster.similarity.changes import band_of, lie_alike
 from imgcluster.similarity.measure import as_items
 
 _MOST_EXAMPLES = 32  # Of one name, in one series.
@@ -88,6 +88,6 @@ class SeriesNames:
         pairs, grays = pairs[~mix], gray_part(self._result.thumbnails)
         alike = np.empty(len(pairs), bool)
         for part in slices(len(pairs), _CHUNK):
-            alike[part] = lie_alike(grays[pairs[part, 0]], grays[pairs[part, 1]])
+            alike[part] = lie_alike(*(band_of(grays[ends]) for ends in pairs[part].T))
         own, other = np.r_[pairs[alike], pairs[alike, ::-1]].T
         return own, other

@@ -9,7 +9,8 @@ from imgcluster.graph.weights import Edges, starts_of
 from imgcluster.runtime.indexing import Array, ByPoint
 
 _VALLEY = 0.75  # The density at a border over that inside.
-_UNLIKE = 0.2  # The overlap across a border over that inside.
+# The overlap across a border over that inside. Cuts through an even ring leave 0.19 or more.
+_UNLIKE = 0.17
 
 
 class Joins(NamedTuple):

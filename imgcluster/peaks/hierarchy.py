@@ -31,7 +31,7 @@ class Hierarchy:
 
     def __init__(self, nearest: ByPoint, distances: ByPoint, links: sparse.csr_array) -> None:
         edges = Edges.from_lists(*trimmed(nearest, distances))
-        self.nearest, self.edges, self.links = nearest, edges, links
+        self.nearest, self.distances, self.edges, self.links = nearest, distances, edges, links
         self._space = GraphSpace(edges.lengths())
         distances = self._space.nearest(N_NEIGHBORS)[1]
         self._density_tree = DensityTree.at_scale(self._space, distances, _PEAK_SCALE)
@@ -50,10 +50,8 @@ class Hierarchy:
     @cached_property
     def pair_shares(self) -> Array:
         """For each partition, the share of all pairs of points that lie in one group."""
-        n, sizes = (
-            len(self.nearest),
-            (np.bincount(partition.labels) for partition in self.partitions),
-        )
+        n = len(self.nearest)
+        sizes = (np.bincount(partition.labels) for partition in self.partitions)
         return np.array([size @ (size - 1.0) for size in sizes]) / max(n * (n - 1), 1)
 
     @cached_property

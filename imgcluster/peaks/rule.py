@@ -5,7 +5,9 @@ dies down for a while. The first such plateau is the answer.
 
 Among few groups a plateau may be luck, and loose groups show none. Then each partition gets a
 merit, and the rule takes the one that agrees best with all that have much merit. Merit comes from
-- purity, which is how many of a point's nearest lie in its own group. It tells most in a small set;
+- purity, which is how many of a point's nearest lie in its own group; and margin, which is how much
+  further than its first neighbour another group is. Purity favours small groups, and margin large
+  ones. Both tell most in a small set;
 - cuts. Two parts are one group if more weight crosses between them than chance would put there.
   Chance puts more between large parts, and more where the parts have a high conductance: where all
   groups touch, touching means little. It tells most in a large set;
@@ -20,6 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from imgcluster.options import N_NEIGHBORS
 from imgcluster.peaks.cuts import Cuts, Joins
 from imgcluster.peaks.hierarchy import Hierarchy
 from imgcluster.peaks.partitions import LOWEST_RESOLUTION, STEPS_PER_OCTAVE
@@ -27,8 +30,8 @@ from imgcluster.runtime.indexing import Array, look_up
 
 _TINY = 1e-30
 _LEAST_BAR = 1e-12  # Parts that no edge joins fail it.
-_PURITY_SAMPLE = 4096
-_MOST_OCTAVES = 3  # The last partition lasts for ever.
+_SAMPLE_SIZE = 4096
+_NEARLY_THE_SAME = 0.95  # As an adjusted Rand index.
 
 
 class Evidence:
@@ -62,14 +65,44 @@ class Evidence:
 
         Chance is taken off. Lists are short, so in a large group all of a list counts.
         """
-        nearest, shares = self.hierarchy.nearest, []
-        points = np.arange(0, len(nearest), max(1, len(nearest) // _PURITY_SAMPLE))
+        nearest, points, shares = self.hierarchy.nearest, self._sample, []
         for partition in self.hierarchy.partitions:
             own = partition.labels[points]
             inside = np.cumsum(look_up(partition.labels, nearest[points]) == own[:, None], 1)
             counted = (np.bincount(partition.labels)[own] - 1).clip(1, nearest.shape[1])
             shares.append(np.mean(inside[np.arange(len(points)), counted - 1] / counted))
         return np.array(shares) - self.hierarchy.pair_shares
+
+    @cached_property
+    def margin(self) -> Array:
+        """For each partition: 1 − a point's first distance over that to another group."""
+        nearest, distances = self._first_ten
+        margins = []
+        for partition in self.hierarchy.partitions:
+            is_own = look_up(partition.labels, nearest) == partition.labels[self._sample, None]
+            to_other = np.where(is_own, distances[:, -1:], distances).min(1)
+            margins.append(np.mean(1 - distances[:, 0] / to_other))
+        return np.array(margins)
+
+    @property
+    def flatness(self) -> float:
+        """A point's first distance over its tenth. Where that is low, the points lie along curves,
+        and any stretch of one is pure.
+        """
+        distances = self._first_ten[1]
+        return float(np.mean(distances[:, 0] / distances[:, -1]))
+
+    @cached_property
+    def _first_ten(self) -> tuple[Array, Array]:
+        """Of each point of the sample. A short list repeats its last distance."""
+        nearest = self.hierarchy.nearest[self._sample, :N_NEIGHBORS]
+        distances = np.where(nearest >= 0, self.hierarchy.distances[self._sample, :N_NEIGHBORS], 0)
+        return nearest, np.maximum.accumulate(distances, 1, np.float64) + _TINY
+
+    @cached_property
+    def _sample(self) -> Array:
+        n = len(self.hierarchy.nearest)
+        return np.arange(0, n, max(1, n // _SAMPLE_SIZE))
 
 
 class Rule(NamedTuple):
@@ -83,11 +116,13 @@ class Rule(NamedTuple):
     caution: float = 45
     """Sizes are shares of a set that has this many points more. A few points show cuts by luck."""
     small: float = 100
-    """Among n points, purity has the weight small / (n + small)."""
-    cut_weight: float = 0.3
+    """Among n points, purity has the weight small / (n + small), times the flatness."""
+    margin_weight: float = 0.7
+    """Margin has that weight too, times this."""
+    cut_weight: float = 0.12
     """The cuts have the rest, times this."""
-    octave_weight: float = 0.04
-    doubt: float = 0.04
+    octave_weight: float = 0.014
+    doubt: float = 0.012
     """A partition whose merit is lower by this is e times less likely to be the right one."""
 
     def choose(self, evidence: Evidence, may_be_one: bool) -> int:
@@ -101,13 +136,17 @@ class Rule(NamedTuple):
         if not has_several.any() or (may_be_one and not has_several[best_by_cuts]):
             return best_by_cuts
 
-        purity_weight = self.small / (len(hierarchy.nearest) + self.small)
-        merit = purity_weight * evidence.purity + (1 - purity_weight) * self.cut_weight * balance
-        merit += self.octave_weight * np.minimum(hierarchy.persistence, _MOST_OCTAVES)
+        by_lists = evidence.flatness * evidence.purity + self.margin_weight * evidence.margin
+        smallness = self.small / (len(hierarchy.nearest) + self.small)
+        merit = smallness * by_lists + (1 - smallness) * self.cut_weight * balance
+        merit += self.octave_weight * hierarchy.persistence
         shortfall = np.minimum(merit - merit[has_several].max(), 0)
         chances = np.where(has_several, np.exp(shortfall / self.doubt), 0)
         expected_agreement = hierarchy.agreements @ chances
-        return int(np.argmax(np.where(has_several, expected_agreement, 0)))
+        best = int(np.argmax(np.where(has_several, expected_agreement, 0)))
+        # A tiny group hardly changes any merit, so its cuts alone say whether it stays apart.
+        nearly_best = hierarchy.agreements[best, : best + 1] >= _NEARLY_THE_SAME
+        return int(np.argmax(np.where(nearly_best, balance[: best + 1], -np.inf)))
 
     def first_plateau(self, evidence: Evidence) -> int | None:
         """The quietest partition of the first plateau, if there is one."""

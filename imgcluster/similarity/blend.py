@@ -10,7 +10,7 @@ from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import angles, euclidean
-from imgcluster.similarity.changes import band_of, differ_somewhere
+from imgcluster.similarity.changes import band_of, differ_in_one_place
 from imgcluster.similarity.cue import ThumbnailCue, VectorCue
 from imgcluster.similarity.cw_ssim import BATCH, TwoLevels
 from imgcluster.similarity.extractors import CueExtractor, are_framed
@@ -157,7 +157,7 @@ class Blend(Measure):
             others = band_of(self.grays(items[ends[part]]))
             for turn in range(len(self.turns)):
                 own = band_of(self.grays(items[starts[part]], turn))
-                differ[part] &= differ_somewhere(own, others)
+                differ[part] &= differ_in_one_place(own, others)
         return differ
 
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:

@@ -40,10 +40,20 @@ def local_changes(first: Array, second: Array, margins: Array | int = 0) -> Arra
     return blurred((first - gains * second) ** 2 * inside, _PLACE_SIGMA) / usual
 
 
-def differ_somewhere(first: Array, second: Array, margins: Array | int = 0) -> Array:
-    return local_changes(first, second, margins).max((1, 2), initial=0) > CLEAR_CHANGE
+def differ_in_one_place(first: Array, second: Array, margins: Array | int = 0) -> Array:
+    """For pairs of bands. Two views or crops of one thing differ a little everywhere, and fail."""
+    changes = local_changes(first, second, margins)
+    greatest = changes.max((1, 2), keepdims=True, initial=0)
+    is_clear = greatest.ravel() > CLEAR_CHANGE
+    return is_clear & _holds_most(changes < greatest * FAINT_CHANGE / CLEAR_CHANGE, first, second)
 
 
 def lie_alike(first: Array, second: Array) -> Array:
-    """For pairs of thumbnails: whether they are the same in most places."""
-    return np.median(local_changes(band_of(first), band_of(second)), (1, 2)) < FAINT_CHANGE
+    """For pairs of bands: whether they are the same in most places."""
+    return _holds_most(local_changes(first, second) < 2 * FAINT_CHANGE, first, second)
+
+
+def _holds_most(places: Array, first: Array, second: Array) -> Array:
+    """Whether these places hold most of the edges, of which a plain ground has none."""
+    edges = np.abs(first) + np.abs(second)
+    return 2 * (edges * places).sum((1, 2)) > edges.sum((1, 2))

@@ -17,7 +17,7 @@ from imgcluster.similarity.tables import euclidean, neighbors_in
 
 _CORNER = SIDE // 2
 _PATCH = (3, 3)
-_LEAST_SHARE, _LEAST_COUNT = 0.15, 5
+_LEAST_SHARE, _LEAST_COUNT = 0.15, 8
 _STRONG = 10  # In gray levels: the deviation of a patch, or the step at an edge.
 _TOLERANCE = 0.2  # The share of that by which a mark may vary.
 _MOST_DEPTH = 10  # It ends this near to the border, since a subject lies further in.
