@@ -160,7 +160,7 @@ def test_each_head_is_found_once_in_its_own_turn(angles):
     for at, face in enumerate(sorted(faces, key=lambda face: face.box)):
         expected = np.add(mask.rotate(angles[at]).getbbox(), [250 * at, 0] * 2)
         assert np.divide(face.box, 2) == pytest.approx(expected, abs=15)
-        assert face.clear and np.linalg.norm(face.descriptor - upright.descriptor) < 0.2
+        assert face.good and np.linalg.norm(face.descriptor - upright.descriptor) < 0.2
 
 
 def test_a_small_turned_face_beside_a_large_upright_one():
@@ -186,7 +186,7 @@ def test_an_unsure_turned_face_is_poor_or_left_out(monkeypatch, score, clear):
 
     monkeypatch.setattr(face_finding, "detect", unsure)
     faces = faces_in(side_by_side(portrait(), portrait().rotate(90)))
-    assert [face.clear for face in faces] == clear
+    assert [face.good for face in faces] == clear
 
 
 def test_weak_hits_in_the_wrong_turn_give_way_and_leave_their_box(monkeypatch):

@@ -39,7 +39,7 @@ class Catalog:
         name_ids = _codes_by_item(known, to_items)
         if (name_ids == NOWHERE).all():
             raise InputError("Every image is marked as belonging nowhere. Leave some unmarked.")
-        if n_clusters and (n := max(1, int(data.clear[to_items.up].sum()))) < n_clusters:
+        if n_clusters and (n := max(1, int(data.good[to_items.up].sum()))) < n_clusters:
             raise InputError(
                 f"Without poor faces, {n} distinct ones are left. Ask for at most {n} clusters."
             )
@@ -49,8 +49,8 @@ class Catalog:
     def grouped(self) -> ByItem:
         """The items that may form clusters: no rejected ones or poor faces, yet at least one."""
         kept = self.name_ids != NOWHERE
-        clear = kept & self.data.clear[self.to_items.up]
-        return clear if clear.any() else np.arange(len(kept)) == kept.argmax()
+        good = kept & self.data.good[self.to_items.up]
+        return good if good.any() else np.arange(len(kept)) == kept.argmax()
 
     @property
     def counts(self) -> ByItem:

@@ -27,6 +27,7 @@ _NEIGHBORS = 6
 _PROBES = 8
 _SIGNATURE_COSINE = 0.95
 _CHUNK = 1024
+_TINY_PIXELS = 64 * 64  # Checking these is nearly all Python, so threads only fight for the GIL.
 _PAIRS_AT_ONCE = 64  # Their pixels fit in the processor's cache.
 
 
@@ -60,6 +61,8 @@ def find_copies(
         keys.append(hashlib.sha256(digests[images].tobytes() + repr(question).encode()).hexdigest())
         if not verdicts.get(keys[-1]):
             tasks[keys[-1]] = data, images, *question
+    if np.median(data.sources["width"] * data.sources["height"].astype(np.int64)) <= _TINY_PIXELS:
+        n_jobs = 1
     found = parallel.run(confirm, [*tasks.values()], "Checking duplicates", n_jobs, local=True)
     fresh = dict(zip(tasks, found, strict=True))
     answers = verdicts | {key: [each.kept, each.pictures] for key, each in fresh.items()}

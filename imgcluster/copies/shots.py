@@ -83,10 +83,11 @@ def find_series(
     sizes = np.bincount(leaders, minlength=n)
     moved = _motion(leaders, records, rows) >= _LEAST_MOTION * (sizes - 1)
     close = np.bincount(leaders, search.close, n) > sizes / 2
-    if (moved | close)[sizes > 1].sum() < _COMMON_SHARE * (sizes > 0).sum():
+    n_likely = np.count_nonzero((moved | close) & (sizes > 1))
+    if n_likely < _COMMON_SHARE * np.count_nonzero(sizes):
         own, others = search.near_misses.ravel(), search.near_misses[:, ::-1].ravel()
-        apart = np.bincount(own, sizes[others], n) < _MOST_NEAR_MISSES * sizes
-        sure = moved & close & apart
+        n_nearly_aligned = np.bincount(own, sizes[others], n)
+        sure = moved & close & (n_nearly_aligned < _MOST_NEAR_MISSES * sizes)
         return Series(np.where(sure[leaders], leaders, np.arange(n)), leaders), search.aligned
     # Shots are common in this set, so it is worth looking further for those that were missed.
     # Views of one object that lie far apart in their pictures meet only once they are framed.

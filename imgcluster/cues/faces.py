@@ -32,7 +32,7 @@ class FaceExtractor(Extractor):
     @property
     def dtype(self) -> np.dtype:
         whole = [("thumbnail", np.uint8, THUMBNAIL_BYTES)]
-        face = [("face", np.float32, LENGTH), ("box", np.int32, 4), ("clear", np.bool_)]
+        face = [("face", np.float32, LENGTH), ("box", np.int32, 4), ("good", np.bool_)]
         return np.dtype([("whole", whole), *face])
 
     def weights(self) -> bytes:
@@ -46,7 +46,7 @@ class FaceExtractor(Extractor):
 
     def records(self, prepared: list[Any]) -> list[Array]:
         return [
-            np.array([((thumbnail,), x.descriptor, x.box, x.clear) for x in faces], self.dtype)
+            np.array([((thumbnail,), x.descriptor, x.box, x.good) for x in faces], self.dtype)
             for thumbnail, faces in prepared
         ]
 

@@ -57,7 +57,7 @@ def findings_of(grouped: Grouped, data: Dataset, settings: Settings, copies: Cop
     levels, centers = zip(*described, strict=True)
 
     if measure.same_distance:
-        reach = np.where(data.clear, measure.same_distance, _NO_REACH).astype(np.float32)
+        reach = np.where(data.good, measure.same_distance, _NO_REACH).astype(np.float32)
     else:
         reach = images.onto(chosen.clustered.points).expand(_reach(chosen), 0)
         reach = np.maximum(reach, measure.burst_distance)

@@ -12,7 +12,7 @@ from imgcluster.grouping.assembly import findings_from, numbered
 from imgcluster.grouping.examples import groups_of_inputs, renumbered
 from imgcluster.grouping.findings import Assignment, Findings, Level
 from imgcluster.grouping.matching import Matches
-from imgcluster.grouping.people import CLEAR_MATCH, cannot_link_among
+from imgcluster.grouping.people import POOR_MATCH, cannot_link_among
 from imgcluster.names.known import NOWHERE
 from imgcluster.reading.dataset import Dataset
 from imgcluster.runtime.indexing import Array, ByImage, look_up
@@ -40,7 +40,7 @@ def assigned(result: Findings, data: Dataset, found: Matches, guessed: Guessed |
     matches = np.where(distances <= model.reach[nearest], nearest, -1)
     matches[rejected := _were_rejected(data, result) | _were_rejected(data, fitted)] = -1
     if model.measure.tells_people_apart:
-        matches[~data.clear & (distances > CLEAR_MATCH)] = -1
+        matches[~data.good & (distances > POOR_MATCH)] = -1
         pairs = cannot_link_among(data.inputs, data.column("face"))
         pairs = pairs[np.ptp(look_up(fitted.labels, matches[pairs]), axis=1) == 0]
         matches[pairs[np.arange(len(pairs)), distances[pairs].argmax(1)]] = -1

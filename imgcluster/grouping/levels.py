@@ -83,7 +83,8 @@ def _singletons_among(k: int, near: Neighborhood, repeated: Array, shots: ByItem
     large = int((shots[repeated] >= _LEAST_SHARE * shots.sum() / k).sum())
     others = np.setdiff1d(np.flatnonzero(shots == 1), near.points)
     furthest = others[np.argsort(-near.nearest_distances[others, 0], kind="stable")]
-    return np.r_[repeated, furthest][: max(min(large, k - 1), k - len(near.points))]
+    n_deserving, n_lacking = min(large, k - 1), k - len(near.points)
+    return np.r_[repeated, furthest][: max(n_deserving, n_lacking)]
 
 
 def up_to_each_picture(grouping: Grouping) -> Grouping:

@@ -21,7 +21,7 @@ from imgcluster.runtime.indexing import (
     places_of,
 )
 
-CLEAR_MATCH = 0.45  # A poor face joins the person of a clear one that is this near.
+POOR_MATCH = 0.45  # A poor face joins the person of a good one that is this near.
 _SAME_FACE = 0.3  # Two faces in one photo that are this near are a mirror's or a collage's.
 # Two parts of one person are further apart on average than their nearest faces are.
 _ACROSS = 1.07
@@ -35,7 +35,7 @@ class Corrections:
     """Pairs of faces that are in one photo, and so are two people."""
     vectors: ByImage
     matches: ByImage
-    """For a poor face, the clear one whose cluster it takes; else -1."""
+    """For a poor face, the good one whose cluster it takes; else -1."""
 
     def with_poor_faces(self, labels: ByImage) -> ByImage:
         return np.where(self.matches >= 0, labels[self.matches], labels)
@@ -59,7 +59,7 @@ def corrections_of(data: Dataset, to_items: Reduction, near: Neighborhood) -> Co
     return Corrections(
         cannot_link=cannot_link_among(data.inputs, vectors),
         vectors=vectors,
-        matches=_matches_of(near, data.clear[to_items.up], to_items),
+        matches=_matches_of(near, data.good[to_items.up], to_items),
     )
 
 
@@ -72,10 +72,10 @@ def cannot_link_among(inputs: ByImage, vectors: ByImage) -> Array:
     return np.vstack(pairs)
 
 
-def _matches_of(near: Neighborhood, clear: ByItem, to_items: Reduction) -> ByImage:
-    """For each poor face, the nearest clear one that is in a cluster, if it is near enough."""
-    is_point = look_up(np.isin(near.leaders, near.points) & clear, near.nearest, False)
-    usable = is_point & (near.nearest_distances <= CLEAR_MATCH) & ~clear[:, None]
+def _matches_of(near: Neighborhood, good: ByItem, to_items: Reduction) -> ByImage:
+    """For each poor face, the nearest good one that is in a cluster, if it is near enough."""
+    is_point = look_up(np.isin(near.leaders, near.points) & good, near.nearest, False)
+    usable = is_point & (near.nearest_distances <= POOR_MATCH) & ~good[:, None]
     nearest = near.nearest[np.arange(len(usable)), usable.argmax(1)]
     return to_items.expand(np.where(usable.any(1), to_items.up[nearest], -1))
 

@@ -16,7 +16,7 @@ from imgcluster.runtime.indexing import Array, ByImage
 # cluster with it.
 _LEAST_DENSITY = 0.2
 _LEAST_TO_PART = 3  # Fewer examples cannot show where in their cluster a name ends.
-CLEAR_SCORE = 0.6  # A cluster without any example is claimed if its mean score is this high.
+CLAIM_SCORE = 0.6  # A cluster without any example is claimed if its mean score is this high.
 
 
 def keys_at(labels: ByImage, known: Known, guesses: Guesses) -> ByImage:
@@ -101,5 +101,5 @@ def _claimed(labels: ByImage, name_ids: ByImage, scores: ByImage) -> Array:
     density = np.bincount(clusters, counts)[clusters] / sizes[clusters]
     if len(clusters):  # Confirming one of a name's clusters must not take the others from it.
         usual = np.minimum(usual, np.median(density[np.unique(clusters, return_index=True)[1]]))
-    clear = np.setdiff1d(np.flatnonzero(sums >= CLEAR_SCORE * sizes), clusters)
-    return np.r_[clusters[density >= _LEAST_DENSITY * usual], clear]
+    by_score = np.setdiff1d(np.flatnonzero(sums >= CLAIM_SCORE * sizes), clusters)
+    return np.r_[clusters[density >= _LEAST_DENSITY * usual], by_score]

@@ -109,9 +109,7 @@ class _Finder:
         bound = {}
         for entry in entries:
             old = edited.get(entry._replace(name=""))
-            # A name that is gone from the whole table was replaced. Any other edit of a row is
-            # about the picture that its path shows now.
-            if old and (entry.hash or old.name not in names or not self._path_of(entry, self._now)):
+            if old and self._keeps_its_picture(entry, name_is_gone=old.name not in names):
                 found: Binding | None = earlier[old]
             else:
                 found = earlier.get(entry) or self._from_before(entry)
@@ -121,6 +119,14 @@ class _Finder:
             if found:
                 bound[entry] = found
         return bound
+
+    def _keeps_its_picture(self, edited: Entry, name_is_gone: bool) -> bool:
+        """A name that is gone from the whole table was replaced. Any other edit of a row without a
+        hash is about the picture that its path shows now.
+        """
+        if edited.hash or name_is_gone:
+            return True
+        return not self._path_of(edited, self._now)
 
     def _from_before(self, entry: Entry) -> Binding | None:
         """The last run's picture, if the row has a hash or a box from it, or named it then.

@@ -26,7 +26,7 @@ _NEUTRAL_SHARE, _USUAL_NEUTRAL = 0.5, -10.0
 _BEST_QUANTILE, _USUAL_BEST = 0.9, -1.5
 _SLOPE, _BELOW_BEST, _LEAST_LOGIT = 0.85, 3.15, -9.0
 _NEIGHBORS_LOGITS = 8.0  # Between neighbours that all fit, and neighbours of which none does.
-_CLEAR_MARGIN = 1.0  # So far above its limit, a picture fits even if it is the only one.
+_SURE_MARGIN = 1.0  # So far above its limit, a picture fits even if it is the only one.
 _ROUNDS = 2
 _FEW = 20  # So many undecided pictures count into a mean, since that of a few says little.
 
@@ -107,7 +107,7 @@ def _fit(logits: Array, best: Array, others: _Others) -> Array:
     fit = expit(2 * (margins := (own - limits[best])[:, None]))
     for _ in range(_ROUNDS):
         mean = (fit.sum() + _FEW / 2) / (len(fit) + _FEW)
-        theirs = np.maximum(_NEIGHBORS_LOGITS * (others(fit, mean) - 0.5), -_CLEAR_MARGIN)
+        theirs = np.maximum(_NEIGHBORS_LOGITS * (others(fit, mean) - 0.5), -_SURE_MARGIN)
         fit = expit(2 * (margins + theirs))
     return fit[:, 0]
 

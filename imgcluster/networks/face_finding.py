@@ -9,7 +9,7 @@ from PIL import Image
 
 from imgcluster.networks.face_detector import TURNS, Hit, detect, detect_in_any_turn
 from imgcluster.networks.face_models import models
-from imgcluster.networks.face_quality import is_clear
+from imgcluster.networks.face_quality import is_good
 from imgcluster.reading.decode import Decoded
 from imgcluster.runtime.indexing import Array
 
@@ -42,7 +42,7 @@ class Face(NamedTuple):
     """Left, top, right and bottom, in pixels of the upright photo."""
     descriptor: Array
     chip: Image.Image
-    clear: bool
+    good: bool
 
 
 class _Sighting(NamedTuple):
@@ -82,7 +82,7 @@ def find_faces(decoded: Decoded) -> list[Face]:
         for seen in _with_turned_heads(photo, search.faces, hints)
     ]
     with_the_photo = {_box_of(seen, photo.size) for seen in search.faces}
-    doubtful = {face.box for face in faces if not face.clear} - with_the_photo
+    doubtful = {face.box for face in faces if not face.good} - with_the_photo
     return sorted(faces, key=lambda x: (x.box in doubtful, -_prominence(x.box, photo.size)))
 
 
@@ -96,7 +96,7 @@ def _described(seen: _Sighting, trusted: bool, size: tuple[int, int]) -> Face:
         box=_box_of(seen, size),
         descriptor=network.run(None, {"pixels": pixels})[0][0],
         chip=Image.fromarray(chip),
-        clear=trusted and is_clear(chip, seen.box.width() / seen.zoom, seen.score),
+        good=trusted and is_good(chip, seen.box.width() / seen.zoom, seen.score),
     )
 
 

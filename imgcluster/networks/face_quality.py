@@ -22,7 +22,7 @@ _DARK = 5.0
 _TINY = 1e-6
 
 
-def is_clear(chip: Array, width: float, score: float) -> bool:
+def is_good(chip: Array, width: float, score: float) -> bool:
     """`chip` is the aligned face, and `width` its size in the photo."""
     from scipy.ndimage import gaussian_filter
 

@@ -63,9 +63,9 @@ class Dataset(NamedTuple):
         return self.column("box") if self.has("box") else np.empty((len(self.paths), 0), np.int32)
 
     @property
-    def clear(self) -> ByImage:
+    def good(self) -> ByImage:
         """False for a face that is too poor to say by itself who it is."""
-        return self.column("clear") if self.has("clear") else np.ones(len(self.paths), bool)
+        return self.column("good") if self.has("good") else np.ones(len(self.paths), bool)
 
     @property
     def are_inputs(self) -> ByImage:

@@ -78,8 +78,7 @@ def _painted_over(
 
     All get one size first. Else the paint would be coarser in some, and cover more.
     """
-    longest = min(picture.size) * PREVIEW_SIDE >= max(picture.size)  # Else a side would vanish.
-    if longest:
+    if min(picture.size) * PREVIEW_SIDE >= max(picture.size):  # Else a side would vanish.
         picture = ImageOps.contain(picture, (PREVIEW_SIDE, PREVIEW_SIDE))
     pixels = pixels_of(picture).copy()
     for mark in marks:

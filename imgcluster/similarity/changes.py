@@ -8,8 +8,8 @@ from imgcluster.runtime.indexing import Array
 FINE_SIGMAS = (1.1, 2.2)
 # Noise, resampling and a burnt-in clock leave less than this in 99 of 100 pairs of shots. A thing
 # that comes or goes leaves several times as much.
-CLEAR_CHANGE = 0.15
-FAINT_CHANGE = CLEAR_CHANGE / 8
+STRONG_CHANGE = 0.15
+FAINT_CHANGE = STRONG_CHANGE / 8
 _PLACE_SIGMA = 1.5
 _FLAT = 0.1  # A squared slope, in gray levels a pixel, that is only noise.
 _AT = np.arange(SIDE)
@@ -44,8 +44,8 @@ def differ_in_one_place(first: Array, second: Array, margins: Array | int = 0) -
     """For pairs of bands. Two views or crops of one thing differ a little everywhere, and fail."""
     changes = local_changes(first, second, margins)
     greatest = changes.max((1, 2), keepdims=True, initial=0)
-    is_clear = greatest.ravel() > CLEAR_CHANGE
-    return is_clear & _holds_most(changes < greatest * FAINT_CHANGE / CLEAR_CHANGE, first, second)
+    is_strong = greatest.ravel() > STRONG_CHANGE
+    return is_strong & _holds_most(changes < greatest * FAINT_CHANGE / STRONG_CHANGE, first, second)
 
 
 def lie_alike(first: Array, second: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime.indexing import Array
-from imgcluster.similarity.changes import CLEAR_CHANGE, FAINT_CHANGE, band_of, local_changes
+from imgcluster.similarity.changes import STRONG_CHANGE, FAINT_CHANGE, band_of, local_changes
 
 _SHOWS_IT = 0.7  # The least correlation of a picture with the scene.
 _LEAST_SHARE = 0.95
@@ -52,8 +52,8 @@ def changing_region(scene: Array, batches: Iterable[Array]) -> Region:
         if is_caption and mean[peak] >= _RESTLESS * greatest[peak]:
             greatest[places == place] = 0
 
-    clear = min(CLEAR_CHANGE, _OF_GREATEST * float(greatest.max()))
-    rows, columns = np.nonzero(greatest > max(clear, faintest))
+    telling = min(STRONG_CHANGE, _OF_GREATEST * float(greatest.max()))
+    rows, columns = np.nonzero(greatest > max(telling, faintest))
     if not len(rows) or (np.ptp(rows) + 1) * (np.ptp(columns) + 1) > _MOST_AREA:
         return EVERYTHING
     left, top = np.maximum([columns.min() - 1, rows.min() - 1], 0).tolist()

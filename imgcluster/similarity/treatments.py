@@ -30,7 +30,7 @@ _LEAST_LEVELLED = 1 / 3  # A few framed objects must not turn a set of photos.
 _MOST_OBJECTS = 256
 _ALIKE = 3
 # Otherwise framing, or evening the light, must raise coherence by this factor.
-_CLEAR_GAIN = 1.2
+_LEAST_GAIN = 1.2
 
 
 def best_treatment(untreated: Blend, sample: Array, n_jobs: int | None) -> Blend:
@@ -46,7 +46,7 @@ def best_treatment(untreated: Blend, sample: Array, n_jobs: int | None) -> Blend
     merits = {}
     for blend, table in zip(blends, tables, strict=True):
         merit = coherence_of(table) * (1 if blend.framed else min(1, agreement / _SCATTERED))
-        merits[blend] = merit / _CLEAR_GAIN ** len(blend.treatments)  # Each must pay its way.
+        merits[blend] = merit / _LEAST_GAIN ** len(blend.treatments)  # Each must pay its way.
     best = max(merits, key=merits.__getitem__)
     if best.turns != (0,):
         return best
