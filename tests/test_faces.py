@@ -15,7 +15,7 @@ from imgcluster.grouping.people import Corrections, cannot_link_among
 from imgcluster.networks import face_finding, places
 from imgcluster.networks.face_detector import Hit, detect, detect_in_any_turn
 from imgcluster.networks.face_finding import find_faces
-from imgcluster.networks.face_quality import is_clear
+from imgcluster.networks.face_quality import is_good
 from imgcluster.networks.weights import DLIB
 from imgcluster.peaks.averages import joined_within
 from imgcluster.reading.decode import Decoded
@@ -171,22 +171,22 @@ def test_a_small_turned_face_beside_a_large_upright_one():
     assert np.linalg.norm(turned.descriptor - large.descriptor) < 0.3
 
 
-@pytest.mark.parametrize("clear", [True, False])
-def test_a_turned_face_is_the_main_one_only_if_it_is_clear(monkeypatch, clear):
-    monkeypatch.setattr(face_finding, "is_clear", lambda *_: clear)
+@pytest.mark.parametrize("good", [True, False])
+def test_a_turned_face_is_the_main_one_only_if_it_is_good(monkeypatch, good):
+    monkeypatch.setattr(face_finding, "is_good", lambda *_: good)
     small, blank = portrait().resize((150, 150)), Image.new("L", (1, 1))
     faces = faces_in(side_by_side(small, portrait().rotate(90), blank))
-    assert [face.box[0] > 250 for face in faces] == [clear, not clear]
+    assert [face.box[0] > 250 for face in faces] == [good, not good]
 
 
-@pytest.mark.parametrize(("score", "clear"), [(0.3, [True]), (0.6, [True, False])])
-def test_an_unsure_turned_face_is_poor_or_left_out(monkeypatch, score, clear):
+@pytest.mark.parametrize(("score", "good"), [(0.3, [True]), (0.6, [True, False])])
+def test_an_unsure_turned_face_is_poor_or_left_out(monkeypatch, score, good):
     def unsure(pixels, bar):
         return [hit._replace(score=score) for hit in detect(pixels, bar)]
 
     monkeypatch.setattr(face_finding, "detect", unsure)
     faces = faces_in(side_by_side(portrait(), portrait().rotate(90)))
-    assert [face.good for face in faces] == clear
+    assert [face.good for face in faces] == good
 
 
 def test_weak_hits_in_the_wrong_turn_give_way_and_leave_their_box(monkeypatch):
@@ -240,8 +240,8 @@ SPOILED = {
 @pytest.mark.parametrize("spoil", SPOILED)
 def test_poor_faces_start_no_cluster(spoil):
     poor = [SPOILED[spoil](portrait(angle)) for angle in (0, 2)]
-    assert only_face(portrait()).clear
-    assert not any(only_face(photo).clear for photo in poor)
+    assert only_face(portrait()).good
+    assert not any(only_face(photo).good for photo in poor)
     result = ic.ImageClusterer(faces=True, n_jobs=1).fit([portrait(), portrait(5), *poor]).result_
     assert (result.n_clusters, result.model.reach.tolist()) == (1, [0.5, 0.5, -1, -1])
 
@@ -249,7 +249,7 @@ def test_poor_faces_start_no_cluster(spoil):
 def test_a_blurred_face_is_poor():
     chip = only_face(portrait()).chip
     chips = [np.asarray(chip.filter(ImageFilter.GaussianBlur(radius))) for radius in (1, 5)]
-    assert [is_clear(each, width=100, score=1) for each in chips] == [True, False]
+    assert [is_good(each, width=100, score=1) for each in chips] == [True, False]
 
 
 def test_a_poor_face_joins_a_person_whom_it_clearly_matches():

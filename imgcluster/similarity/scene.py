@@ -7,7 +7,7 @@ import numpy as np
 from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime.indexing import Array
-from imgcluster.similarity.changes import STRONG_CHANGE, FAINT_CHANGE, band_of, local_changes
+from imgcluster.similarity.changes import FAINT_CHANGE, STRONG_CHANGE, band_of, local_changes
 
 _SHOWS_IT = 0.7  # The least correlation of a picture with the scene.
 _LEAST_SHARE = 0.95
