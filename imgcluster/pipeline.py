@@ -226,15 +226,16 @@ def assign(
         raise InputError(f"These clusters were made with {needed}; new images need the same.")
     matcher = Matcher(fitted, resources)
     found, seen = matcher.matches(data), None
+    changed = matcher.changed_elsewhere(data, found)
     if not (fitted.teaches or fitted.words):
-        return assigning.assigned(result, data, found, None)
+        return assigning.assigned(result, data, found, changed, None)
     if fitted.words:
         siglip = Siglip(fitted.settings.gray, resources.n_jobs, folder)
         seen = seen_among_new(fitted, data, found, siglip)
     fellows = matcher.fellows(found, N_FELLOWS) if fitted.teaches else None
     with parallel.limited_to(resources.n_jobs):
         guesses = (guesser or Guesser(fitted)).of_new(found, fellows, seen)
-    return assigning.assigned(result, data, found, naming.guessed_for_new(fitted, guesses))
+    return assigning.assigned(result, data, found, changed, naming.guessed_for_new(fitted, guesses))
 
 
 def check_size(n_images: int, settings: Settings) -> None:

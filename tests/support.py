@@ -17,6 +17,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
+from sklearn.datasets import load_digits
 
 from imgcluster.cli.main import main
 from imgcluster.errors import InputError
@@ -173,3 +174,12 @@ class Tab:
         changes = [[name, [*map(self.number, stems)]]]
         status, body = self.ask(f"{self.view}/names", {"changes": changes})
         return status, json.loads(body)
+
+
+def handwriting(classes, size, seed=0):
+    """scikit-learn's digits, enlarged on a black ground, and which digit each is."""
+    digits, rng = load_digits(), np.random.default_rng(seed)
+    picks = [rng.permutation(np.flatnonzero(digits.target == c))[:size] for c in classes]
+    small = np.pad(15 * digits.images[np.concatenate(picks)], ((0, 0), (2, 2), (2, 2)))
+    images = [Image.fromarray(x.astype("u1")).resize((48, 48)).convert("RGB") for x in small]
+    return images, np.repeat(classes, size)

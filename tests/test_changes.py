@@ -10,9 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image, ImageDraw, ImageOps
 from scipy.ndimage import affine_transform, gaussian_filter
-from sklearn.datasets import load_digits
 from sklearn.metrics import adjusted_rand_score
-from support import groups, run
+from support import groups, handwriting, run
 
 import imgcluster as ic
 from imgcluster.copies import alignment
@@ -28,15 +27,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning
 
 def fitted(images, k=None):
     return ic.ImageClusterer(k).fit(images).result_
-
-
-def handwriting(classes, size, seed=0):
-    """scikit-learn's digits, enlarged on a black ground, and which digit each is."""
-    digits, rng = load_digits(), np.random.default_rng(seed)
-    picks = [rng.permutation(np.flatnonzero(digits.target == c))[:size] for c in classes]
-    small = np.pad(15 * digits.images[np.concatenate(picks)], ((0, 0), (2, 2), (2, 2)))
-    images = [Image.fromarray(x.astype("u1")).resize((48, 48)).convert("RGB") for x in small]
-    return images, np.repeat(classes, size)
 
 
 @pytest.fixture(scope="module")

@@ -64,7 +64,7 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     line += f", {counted(versions, 'picture')} in several versions" if versions else ""
     say(f"{line}.")
     if others := [str(k) for k in result.levels if k != result.n_clusters]:
-        say(f"Other levels: {', '.join(others)} clusters.")
+        say(f"Other levels, by their number of clusters: {', '.join(others)}.")
     if text := alternatives(result):
         say(text)
     if result.model:

@@ -18,7 +18,7 @@ _CHUNK = 1024
 def region_of(catalog: Catalog) -> Region:
     """Where the pictures of one scene differ; or else all of a picture, less any marks."""
     data, images = catalog.data, catalog.to_items.up[catalog.grouped]
-    if len(images) < N_NEIGHBORS:
+    if len(images) < 2 or catalog.counts.sum() < N_NEIGHBORS:
         return EVERYTHING
 
     def grays(some: Array) -> Array:

@@ -2,12 +2,14 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import nullcontext
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from threadpoolctl import threadpool_limits
 
 from imgcluster.copies.confirming import confirm
 from imgcluster.copies.identical import digests_of, distinct, ranks_of, with_targets_kept
@@ -64,7 +66,9 @@ def find_copies(
     if np.median(data.sources["width"] * data.sources["height"].astype(np.int64)) <= _TINY_PIXELS:
         n_jobs = 1
     found = parallel.run(confirm, [*tasks.values()], "Checking duplicates", n_jobs, local=True)
-    fresh = dict(zip(tasks, found, strict=True))
+    # BLAS's threads gain nothing on these small products, and wait long on a busy machine.
+    with threadpool_limits(1, "blas") if tasks else nullcontext():
+        fresh = dict(zip(tasks, found, strict=True))
     answers = verdicts | {key: [each.kept, each.pictures] for key, each in fresh.items()}
     leaders = np.tile(np.arange(len(files.up)), (2, 1))
     for key, component in zip(keys, members, strict=True):

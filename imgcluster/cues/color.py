@@ -23,6 +23,7 @@ _BELL = np.exp(-0.5 * ((np.arange(SIDE) + 0.5 - SIDE / 2) / (_FOCUS * SIDE)) ** 
 _WEIGHTS = np.outer(_BELL, _BELL).ravel() / _BELL.sum() ** 2
 _GRAY_PLACES = np.linspace(0, _BRIGHTNESS_BINS - 1, 256)[:, None]
 _GRAY_SHARES = np.maximum(1 - abs(_GRAY_PLACES - np.arange(_BRIGHTNESS_BINS)), 0)
+_DIFFERENT = 0.4  # Different things are further apart than this, in colour as in shape.
 UNIT = 255  # The length of every vector.
 
 
@@ -56,9 +57,10 @@ class Color(VectorCue):
         """All bins share one unit, so they are compared as they are."""
         return np.empty((values.shape[1], 0), np.float32)
 
-    def least_agreement(self, sameness: float) -> float:
-        """Where all images have one shape, it is colour that tells them apart."""
-        return super().least_agreement(sameness) * sameness**2
+    def least_agreement(self, own: float, by_structure: float) -> float:
+        """Where images differ more in colour than in shape, it is colour that tells them apart."""
+        lead = max(1.0, min(own / UNIT, _DIFFERENT) / by_structure)
+        return super().least_agreement(own, by_structure) * lead**2
 
 
 CUE = Color

@@ -29,15 +29,18 @@ class Guessed(NamedTuple):
     word_ids: ByImage | None
 
 
-def assigned(result: Findings, data: Dataset, found: Matches, guessed: Guessed | None) -> Findings:
+def assigned(
+    result: Findings, data: Dataset, found: Matches, changed: ByImage, guessed: Guessed | None
+) -> Findings:
     """Each new image in the cluster of its nearest fitted one, if that is near enough.
 
     Where that cluster has a name, the `guessed` name and its confidence count instead, unless the
-    two images are all but the same.
+    two images are all but the same. An image that has `changed` in a part that was not compared
+    matches nothing.
     """
     fitted = result.with_examples
     model, nearest, distances = fitted.require_model(), found.images[:, 0], found.distances[:, 0]
-    matches = np.where(distances <= model.reach[nearest], nearest, -1)
+    matches = np.where((distances <= model.reach[nearest]) & ~changed, nearest, -1)
     matches[rejected := _were_rejected(data, result) | _were_rejected(data, fitted)] = -1
     if model.measure.tells_people_apart:
         matches[~data.good & (distances > POOR_MATCH)] = -1
@@ -142,8 +145,8 @@ def _warning(result: Findings) -> str:
     other = "If they look different only because of the camera or the light, cluster with --gray"
     other = "" if result.settings.gray else f" {other}, or name a few of them in that joint run."
     return (
-        f"{n_strays:,} of the {n:,} new images fit no group. If they are of new kinds, cluster "
-        f"the old and the new images together.{other}"
+        f"{n_strays:,} of the {n:,} new images fit no group. If they are of new kinds or lie "
+        f"turned, cluster the old and the new images together.{other}"
     )
 
 

@@ -10,9 +10,12 @@ from imgcluster.grouping.findings import Findings
 from imgcluster.neighbors.search import Search
 from imgcluster.options import N_NEIGHBORS, Resources
 from imgcluster.reading.dataset import Dataset
+from imgcluster.reading.thumbnails import gray_part
 from imgcluster.runtime.indexing import Array, ByImage, look_up
 from imgcluster.similarity.blend import Blend
+from imgcluster.similarity.extractors import CueExtractor
 from imgcluster.similarity.measure import Measure, as_items
+from imgcluster.similarity.scene import differ_outside
 
 _OLD_SAMPLE = 1024
 
@@ -48,6 +51,20 @@ class Matcher:
         for own, other in zip(found[:3], toned[:3], strict=True):
             own[nearer] = other[nearer]
         return found._replace(n_toned=int(nearer.sum()))
+
+    def changed_elsewhere(self, data: Dataset, found: Matches) -> ByImage:
+        """The new images that differ from their nearest outside the part that was compared."""
+        changed, extractor = np.zeros(len(data.paths), bool), data.extractor
+        if not (isinstance(extractor, CueExtractor) and extractor.region.is_cropped):
+            return changed
+        assert data.again
+        readings = data.again(whole := CueExtractor(()))
+        for at, reading in enumerate(readings):
+            if reading.record:
+                own = np.frombuffer(reading.record, whole.dtype)["whole"]["thumbnail"]
+                match = self._model.whole_thumbnails[found.images[at, :1]]
+                changed[at] = differ_outside(extractor.region, gray_part(match), gray_part(own))[0]
+        return changed
 
     def fellows(self, found: Matches, count: int) -> ByImage:
         """Each new image's nearest among the new and the fitted ones. A fitted one is -1."""

@@ -66,8 +66,10 @@ def levels_of(near: Neighborhood, labels: ByItem, n_clusters: int | None) -> Gro
         group_of_shot = Reduction.by_key(group_of_picture[labels[shots.points]]).down
         return shots.described(shots.hierarchy.joined(group_of_shot, k), _NO_SINGLETONS)
 
+    # Series that touch may yet be two states of one scene.
+    by_series = shots.described(Reduction.by_key(near.leaders[shots.points]).down, _NO_SINGLETONS)
     return Grouping(
-        levels=by_count(map(level, on_offer)),
+        levels=by_count([by_series, *map(level, on_offer)]),
         k=n_clusters or n_pictures,
         decision=shots.hierarchy.overview(n_pictures),
         decided=shots.points,

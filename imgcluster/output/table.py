@@ -26,7 +26,7 @@ SUMMARY_VERSION = 1
 _TREATMENT_WORDS = {
     "unmarked": "Many have the same logo, scale bar or label, so its place was ignored.",
     "cropped": "They show one scene, so only the part of it that changes was compared.",
-    "turned": "Some lie sideways or upside down, so all were also compared turned.",
+    "turned": "Some lie turned from their kind, so all were also compared with such a turn.",
     "framed": "Objects were centred and scaled first.",
     "levelled": "They lie at any angle, and were compared at any angle.",
     "relit": "Uneven light was evened out first.",

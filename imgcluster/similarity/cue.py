@@ -92,10 +92,8 @@ class VectorCue(Cue):
         """A last step after the projection."""
         return projected
 
-    def least_agreement(self, sameness: float) -> float:
-        """It counts as agreeing at least this far. `sameness` is from 1 up, and is the higher the
-        more alike all images are in the leading cue.
-        """
+    def least_agreement(self, own: float, by_structure: float) -> float:
+        """It counts as agreeing at least this far, given its mean distance and that of CW-SSIM."""
         return 0.1  # Disagreeing with noise is no fault.
 
     def state(self) -> dict[str, Any] | None:

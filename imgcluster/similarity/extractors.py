@@ -84,7 +84,7 @@ class CueExtractor(Extractor):
 
     def _whole_and_framed(self, decoded: Decoded) -> tuple[Image.Image, Image.Image]:
         whole = self.region.of(without_bars(decoded.picture), decoded.size)
-        return whole, framed(whole)
+        return whole, whole if self.region.is_cropped else framed(whole)
 
     def _view(self, picture: Image.Image, cues: tuple[VectorCue, ...]) -> _View:
         small = small_pixels(picture)

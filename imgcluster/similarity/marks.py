@@ -19,7 +19,8 @@ _CORNER = SIDE // 2
 _PATCH = (3, 3)
 _LEAST_SHARE, _LEAST_COUNT = 0.15, 8
 _STRONG = 10  # In gray levels: the deviation of a patch, or the step at an edge.
-_TOLERANCE = 0.2  # The share of that by which a mark may vary.
+_TOLERANCE = 0.12  # The share of that by which a mark may vary.
+_GAP = 2  # Between the parts of one mark, such as a bar and its label.
 _MOST_DEPTH = 10  # It ends this near to the border, since a subject lies further in.
 _MIXED = 0.5  # Pictures with and without it must be neighbours this often, as a share of chance.
 
@@ -30,10 +31,10 @@ def marks_in(grays: Array, sizes: Array) -> tuple[Mark, ...]:
     for at_right, at_bottom in product((False, True), repeat=2):
         flipped = grays[:, :: -1 if at_bottom else 1, :: -1 if at_right else 1]
         corners = _corners(flipped, sizes)
-        has_it = _with_commonest_patch(corners)
+        has_it, patch = _commonest_patch(corners)
         if has_it.sum() < max(_LEAST_COUNT, _LEAST_SHARE * len(grays)):
             continue
-        box = _around_common_edges(corners[has_it])
+        box = _box_around(patch, _common_edges(corners[has_it]))
         if box and _hides_little(corners[has_it], box, grays[has_it]):
             mark = Mark(at_right, at_bottom, box)
             if _says_nothing(mark, has_it, grays, sizes):
@@ -54,8 +55,8 @@ def _corners(grays: Array, sizes: Array) -> Array:
     return down @ grays @ across.transpose(0, 2, 1)
 
 
-def _with_commonest_patch(corners: Array) -> Array:
-    """Which pictures have the patch, other than a plain one, that most have in one place."""
+def _commonest_patch(corners: Array) -> tuple[Array, Box]:
+    """Which pictures have the commonest patch that is not plain, and where it is."""
     windows = sliding_window_view(corners, _PATCH, (1, 2))
     patches = windows.reshape(len(corners), -1, np.prod(_PATCH)).transpose(1, 0, 2).copy()
     variances = patches.var(2)
@@ -66,11 +67,13 @@ def _with_commonest_patch(corners: Array) -> Array:
         variances >= _STRONG**2, _TOLERANCE**2 * variances * patches.shape[2], -np.inf
     )
     are_same = (distances <= (limits - squares)[..., None]).reshape(-1, len(corners))
-    return are_same[np.count_nonzero(are_same, 1).argmax()]
+    best = int(np.count_nonzero(are_same, 1).argmax())
+    top, left = divmod(best // len(corners), windows.shape[2])
+    return are_same[best], (left, top, left + _PATCH[1], top + _PATCH[0])
 
 
-def _around_common_edges(corners: Array) -> Box | None:
-    """The box around the edges that these pictures agree on, if it lies along the border."""
+def _common_edges(corners: Array) -> Array:
+    """The pixels beside an edge that these pictures agree on."""
     on_edge = np.zeros((_CORNER, _CORNER), bool)
     for pictures, found in ((corners, on_edge), (corners.transpose(0, 2, 1), on_edge.T)):
         steps = np.diff(pictures, axis=1)
@@ -79,13 +82,18 @@ def _around_common_edges(corners: Array) -> Box | None:
         common = (np.abs(usual) >= _STRONG) & (spread <= _TOLERANCE * np.abs(usual))
         found[:-1] |= common
         found[1:] |= common
-    if not on_edge.any():
-        return None
-    rows, columns = np.nonzero(on_edge)
-    left, top = max(int(columns.min()) - 1, 0), max(int(rows.min()) - 1, 0)
-    right, bottom = int(columns.max()) + 2, int(rows.max()) + 2
+    return on_edge
+
+
+def _box_around(patch: Box, on_edge: Array) -> Box | None:
+    """The patch, grown over all edges that come near it, if it then lies along the border."""
+    places, n_near = np.argwhere(on_edge.T), 0
+    start, stop = np.array(patch[:2]), np.array(patch[2:])
+    while len(near := places[((places >= start - _GAP) & (places < stop + _GAP)).all(1)]) > n_near:
+        start, stop, n_near = near.min(0), near.max(0) + 1, len(near)
+    left, top, right, bottom = np.r_[start - 1, stop + 1].clip(0).tolist()
     is_small = min(right, bottom) <= _MOST_DEPTH and max(right, bottom) <= _CORNER
-    return (left, top, right, bottom) if is_small else None
+    return (left, top, right, bottom) if n_near and is_small else None
 
 
 def _hides_little(corners: Array, box: Box, grays: Array) -> bool:

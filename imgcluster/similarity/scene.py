@@ -7,12 +7,14 @@ import numpy as np
 from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime.indexing import Array
-from imgcluster.similarity.changes import FAINT_CHANGE, STRONG_CHANGE, band_of, local_changes
+from imgcluster.similarity.changes import STRONG_CHANGE, band_of, local_changes
 
 _SHOWS_IT = 0.7  # The least correlation of a picture with the scene.
 _LEAST_SHARE = 0.95
 _OVER_NOISE = 20
+_ROUNDING = 0.002
 _OF_GREATEST = 0.25
+_HALO = 9  # The blurs spread a change over about this many pixels.
 _MOST_AREA = SIDE**2 / 3
 _CAPTION = 4  # So many rows at the top and the bottom may hold a clock,
 _RESTLESS = 0.1  # whose mean change is at least this share of its greatest.
@@ -23,6 +25,19 @@ def scene_of(grays: Array) -> Array | None:
     bands = band_of(grays)
     scene = np.median(bands, 0)
     return scene if _show(bands, scene).mean() >= _LEAST_SHARE else None
+
+
+def differ_outside(region: Region, first: Array, second: Array) -> Array:
+    """For pairs of whole thumbnails: whether they differ strongly outside the box and any clock."""
+    left, top, right, bottom = region.box
+    outside = np.zeros((SIDE, SIDE), bool)
+    outside[_CAPTION:-_CAPTION] = True
+    outside[top:bottom, left:right] = False
+    # Blanked before the blurs, which would else spread a change out of the box.
+    bands = (
+        band_of(np.where(outside, x, x[:, outside].mean(1)[:, None, None])) for x in (first, second)
+    )
+    return local_changes(*bands).max((1, 2), initial=0) > STRONG_CHANGE
 
 
 def _show(bands: Array, scene: Array) -> Array:
@@ -43,7 +58,7 @@ def changing_region(scene: Array, batches: Iterable[Array]) -> Region:
         greatest = np.maximum(greatest, changes.max(0, initial=0))
         total, count = total + changes.sum(0), count + len(changes)
     mean = total / max(count, 1)
-    faintest = max(FAINT_CHANGE, _OVER_NOISE * float(np.median(mean)))
+    faintest = max(_ROUNDING, _OVER_NOISE * float(np.median(mean)))
 
     places, n_places = ndimage.label(greatest > faintest)
     for place in range(1, n_places + 1):
@@ -53,7 +68,8 @@ def changing_region(scene: Array, batches: Iterable[Array]) -> Region:
             greatest[places == place] = 0
 
     telling = min(STRONG_CHANGE, _OF_GREATEST * float(greatest.max()))
-    rows, columns = np.nonzero(greatest > max(telling, faintest))
+    is_halo = greatest < _OF_GREATEST * ndimage.maximum_filter(greatest, _HALO)
+    rows, columns = np.nonzero((greatest > max(telling, faintest)) & ~is_halo)
     if not len(rows) or (np.ptp(rows) + 1) * (np.ptp(columns) + 1) > _MOST_AREA:
         return EVERYTHING
     left, top = np.maximum([columns.min() - 1, rows.min() - 1], 0).tolist()

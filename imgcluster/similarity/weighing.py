@@ -26,9 +26,6 @@ from imgcluster.similarity.tables import (
 from imgcluster.similarity.treatments import best_treatment
 
 SAMPLE_SIZE = 768
-# Different things are further apart than this by CW-SSIM. In a set that is all much nearer, it has
-# little to tell.
-_DIFFERENT = 0.4
 _MOST_ODDS = 4
 _ROUNDING = 1e-4  # Distances that deviate no more than this are all alike.
 
@@ -81,13 +78,12 @@ def _shares(tables: Tables) -> Shares:
 def _by_agreement(tables: Tables) -> Shares:
     """The first cue leads. Another weighs its trust times (agreement / the leader's coherence)²."""
     (leader, judge), *others = tables.items()
-    sameness = 1.0
-    if isinstance(leader, ThumbnailCue):
-        sameness = max(1.0, _DIFFERENT / float(off_diagonal(judge).mean()))
+    of_leader = float(off_diagonal(judge).mean()) if isinstance(leader, ThumbnailCue) else np.inf
     weights, coherence = {leader: 1.0}, coherence_of(judge)
     for cue, table in others:
         assert isinstance(cue, VectorCue) and cue.trust is not None
-        agreement = max(agreement_of(table, judge), cue.least_agreement(sameness))
+        least = cue.least_agreement(float(off_diagonal(table).mean()), of_leader)
+        agreement = max(agreement_of(table, judge), least)
         weights[cue] = cue.trust * (agreement / coherence) ** 2
     return {cue: weight / sum(weights.values()) for cue, weight in weights.items()}
 
