@@ -9,7 +9,7 @@ import io
 import numpy as np
 import panels
 from panels import row, table
-from PIL import Image, ImageEnhance, ImageFilter, ImageOps
+from PIL import Image, ImageDraw, ImageEnhance, ImageFilter, ImageOps
 
 import imgcluster as ic
 from imgcluster.output.scores import score
@@ -66,6 +66,21 @@ def side_light(images, rng):
     return [lit(image) for image in images]
 
 
+def with_a_logo(images, rng):
+    def signed(image):
+        page = ImageOps.contain(image, (240, 240))
+        corner = np.array([page.width - 45, 5, page.width - 5, 35])
+        ImageDraw.Draw(page).rounded_rectangle(corner.tolist(), 6, "gold", "navy", 4)
+        return page
+
+    return [signed(image) if number % 3 == 0 else image for number, image in enumerate(images)]
+
+
+def some_turned(images, rng):
+    angles = rng.choice([0, 90, 180, 270], len(images), p=[0.7, 0.1, 0.1, 0.1]).tolist()
+    return [image.rotate(angle, expand=True) for image, angle in zip(images, angles, strict=True)]
+
+
 def scattered(images, rng):
     def on_a_page(image):
         page = Image.new("RGB", (320, 320), ground(image))
@@ -81,7 +96,10 @@ def spun(images, rng):
     return [x.rotate(rng.uniform(0, 360), bicubic, True, fillcolor=ground(x)) for x in images]
 
 
-CHANGES = three_shots, twelve_shots, one_long_burst, poor_copies, side_light, scattered, spun
+CHANGES = (
+    *(three_shots, twelve_shots, one_long_burst, poor_copies, side_light),
+    *(with_a_logo, scattered, some_turned, spun),
+)
 ON_A_GROUND = {scattered: ("omniglot", "rice_grains"), spun: ("coil20", "omniglot", "rice_grains")}
 SMALL = {"six classes of ten": (6, 10), "twenty classes of four": (20, 4)}
 

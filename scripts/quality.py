@@ -12,6 +12,7 @@ import numpy as np
 import panels
 import paper_figures
 import run_clustimage
+from falls import chosen_and_best
 from panels import load_images, row, table
 from PIL import Image
 from sklearn.cluster import HDBSCAN, KMeans
@@ -79,6 +80,17 @@ def few_groups(args):
         row(f"{name} {classes}", scores.k, scores.ari)
         aris.append(scores.ari)
     row("mean", "", float(np.mean(aris)))
+
+    table("Two to four random classes, six draws", "set", "ARI", "best level")
+    rng, rows = np.random.default_rng(0), []
+    for name in panels.MAIN:
+        (images, truth), draws = load_images(args.data, name), []
+        for count in (2, 3, 4) * 2:
+            chosen = np.isin(truth, rng.choice(np.unique(truth), count, replace=False))
+            draws.append(chosen_and_best(images[chosen], truth[chosen]))
+        rows.append(np.mean(draws, 0))
+        row(name, *rows[-1].tolist())
+    row("mean", *np.mean(rows, 0).tolist())
 
 
 def cues(args):

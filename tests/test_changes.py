@@ -35,7 +35,7 @@ def digits():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("change", falls.CHANGES[:-1])
+@pytest.mark.parametrize("change", falls.CHANGES[:-2])
 def test_a_change_leaves_the_groups(digits, change):
     images, truth = digits
     result = fitted(change(images, np.random.default_rng(0)))

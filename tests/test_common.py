@@ -251,7 +251,7 @@ def test_a_six_and_a_nine_stay_apart(others):
 
 def test_two_to_four_kinds_are_not_split_by_their_looks(data):
     rng, aris = np.random.default_rng(0), []
-    for name, count in product(("olivetti", "pie10", "usps"), (2, 2, 3)):
+    for name, count in product(("olivetti", "pie10"), (2, 3, 4) * 4):
         images, truth = load_images(data, name)
         chosen = np.isin(truth, rng.choice(np.unique(truth), count, replace=False))
         aris.append(score(truth[chosen], fitted(images[chosen]).labels).ari)
