@@ -147,11 +147,11 @@ def _series(
     catalog: Catalog, settings: Settings, resources: Resources, saved: Comparisons
 ) -> Series:
     """Faces and embeddings are compared by other things than their pictures, so they have none."""
-    data, rows = catalog.data, catalog.to_items.up
-    if not isinstance(data.extractor, CueExtractor):
-        return Series(np.arange(len(rows)), np.arange(len(rows)))
+    if not isinstance(catalog.data.extractor, CueExtractor):
+        own = np.arange(len(catalog.hashes))
+        return Series(own, own)
     series, residuals = find_series(
-        data.records, rows, catalog.hashes, settings.gray, saved.load_residuals(), resources.n_jobs
+        catalog, settings.gray, saved.load_residuals(), resources.n_jobs
     )
     saved.save_residuals(residuals)
     return series

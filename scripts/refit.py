@@ -49,7 +49,7 @@ def hierarchy_of(data, truth):
     """What the rule is shown, and the ARI of each partition over the graph's points."""
     catalog = Catalog.of(data, known_of(None, data), None)
     first = catalog.to_items.up
-    series = find_series(data.records, first, catalog.hashes, False, Residuals(), None)[0]
+    series = find_series(catalog, False, Residuals(), None)[0]
     measure = measure_for(Settings(), EXTRACTOR, 0, catalog.sample(series.alike), None)
     search = Search(measure, measure.items(data.records[first]), "auto", Resources())
     near = find_neighborhood(search, series.leaders, np.ones(len(first), bool))

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from panels import load_images
 from PIL import Image, ImageDraw, ImageFont
 from scipy.ndimage import gaussian_filter
+from scipy.stats import gmean
 from skimage import data as photos
 from support import groups, handwriting, run, table
 
@@ -79,7 +80,9 @@ def test_local_changes_equal_scipys_filters():
     grays = gaussian_filter(np.random.default_rng(0).normal(128, 200, (2, 32, 32)), (0, 1, 1))
     a, b = (gaussian_filter(x, 1.1) - gaussian_filter(x, 2.2) for x in grays)
     slopes = sum(each**2 for each in np.gradient(a))
-    differences = (a - b * np.sqrt((a**2).mean() / (b**2).mean())) ** 2
+    x, y = abs(a) + 0.1, abs(b) + 0.1
+    gain = gmean((x / y).ravel(), weights=np.minimum(x, y).ravel() ** 2)
+    differences = (a - b * gain) ** 2
     expected = gaussian_filter(differences, 1.5) / (gaussian_filter(slopes, 1.5) + slopes.mean())
     assert local_changes(*band_of(grays)[:, None])[0] == pytest.approx(expected, rel=0.02)
 
@@ -145,6 +148,21 @@ def test_readings_of_a_meter_go_by_their_last_digit(noise):
         pixels = rng.normal(np.asarray(meter) * rng.uniform(1 - noise / 50, 1), noise)
         images.append(pixels.clip(0, 255).astype("u1"))
     assert groups(fitted(images).labels) == groups(np.arange(24) % 4)
+
+
+def test_a_thing_that_is_never_in_just_the_same_place_is_one_state():
+    rng = np.random.default_rng(0)
+    parked = [frames([2], at, 30, rng.uniform((99, 59), (101, 61)))[0] for at in range(14)]
+    assert groups(fitted(frames([0] * 14) + parked).labels) == groups(np.arange(28) // 14)
+
+
+def test_no_group_mixes_states_by_day_or_by_night():
+    states = np.arange(36) % 6
+    images = [
+        image.convert("L").point(lambda value: value // 3) if state > 2 else image
+        for image, state in zip(frames(states % 3 * 2, side=30, clock=False), states, strict=True)
+    ]
+    assert score(states % 3, fitted(images).labels).r_e == 0
 
 
 def test_a_clock_alone_makes_no_groups():

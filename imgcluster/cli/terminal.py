@@ -63,8 +63,9 @@ def summarise(result: Findings, out: Path, notes: Iterable[str] = ()) -> None:
     line += f", {counted(duplicates, 'duplicate group')}" if duplicates else ""
     line += f", {counted(versions, 'picture')} in several versions" if versions else ""
     say(f"{line}.")
-    if others := [str(k) for k in result.levels if k != result.n_clusters]:
-        say(f"Other levels, by their number of clusters: {', '.join(others)}.")
+    if others := [k for k in result.levels if k != result.n_clusters]:
+        listed = ", ".join([*map(str, others[:-1]), counted(others[-1], "cluster")])
+        say(f"Other levels: {listed}.")
     if text := alternatives(result):
         say(text)
     if result.model:

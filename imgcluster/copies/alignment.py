@@ -26,7 +26,7 @@ class _Pass(NamedTuple):
 _COARSE, _FINE = _Pass((1.5, 3.0), 2, 12), _Pass(FINE_SIGMAS, 1, 6)
 _MARGIN = 5  # Two shots need not overlap at their borders.
 MOST_RESIDUAL = 0.025
-_SHAKE = 0.75  # A fixed camera moves no pixel further than this.
+_SLIGHT = 3  # In pixels. Between a fixed camera's frames, a warp strays no further.
 _CENTER = (SIDE - 1) / 2
 _SETTLED = 0.05  # A step that moves no pixel further than this is the last.
 _PROMISING = 0.85  # Under this correlation of the coarse bands, the fine ones are not tried.
@@ -57,7 +57,7 @@ def sketches(grays: Array) -> Array:
     return np.sqrt(energies / energies.sum(1, keepdims=True))
 
 
-def residuals(grays: Array, starts: Array, ends: Array) -> Array:
+def residuals(grays: Array, starts: Array, ends: Array, zoom: float = 1) -> Array:
     """For pairs of N×SIDE×SIDE thumbnails: what is left after alignment, or inf.
 
     That is 1 − their correlation, over the first one's squared slope. Resampling leaves more of
@@ -70,11 +70,9 @@ def residuals(grays: Array, starts: Array, ends: Array) -> Array:
     correlations, smoothness = _aligned(grays, starts, ends, warps, _FINE)
     left = (1 - correlations) * smoothness
     moves = (np.abs(warps - _NO_WARP).reshape(-1, 2, 3) @ (_CENTER, _CENTER, 1)).max(1)
-    fixed = np.flatnonzero((left <= MOST_RESIDUAL) & (moves <= _SHAKE))
-    warped = np.empty((len(fixed), SIDE, SIDE), np.float32)
-    _sample_all(band_of(grays[ends[fixed]]), warps[fixed], warped.reshape(len(fixed), SIDE**2))
-    margins = 1 + np.rint(_MARGIN * moves[fixed])  # What came into view spreads inwards.
-    left[fixed[differ_in_one_place(band_of(grays[starts[fixed]]), warped, margins)]] = np.inf
+    fixed = np.flatnonzero((left <= MOST_RESIDUAL) & (moves <= _SLIGHT))
+    as_they_lie = band_of(grays[starts[fixed]]), band_of(grays[ends[fixed]])
+    left[fixed[differ_in_one_place(*as_they_lie, zoom)]] = np.inf
     out = np.full(len(kept), np.inf, np.float32)
     out[kept] = left
     return out
@@ -192,7 +190,7 @@ def _refine(
     own_sum = _dot(terms[_PIXELS], terms[_ONES])
     own = _dot(terms[_PIXELS], terms[_PIXELS]) - own_sum * own_sum / n + _FLAT
     for _ in range(steps):
-        _sample(band, warp, stride, np.int64(_MARGIN), warped)
+        _sample(band, warp, stride, warped)
         for term in range(len(sums)):
             sums[term] = _dot(terms[term], warped)
         other = abs(_dot(warped, warped) - sums[_ONES] * sums[_ONES] / n) + _FLAT
@@ -217,18 +215,12 @@ def _refine(
 
 
 @compiled
-def _sample_all(bands: Array, warps: Array, out: Array) -> None:
-    for at in range(len(bands)):
-        _sample(bands[at], warps[at], np.int64(1), np.int64(0), out[at])
-
-
-@compiled
-def _sample(band: Array, warp: Array, stride: int, margin: int, out: Array) -> None:
+def _sample(band: Array, warp: Array, stride: int, out: Array) -> None:
     """Bilinear interpolation. Past a border, the border's own value holds."""
-    count = (SIDE - 2 * margin + stride - 1) // stride
+    count = (SIDE - 2 * _MARGIN + stride - 1) // stride
     x_step, y_step = np.float32(stride * warp[0]), np.float32(stride * warp[3])
     for row in range(count):
-        u, v = margin - _CENTER, margin + row * stride - _CENTER
+        u, v = _MARGIN - _CENTER, _MARGIN + row * stride - _CENTER
         x_start = np.float32(warp[0] * u + warp[1] * v + warp[2] + _CENTER)
         y_start = np.float32(warp[3] * u + warp[4] * v + warp[5] + _CENTER)
         for column in range(count):

@@ -11,12 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from imgcluster.copies import alignment
+from imgcluster.copies.catalog import Catalog
 from imgcluster.neighbors.index import Index
 from imgcluster.reading.thumbnails import GRAY_BYTES, SIDE, color_part, gray_part
 from imgcluster.runtime import parallel
 from imgcluster.runtime.indexing import Array, ByItem, Reduction, look_up, sorted_set
 from imgcluster.runtime.progress import slices
 from imgcluster.runtime.rows import Rows
+from imgcluster.similarity.extractors import CueExtractor
 
 # Shots may differ in exposure and white balance. Each of red, green and blue, as a share of their
 # sum, differs by at most this.
@@ -71,13 +73,11 @@ class Series(NamedTuple):
 
 
 def find_series(
-    records: Rows, rows: ByItem, hashes: ByItem, gray: bool, earlier: Residuals, n_jobs: int | None
+    catalog: Catalog, gray: bool, earlier: Residuals, n_jobs: int | None
 ) -> tuple[Series, Residuals]:
-    """The series among a set's items, and the pairs that were aligned to find them.
-
-    `rows` says which of the records is each item's.
-    """
-    search = _SeriesSearch(records, rows, hashes, gray, earlier, n_jobs)
+    """The series among a set's items, and the pairs that were aligned to find them."""
+    records, rows = catalog.data.records, catalog.to_items.up
+    search = _SeriesSearch(catalog, gray, earlier, n_jobs)
     search.grow(_SMALL_OBJECT, _CANDIDATES)
     n, leaders = len(rows), search.leaders
     sizes = np.bincount(leaders, minlength=n)
@@ -104,16 +104,13 @@ class _SeriesSearch:
     """
 
     def __init__(
-        self,
-        records: Rows,
-        rows: ByItem,
-        hashes: ByItem,
-        gray: bool,
-        earlier: Residuals,
-        n_jobs: int | None,
+        self, catalog: Catalog, gray: bool, earlier: Residuals, n_jobs: int | None
     ) -> None:
-        self._views, self._gray, self._n_jobs = _Views(records, rows, n_jobs), gray, n_jobs
-        self._keys, self._earlier = np.ascontiguousarray(hashes).view(np.uint64)[::2], earlier
+        data, rows = catalog.data, catalog.to_items.up
+        assert isinstance(data.extractor, CueExtractor)
+        self._views, self._zoom = _Views(data.records, rows, n_jobs), data.extractor.region.zoom
+        self._gray, self._earlier, self._n_jobs = gray, earlier, n_jobs
+        self._keys = np.ascontiguousarray(catalog.hashes).view(np.uint64)[::2]
         self.leaders, self.close = np.arange(len(rows)), np.zeros(len(rows), bool)
         self.aligned, self.near_misses = Residuals(), np.empty((0, 2), np.intp)
 
@@ -144,7 +141,7 @@ class _SeriesSearch:
         residuals[new] = self._earlier.recall(keys[new])
         unknown = np.flatnonzero(np.isnan(residuals))
         parts = [unknown[part] for part in slices(len(unknown), _PAIRS_PER_TASK)]
-        tasks = [(grays, *pairs[part].T) for part in parts]
+        tasks = [(grays, *pairs[part].T, self._zoom) for part in parts]
         found = parallel.run(alignment.residuals, tasks, "Aligning shots", self._n_jobs, local=True)
         for part, values in zip(parts, found, strict=True):
             residuals[part] = values

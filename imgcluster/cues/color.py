@@ -59,7 +59,8 @@ class Color(VectorCue):
 
     def least_agreement(self, own: float, by_structure: float) -> float:
         """Where images differ more in colour than in shape, it is colour that tells them apart."""
-        lead = max(1.0, min(own / UNIT, _DIFFERENT) / by_structure)
+        variety = min(1.0, own / UNIT / _DIFFERENT) ** 2  # Exposure alone gives a little.
+        lead = max(1.0, variety * _DIFFERENT / by_structure)
         return super().least_agreement(own, by_structure) * lead**2
 
 

@@ -85,7 +85,7 @@ def assigned(
         f"{found.n_toned:,} of them were compared with that taken off. If they are from the same "
         "camera, they may be of a new kind: check them."
     )
-    warning = _warning(findings)
+    warning = _warning(findings, "cropped" in model.measure.treatments)
     return replace(
         findings, assignment=assignment, warning=warning, notes=[note] * bool(found.n_toned)
     )
@@ -133,7 +133,7 @@ def with_copies(
     return replace(result, assignment=assignment, twins=twins)
 
 
-def _warning(result: Findings) -> str:
+def _warning(result: Findings, is_cropped: bool) -> str:
     n, n_strays = len(result.paths), int((result.labels < 0).sum())
     if n_strays < max(_MANY, _MANY_SHARE * n):
         return ""
@@ -141,6 +141,11 @@ def _warning(result: Findings) -> str:
         return (
             f"{n_strays:,} of the {n:,} new faces fit no group. To sort the new people, cluster "
             "the old and the new photos together."
+        )
+    if is_cropped:
+        return (
+            f"{n_strays:,} of the {n:,} new images fit no group. They show something new, or the "
+            "camera has moved. Cluster the old and the new images together."
         )
     other = "If they look different only because of the camera or the light, cluster with --gray"
     other = "" if result.settings.gray else f" {other}, or name a few of them in that joint run."

@@ -55,7 +55,7 @@ def _are_mostly_repeated(shots: ByItem) -> bool:
 def _are_pictures_the_groups(near: Neighborhood, shots: ByItem) -> bool:
     n = np.count_nonzero(shots)
     # So few points show no groups of their own, and each of these has the shots to be one.
-    if n <= MOST_NEIGHBORS and shots[shots > N_NEIGHBORS].sum() > shots.sum() / 2:
+    if n <= MOST_NEIGHBORS and shots[shots > N_NEIGHBORS / 2].sum() > shots.sum() / 2:
         return True
     repeated = shots[shots > 1].sum() > shots.sum() / 2
     if not (repeated if n <= N_NEIGHBORS else _are_mostly_repeated(shots)):

@@ -8,7 +8,7 @@ from imgcluster.grouping.groups import ClusteredGraph, Grouping, Groups, by_coun
 from imgcluster.neighbors.neighborhood import Neighborhood
 from imgcluster.options import N_NEIGHBORS
 from imgcluster.peaks import levels
-from imgcluster.runtime.indexing import ByItem, Reduction, look_up, places_of
+from imgcluster.runtime.indexing import Array, ByItem, Reduction, look_up, places_of
 
 # An item is a shot of its nearest neighbour's picture if that is at most this many times as far as
 # this share of the known shots are from theirs.
@@ -25,11 +25,24 @@ def labels_of(near: Neighborhood, counts: ByItem) -> ByItem:
     shots = np.flatnonzero(leaders != np.arange(n))
     limit = _TOUCHING * np.quantile(firsts[shots], _USUAL_SHARE) if len(shots) else 0
     close = np.flatnonzero(firsts <= limit)
-    ends = np.r_[shots, close], np.r_[leaders[shots], near.nearest[close, 0]]
+    mixed, others = _amid_other_shots(near)
+    ends = np.r_[shots, close, mixed], np.r_[leaders[shots], near.nearest[close, 0], others]
     links = sparse.coo_array((np.ones(len(ends[0]), bool), ends), (n, n))
     components = connected_components(links, directed=False)[1]
     is_repeated = np.bincount(components, counts) > 1
     return np.where(counts > 0, places_of(is_repeated)[components], -1)
+
+
+def _amid_other_shots(near: Neighborhood) -> tuple[Array, Array]:
+    """Pairs from two series that are nearer than the shots of either usually are to each other."""
+    leaders, distances = near.leaders, near.nearest_distances
+    series = look_up(leaders, near.nearest)
+    is_own = series == leaders[:, None]
+    sums = np.bincount(leaders, np.where(is_own, distances, 0).sum(1), len(leaders))
+    usual = sums / np.bincount(leaders, is_own.sum(1), len(leaders)).clip(1)
+    limits = np.minimum(usual[leaders, None], look_up(usual, series, 0))
+    items, columns = np.nonzero(~is_own & (distances < limits))
+    return items, near.nearest[items, columns]
 
 
 def long_series(near: Neighborhood, counts: ByItem) -> ByItem:

@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image
 
 from imgcluster.reading.thumbnails import PREVIEW_SIDE, SIDE, pixels_of
 from imgcluster.runtime.indexing import Array
@@ -53,33 +53,34 @@ class Region(NamedTuple):
         return self.box != _WHOLE
 
     @property
-    def side(self) -> int:
-        """What a large picture may be shrunk to, so that the box keeps its detail."""
+    def zoom(self) -> float:
         left, top, right, bottom = self.box
-        return PREVIEW_SIDE * SIDE // max(right - left, bottom - top)
+        return SIDE / max(right - left, bottom - top)
 
     def of(self, picture: Image.Image, size: tuple[int, int]) -> Image.Image:
         """`size` is that of the picture's source."""
         if self.marks:
-            picture = _painted_over(picture, self.marks, size)
+            picture = _painted_over(_at_one_size(picture), self.marks, size)
         if not self.is_cropped:
             return picture
         edges = np.multiply(self.box, picture.size * 2) / SIDE
-        return picture.crop((*np.floor(edges[:2]).tolist(), *np.ceil(edges[2:]).tolist()))
+        box = (*np.floor(edges[:2]).tolist(), *np.ceil(edges[2:]).tolist())
+        return _at_one_size(picture.crop(box))
 
 
 EVERYTHING = Region()
 
 
+def _at_one_size(picture: Image.Image) -> Image.Image:
+    """Else the paint would cover more of a small picture, and a small crop have other texture."""
+    scale = PREVIEW_SIDE / max(picture.size)
+    return picture.resize((math.ceil(scale * picture.width), math.ceil(scale * picture.height)))
+
+
 def _painted_over(
     picture: Image.Image, marks: tuple[Mark, ...], size: tuple[int, int]
 ) -> Image.Image:
-    """Pictures without the mark lose its place too, so that nothing tells them from the others.
-
-    All get one size first. Else the paint would be coarser in some, and cover more.
-    """
-    if min(picture.size) * PREVIEW_SIDE >= max(picture.size):  # Else a side would vanish.
-        picture = ImageOps.contain(picture, (PREVIEW_SIDE, PREVIEW_SIDE))
+    """Pictures without the mark lose its place too, so that nothing tells them from the others."""
     pixels = pixels_of(picture).copy()
     for mark in marks:
         _fill(pixels, *mark.slices(size, pixels.shape))

@@ -157,7 +157,7 @@ class Blend(Measure):
             others = band_of(self.grays(items[ends[part]]))
             for turn in range(len(self.turns)):
                 own = band_of(self.grays(items[starts[part]], turn))
-                differ[part] &= differ_in_one_place(own, others)
+                differ[part] &= differ_in_one_place(own, others, self.region.zoom)
         return differ
 
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:

@@ -56,7 +56,7 @@ class CueExtractor(Extractor):
 
     @property
     def side(self) -> int:
-        return self.region.side
+        return round(super().side * self.region.zoom)
 
     @property
     def costly(self) -> bool:

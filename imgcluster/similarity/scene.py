@@ -7,7 +7,7 @@ import numpy as np
 from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime.indexing import Array
-from imgcluster.similarity.changes import STRONG_CHANGE, band_of, local_changes
+from imgcluster.similarity.changes import CAPTION, STRONG_CHANGE, band_of, local_changes
 
 _SHOWS_IT = 0.7  # The least correlation of a picture with the scene.
 _LEAST_SHARE = 0.95
@@ -16,8 +16,7 @@ _ROUNDING = 0.002
 _OF_GREATEST = 0.25
 _HALO = 9  # The blurs spread a change over about this many pixels.
 _MOST_AREA = SIDE**2 / 3
-_CAPTION = 4  # So many rows at the top and the bottom may hold a clock,
-_RESTLESS = 0.1  # whose mean change is at least this share of its greatest.
+_RESTLESS = 0.1  # A clock's mean change is at least this share of its greatest.
 
 
 def scene_of(grays: Array) -> Array | None:
@@ -31,13 +30,14 @@ def differ_outside(region: Region, first: Array, second: Array) -> Array:
     """For pairs of whole thumbnails: whether they differ strongly outside the box and any clock."""
     left, top, right, bottom = region.box
     outside = np.zeros((SIDE, SIDE), bool)
-    outside[_CAPTION:-_CAPTION] = True
+    outside[CAPTION:-CAPTION] = True
     outside[top:bottom, left:right] = False
-    # Blanked before the blurs, which would else spread a change out of the box.
-    bands = (
-        band_of(np.where(outside, x, x[:, outside].mean(1)[:, None, None])) for x in (first, second)
-    )
-    return local_changes(*bands).max((1, 2), initial=0) > STRONG_CHANGE
+
+    def band(grays: Array) -> Array:
+        """Blanked before the blurs, which would else spread a change out of the box."""
+        return band_of(np.where(outside, grays, grays[:, outside].mean(1)[:, None, None]))
+
+    return local_changes(band(first), band(second)).max((1, 2)) > STRONG_CHANGE
 
 
 def _show(bands: Array, scene: Array) -> Array:
@@ -63,7 +63,7 @@ def changing_region(scene: Array, batches: Iterable[Array]) -> Region:
     places, n_places = ndimage.label(greatest > faintest)
     for place in range(1, n_places + 1):
         peak = ndimage.maximum_position(greatest, places, place)
-        is_caption = not _CAPTION <= peak[0] < SIDE - _CAPTION
+        is_caption = not CAPTION <= peak[0] < SIDE - CAPTION
         if is_caption and mean[peak] >= _RESTLESS * greatest[peak]:
             greatest[places == place] = 0
 

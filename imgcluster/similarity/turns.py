@@ -12,7 +12,7 @@ _MANY = 0.25
 _NEAREST = 3
 _LUCK = 3  # Pairs that a small set may show by chance.
 _FEW, _LEAST_COUNT = 0.025, 2
-_TWO_KINDS = 1 / 3
+_TWO_KINDS = 0.37  # Of the pairs of two equal kinds, half need a turn.
 
 
 def are_turned(as_they_lie: Array, turned: Array) -> bool:
