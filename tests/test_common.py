@@ -165,6 +165,25 @@ def test_no_group_mixes_states_by_day_or_by_night():
     assert score(states % 3, fitted(images).labels).r_e == 0
 
 
+def test_a_lamp_at_the_top_is_no_clock():
+    images, lamps = frames(np.arange(36) % 2), np.arange(36) // 12
+    for image, lamp in zip(images, lamps, strict=True):
+        ImageDraw.Draw(image).ellipse((110, 2, 124, 16), ("red", "lime", "white")[lamp])
+    assert has_level(fitted(images), 2 * lamps + np.arange(36) % 2)
+
+
+def test_objects_a_quarter_turn_apart_are_not_levelled():
+    images, _ = handwriting([2, 4, 7], 20)
+    images[::3] = [image.rotate(90) for image in images[::3]]
+    assert "levelled" not in treatments(fitted(images))
+
+
+def test_one_shape_in_four_directions_is_four_kinds():
+    images, directions = handwriting([7], 80)[0], np.arange(80) % 4
+    result = fitted([x.rotate(90 * at) for x, at in zip(images, directions, strict=True)], 4)
+    assert groups(result.labels) == groups(directions)
+
+
 def test_a_clock_alone_makes_no_groups():
     result = fitted(frames([0] * 30))
     assert (result.n_clusters, treatments(result)) == (1, [])

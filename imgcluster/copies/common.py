@@ -3,7 +3,6 @@
 import numpy as np
 
 from imgcluster.copies.catalog import Catalog
-from imgcluster.options import N_NEIGHBORS
 from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.reading.thumbnails import gray_part
 from imgcluster.runtime.indexing import Array
@@ -11,6 +10,7 @@ from imgcluster.runtime.progress import slices
 from imgcluster.similarity.marks import marks_in
 from imgcluster.similarity.scene import changing_region, scene_of
 
+_LEAST_IMAGES = 6
 _SAMPLE_SIZE = 96
 _CHUNK = 1024
 
@@ -18,7 +18,7 @@ _CHUNK = 1024
 def region_of(catalog: Catalog) -> Region:
     """Where the pictures of one scene differ; or else all of a picture, less any marks."""
     data, images = catalog.data, catalog.to_items.up[catalog.grouped]
-    if len(images) < 2 or catalog.counts.sum() < N_NEIGHBORS:
+    if len(images) < 2 or catalog.counts.sum() < _LEAST_IMAGES:
         return EVERYTHING
 
     def grays(some: Array) -> Array:
@@ -26,6 +26,8 @@ def region_of(catalog: Catalog) -> Region:
 
     sample = images[:_SAMPLE_SIZE]
     if (scene := scene_of(grays(sample))) is not None:
-        return changing_region(scene, (grays(images[x]) for x in slices(len(images), _CHUNK)))
+        return changing_region(
+            scene, grays(sample), (grays(images[x]) for x in slices(len(images), _CHUNK))
+        )
     sizes = np.c_[data.sources["width"][sample], data.sources["height"][sample]]
     return Region(marks=marks_in(grays(sample), sizes))

@@ -81,8 +81,11 @@ def levels_of(near: Neighborhood, labels: ByItem, n_clusters: int | None) -> Gro
 
     # Series that touch may yet be two states of one scene.
     by_series = shots.described(Reduction.by_key(near.leaders[shots.points]).down, _NO_SINGLETONS)
+    finer = [by_series]
+    if shots.n_found > n_pictures:  # The shots of one picture may hold groups of their own.
+        finer.append(shots.described(shots.hierarchy.labels_for(shots.n_found), _NO_SINGLETONS))
     return Grouping(
-        levels=by_count([by_series, *map(level, on_offer)]),
+        levels=by_count([*finer, *map(level, on_offer)]),
         k=n_clusters or n_pictures,
         decision=shots.hierarchy.overview(n_pictures),
         decided=shots.points,

@@ -14,6 +14,7 @@ from imgcluster.similarity.changes import band_of, lie_alike
 from imgcluster.similarity.measure import as_items
 
 _MOST_EXAMPLES = 32  # Of one name, in one series.
+_NO_SCORE = 0.05
 _CHUNK = 512
 _TINY = 1e-12
 
@@ -60,15 +61,23 @@ class SeriesNames:
             distances[part] = table.min(1)
         return distances
 
-    def in_another_state(self, name_ids: ByImage, guessed: ByImage) -> ByImage:
+    def in_another_state(self, name_ids: ByImage, guessed: ByImage, scores: ByImage) -> ByImage:
         """The images whose guess is the name of their scene in another state.
 
-        Beside the set's other pictures, an empty drive and a full one are all but the same.
+        Beside the set's other pictures, an empty drive and a full one are all but the same. Where
+        each shot has a guess of its own, one that has no score is like no example.
         """
         own, other = self._states
         names = self.of_leaders(name_ids)
         is_taken_over = (names[own] < 0) & (names[other] >= 0) & (guessed[own] == names[other])
-        return np.isin(self._series, own[is_taken_over])
+        is_unlike = self._are_guessed_by_shot & (scores < _NO_SCORE)
+        return np.isin(self._series, own[is_taken_over]) | is_unlike
+
+    @cached_property
+    def _are_guessed_by_shot(self) -> ByImage:
+        leaders = self._model.leaders
+        parted = leaders[self._series != self._series[leaders]]
+        return np.isin(leaders, parted) & self._model.measure.is_fitted
 
     @cached_property
     def _states(self) -> tuple[Array, Array]:
@@ -79,8 +88,8 @@ class SeriesNames:
             return np.empty(0, np.intp), np.empty(0, np.intp)
         starts, columns = np.nonzero(model.links >= 0)
         pairs = np.c_[series[starts], series[model.links[starts, columns]]]
-        pairs = np.unique(np.r_[pairs, pairs[:, ::-1]], axis=0)
-        pairs = pairs[is_long[pairs[:, 0]]]
+        pairs = np.r_[pairs, pairs[:, ::-1]]
+        pairs = np.unique(pairs[is_long[pairs[:, 0]]], axis=0)
 
         shots, columns = np.nonzero((model.neighbors >= 0) & is_long[series, None])
         mixing = series[shots] * n + series[model.neighbors[shots, columns]]

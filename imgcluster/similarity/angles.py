@@ -36,6 +36,12 @@ def concord(thumbnails: Array, neighbors: Array) -> float:
     return float((products.mean() + _TINY) / (sizes.mean() + _TINY))
 
 
+def squareness(thumbnails: Array, neighbors: Array) -> float:
+    """1 if objects lie whole quarter turns from their `neighbors`; about 0 for any angle."""
+    angles = angles_of(thumbnails)
+    return float(np.cos(4 * (angles[:, None] - angles[neighbors])).mean())
+
+
 def _outlines(thumbnails: Array) -> tuple[Array, Array]:
     """The harmonics of each object's outline, the higher ones weakened; and its skew."""
     gaps = np.abs(thumbnails[:, :GRAY_BYTES] - _grounds(thumbnails)[:, None])

@@ -6,8 +6,8 @@ from imgcluster.reading.thumbnails import blurred
 from imgcluster.runtime.indexing import Array
 
 FINE_SIGMAS = (1.1, 2.2)
-# Noise, resampling and a burnt-in clock leave less than this in 99 of 100 pairs of shots. A thing
-# that comes or goes leaves several times as much.
+# Noise and a small burnt-in clock leave less than this. A thing that comes or goes, and is a seventh
+# of the picture wide, leaves about three times as much.
 STRONG_CHANGE = 0.15
 FAINT_CHANGE = STRONG_CHANGE / 8
 _SAME = 2 * FAINT_CHANGE

@@ -8,6 +8,7 @@ from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime.indexing import Array
 from imgcluster.similarity.changes import CAPTION, STRONG_CHANGE, band_of, local_changes
+from imgcluster.similarity.tables import euclidean, off_diagonal
 
 _SHOWS_IT = 0.7  # The least correlation of a picture with the scene.
 _LEAST_SHARE = 0.95
@@ -17,6 +18,9 @@ _OF_GREATEST = 0.25
 _HALO = 9  # The blurs spread a change over about this many pixels.
 _MOST_AREA = SIDE**2 / 3
 _RESTLESS = 0.1  # A clock's mean change is at least this share of its greatest.
+# Among so many frames, the nearest look is over 0.1 of the mean difference away for a clock, and
+# about 0.03 for a lamp.
+_FRAMES, _REPEAT = 32, 0.07
 
 
 def scene_of(grays: Array) -> Array | None:
@@ -45,7 +49,16 @@ def _show(bands: Array, scene: Array) -> Array:
     return np.einsum("nij,ij->n", bands, scene) > _SHOWS_IT * lengths
 
 
-def changing_region(scene: Array, batches: Iterable[Array]) -> Region:
+def _never_repeats(grays: Array, scene: Array, place: Array) -> bool:
+    """A clock looks different in every frame, where a lamp has a few states."""
+    bands = band_of(grays[:_FRAMES])
+    gains = bands[:, ~place] @ scene[~place] / (scene[~place] @ scene[~place])
+    looks = bands[gains > 0][:, place] / gains[gains > 0, None]
+    distances = off_diagonal(euclidean(looks))
+    return bool(np.median(distances.min(1)) > _REPEAT * distances.mean())
+
+
+def changing_region(scene: Array, sample: Array, batches: Iterable[Array]) -> Region:
     """The box that holds every change but those of a clock, if that is small.
 
     `batches` has all of the set's thumbnails, since a change in a single one counts.
@@ -64,7 +77,8 @@ def changing_region(scene: Array, batches: Iterable[Array]) -> Region:
     for place in range(1, n_places + 1):
         peak = ndimage.maximum_position(greatest, places, place)
         is_caption = not CAPTION <= peak[0] < SIDE - CAPTION
-        if is_caption and mean[peak] >= _RESTLESS * greatest[peak]:
+        is_restless = mean[peak] >= _RESTLESS * greatest[peak]
+        if is_caption and is_restless and _never_repeats(sample, scene, places == place):
             greatest[places == place] = 0
 
     telling = min(STRONG_CHANGE, _OF_GREATEST * float(greatest.max()))

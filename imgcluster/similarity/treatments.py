@@ -16,7 +16,7 @@ from imgcluster.similarity import angles
 from imgcluster.similarity.blend import HALF_TURN, QUARTER_TURNS, Blend
 from imgcluster.similarity.extractors import are_framed
 from imgcluster.similarity.tables import agreement_of, coherence_of, neighbors_in
-from imgcluster.similarity.turns import are_turned
+from imgcluster.similarity.turns import are_one_shape, match_when_turned
 
 _SAMPLE_SIZE = 384
 _LEAST_FRAMED = 0.1
@@ -26,6 +26,7 @@ _SCATTERED = 0.35
 # Objects lie at any angle if those that are alike once levelled did not lie alike. That concord is
 # under 0.3 for such objects, and over 0.5 for upright ones.
 _ANY_ANGLE = 0.4
+_SQUARE = 0.7  # Their squareness is under 0.4, and over 0.95 for pages that were fed sideways.
 _LEAST_LEVELLED = 1 / 3  # A few framed objects must not turn a set of photos.
 _MOST_OBJECTS = 256
 _ALIKE = 3
@@ -67,9 +68,10 @@ def _turns(blend: Blend, sample: Array, as_they_lie: Array, n_jobs: int | None) 
         return np.minimum(found, found.T)  # One picture's turn is the other's turn back.
 
     by_quarter, by_half = parallel.run(table, [(1,), (2,)], None, n_jobs, local=True)
-    if are_turned(as_they_lie, by_quarter):
-        return QUARTER_TURNS
-    return HALF_TURN if are_turned(as_they_lie, by_half) else ()
+    for turns, with_turn in ((QUARTER_TURNS, by_quarter), (HALF_TURN, by_half)):
+        if match_when_turned(as_they_lie, with_turn):
+            return () if are_one_shape(as_they_lie, with_turn) else turns
+    return ()
 
 
 def _views(untreated: Blend, sample: Array, n_jobs: int | None) -> list[Blend]:
@@ -89,4 +91,7 @@ def _lie_at_any_angle(objects: Array, untreated: Blend, n_jobs: int | None) -> b
     objects = objects[:_MOST_OBJECTS]
     blend = replace(untreated, any_orientation=False, framed=True, levelled=True)
     alike = neighbors_in(blend.table(blend.items(objects), n_jobs))[:, :_ALIKE]
-    return bool(angles.concord(objects["framed"]["thumbnail"], alike) < _ANY_ANGLE)
+    thumbnails = objects["framed"]["thumbnail"]
+    if angles.squareness(thumbnails, alike) > _SQUARE:
+        return False
+    return angles.concord(thumbnails, alike) < _ANY_ANGLE

@@ -15,21 +15,33 @@ _FEW, _LEAST_COUNT = 0.025, 2
 _TWO_KINDS = 0.37  # Of the pairs of two equal kinds, half need a turn.
 
 
-def are_turned(as_they_lie: Array, turned: Array) -> bool:
+def match_when_turned(as_they_lie: Array, turned: Array) -> bool:
     """From the distances within a sample, and the same with one picture of each pair turned.
 
     Many pictures must match others only when turned, or else a few must match nothing otherwise.
     """
-    gain = _GAIN * np.median(off_diagonal(as_they_lie))
-    needs_turn = turned < as_they_lie - gain
-    nearest = np.take_along_axis(needs_turn, neighbors_in(np.minimum(as_they_lie, turned)), 1)
-    many = nearest[:, :_NEAREST].sum() - _LUCK >= _MANY * nearest[:, :_NEAREST].size
-    n_strays = np.count_nonzero(_to_neighbors(turned) < _to_neighbors(as_they_lie) - gain)
-    if not (many or n_strays >= max(_LEAST_COUNT, _FEW * len(turned))):
-        return False
-    # If all such pictures are one shape, turned or not, they are two kinds, like a 6 and a 9.
+    nearest = _need_a_turn(as_they_lie, turned)[1][:, :_NEAREST]
+    if nearest.sum() - _LUCK >= _MANY * nearest.size:
+        return True
+    are_strays = _to_neighbors(turned) < _to_neighbors(as_they_lie) - _gain(as_they_lie)
+    return bool(are_strays.sum() >= max(_LEAST_COUNT, _FEW * len(turned)))
+
+
+def are_one_shape(as_they_lie: Array, turned: Array) -> bool:
+    """If all pictures that match when turned are, the turn is what tells a 6 from a 9."""
+    pairs, nearest = _need_a_turn(as_they_lie, turned)
     involved = np.flatnonzero(nearest.sum(1) > 1)
-    return bool(needs_turn[np.ix_(involved, involved)].sum() < _TWO_KINDS * len(involved) ** 2)
+    return bool(pairs[np.ix_(involved, involved)].sum() >= _TWO_KINDS * len(involved) ** 2)
+
+
+def _need_a_turn(as_they_lie: Array, turned: Array) -> tuple[Array, Array]:
+    """For all pairs; and for each picture's nearest, turned or not."""
+    pairs = turned < as_they_lie - _gain(as_they_lie)
+    return pairs, np.take_along_axis(pairs, neighbors_in(np.minimum(as_they_lie, turned)), 1)
+
+
+def _gain(as_they_lie: Array) -> float:
+    return _GAIN * float(np.median(off_diagonal(as_they_lie)))
 
 
 def _to_neighbors(table: Array) -> Array:
