@@ -6,7 +6,7 @@ from imgcluster.reading.thumbnails import blurred
 from imgcluster.runtime.indexing import Array
 
 FINE_SIGMAS = (1.1, 2.2)
-# Noise and a small burnt-in clock leave less than this. A thing that comes or goes, and is a seventh
+# Noise and a small burnt-in clock leave less than this. A thing that comes and goes, a seventh
 # of the picture wide, leaves about three times as much.
 STRONG_CHANGE = 0.15
 FAINT_CHANGE = STRONG_CHANGE / 8
