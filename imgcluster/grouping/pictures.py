@@ -81,11 +81,14 @@ def levels_of(near: Neighborhood, labels: ByItem, n_clusters: int | None) -> Gro
 
     # Series that touch may yet be two states of one scene.
     by_series = shots.described(Reduction.by_key(near.leaders[shots.points]).down, _NO_SINGLETONS)
-    finer = [by_series]
-    if shots.n_found > n_pictures:  # The shots of one picture may hold groups of their own.
-        finer.append(shots.described(shots.hierarchy.labels_for(shots.n_found), _NO_SINGLETONS))
+    # The shots of one picture may also hold groups of their own.
+    n_finest = max(shots.n_found, by_series.n_clusters, n_pictures)
+    finer = [
+        shots.described(shots.hierarchy.labels_for(k), _NO_SINGLETONS)
+        for k in (*levels.missing_counts({n_pictures, n_finest}, start=n_pictures), n_finest)
+    ]
     return Grouping(
-        levels=by_count([*finer, *map(level, on_offer)]),
+        levels=by_count([*finer, by_series, *map(level, on_offer)]),
         k=n_clusters or n_pictures,
         decision=shots.hierarchy.overview(n_pictures),
         decided=shots.points,

@@ -7,10 +7,8 @@ import numpy as np
 from imgcluster.grouping.findings import Findings
 from imgcluster.names.known import UNNAMED
 from imgcluster.options import N_NEIGHBORS
-from imgcluster.reading.thumbnails import gray_part
 from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.runtime.progress import slices
-from imgcluster.similarity.changes import band_of, lie_alike
 from imgcluster.similarity.measure import as_items
 
 _MOST_EXAMPLES = 32  # Of one name, in one series.
@@ -49,15 +47,17 @@ class SeriesNames:
             confidence[shots] = (second - first) / (second + _TINY)
         return names, confidence
 
-    def _to_nearest(self, shots: Array, examples: Array) -> Array:
-        def items(images: Array) -> Array:
-            return as_items(self._result.thumbnails[images], self._model.vectors[images])
+    def _items(self, images: Array) -> Array:
+        return as_items(self._result.thumbnails[images], self._model.vectors[images])
 
+    def _to_nearest(self, shots: Array, examples: Array) -> Array:
         examples = examples[np.argsort(self._result.sources["digest"][examples])][:_MOST_EXAMPLES]
         distances = np.empty(len(shots), np.float32)
         for part in slices(len(shots), _CHUNK):
             wanted = np.ones((len(shots[part]), len(examples)), bool)
-            table = self._model.measure.between(items(shots[part]), items(examples), wanted)
+            table = self._model.measure.between(
+                self._items(shots[part]), self._items(examples), wanted
+            )
             distances[part] = table.min(1)
         return distances
 
@@ -94,9 +94,8 @@ class SeriesNames:
         shots, columns = np.nonzero((model.neighbors >= 0) & is_long[series, None])
         mixing = series[shots] * n + series[model.neighbors[shots, columns]]
         mix = np.isin(pairs @ (n, 1), mixing) | np.isin(pairs @ (1, n), mixing)
-        pairs, grays = pairs[~mix], gray_part(self._result.thumbnails)
-        alike = np.empty(len(pairs), bool)
-        for part in slices(len(pairs), _CHUNK):
-            alike[part] = lie_alike(*(band_of(grays[ends]) for ends in pairs[part].T))
+        pairs = pairs[~mix]
+        images, places = np.unique(pairs.ravel(), return_inverse=True)
+        alike = model.measure.lie_alike(self._items(images), places[::2], places[1::2])
         own, other = np.r_[pairs[alike], pairs[alike, ::-1]].T
         return own, other

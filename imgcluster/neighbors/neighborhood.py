@@ -117,7 +117,7 @@ def _neighborhood(search: Search, leaders: ByItem, kept: ByItem, set_aside: bool
     _restrict(lists, members, search)
     if set_aside:
         leaders = _without_bursts(lists, leaders, members, search)
-        leaders = _parted_into_groups(leaders, nearest.indices, kept)
+        leaders = _parted_into_states(leaders, nearest.indices, kept, search)
         members = sorted_set(leaders[kept])
         _restrict(lists, members, search)
 
@@ -149,8 +149,11 @@ def _neighborhood(search: Search, leaders: ByItem, kept: ByItem, set_aside: bool
     return near.within(same) if same and len(members) > 1 else near
 
 
-def _parted_into_groups(leaders: ByItem, nearest: ByItem, kept: ByItem) -> ByItem:
-    """A series may hold groups that each fill their own lists. Each of those gets a leader."""
+def _parted_into_states(leaders: ByItem, nearest: ByItem, kept: ByItem, search: Search) -> ByItem:
+    """A fixed camera's series may hold groups that each fill their own lists. Each gets a leader.
+
+    Copies of a shot that has moved fill their lists too, and are no state.
+    """
     n = len(leaders)
     starts, columns = np.nonzero(look_up(leaders, nearest) == leaders[:, None])
     links = sparse.coo_array(
@@ -158,10 +161,12 @@ def _parted_into_groups(leaders: ByItem, nearest: ByItem, kept: ByItem) -> ByIte
     )
     parts = connected_components(links, directed=False)[1]
     to_parts = Reduction.by_key(parts)
-    is_group = (to_parts.counts > N_NEIGHBORS) & kept[to_parts.up]
-    n_groups = np.bincount(leaders[to_parts.up], is_group, n)
-    leaves = to_parts.expand(is_group) & (n_groups[leaders] > 1) & (parts != parts[leaders])
-    return np.where(leaves, to_parts.expand(to_parts.up), leaders)
+    firsts, series = to_parts.up, leaders[to_parts.up]
+    is_group = (to_parts.counts > N_NEIGHBORS) & kept[firsts]
+    has_several = np.bincount(series, is_group, n)[series] > 1
+    leaves = is_group & has_several & (parts[firsts] != parts[series])
+    leaves[leaves] = search.measure.lie_alike(search.items, firsts[leaves], series[leaves])
+    return np.where(to_parts.expand(leaves), to_parts.expand(firsts), leaders)
 
 
 def _without_bursts(lists: Lists, leaders: ByItem, members: Array, search: Search) -> ByItem:

@@ -10,7 +10,7 @@ from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.runtime.indexing import Array, ByImage
 from imgcluster.runtime.progress import slices
 from imgcluster.similarity import angles, euclidean
-from imgcluster.similarity.changes import band_of, differ_in_one_place
+from imgcluster.similarity.changes import band_of, differ_in_one_place, lie_alike
 from imgcluster.similarity.cue import ThumbnailCue, VectorCue
 from imgcluster.similarity.cw_ssim import BATCH, TwoLevels
 from imgcluster.similarity.extractors import CueExtractor, are_framed
@@ -159,6 +159,12 @@ class Blend(Measure):
                 own = band_of(self.grays(items[starts[part]], turn))
                 differ[part] &= differ_in_one_place(own, others, self.region.zoom)
         return differ
+
+    def lie_alike(self, items: Array, starts: Array, ends: Array) -> Array:
+        alike = np.empty(len(starts), bool)
+        for part in slices(len(starts), BATCH):
+            alike[part] = lie_alike(*(band_of(self.grays(items[x[part]])) for x in (starts, ends)))
+        return alike
 
     def burst_distances(self, items: Array, starts: Array, ends: Array, distances: Array) -> Array:
         """CW-SSIM's own distance, and a little of any cue that noise does not disturb."""

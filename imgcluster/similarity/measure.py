@@ -141,6 +141,10 @@ class Measure(ABC):
         """Which of these pairs show different things in some place, however near they are."""
         return np.zeros(len(starts), bool)
 
+    def lie_alike(self, items: Array, starts: Array, ends: Array) -> Array:
+        """Which of these pairs are the same in most places, as a fixed camera's frames are."""
+        return np.zeros(len(starts), bool)
+
     def table(self, items: Array, n_jobs: int | None = None) -> Array:
         """The distances between all of a few items."""
         rows = self.cw_ssim.rows(self.grays(items)) if self.cw_ssim else None
