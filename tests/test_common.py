@@ -17,10 +17,11 @@ from skimage import data as photos
 from support import groups, handwriting, run, table
 
 import imgcluster as ic
-from imgcluster.copies import common
+from imgcluster.copies import alignment, common
 from imgcluster.names.pictures import Pictures
 from imgcluster.output.scores import score
 from imgcluster.reading.region import Mark, Region
+from imgcluster.similarity import blend
 from imgcluster.similarity.changes import band_of, local_changes
 
 pytestmark = pytest.mark.filterwarnings("ignore::imgcluster.WeakStructureWarning")
@@ -168,7 +169,7 @@ def test_no_group_mixes_states_by_day_or_by_night():
 def test_a_lamp_at_the_top_is_no_clock():
     images, lamps = frames(np.arange(36) % 2), np.arange(36) // 12
     for image, lamp in zip(images, lamps, strict=True):
-        ImageDraw.Draw(image).ellipse((110, 2, 124, 16), ("red", "lime", "white")[lamp])
+        ImageDraw.Draw(image).ellipse((150, 1, 162, 13), ("black", "lime", "white")[lamp])
     assert has_level(fitted(images), 2 * lamps + np.arange(36) % 2)
 
 
@@ -212,23 +213,27 @@ def test_a_name_does_not_spread_to_another_state(among_others):
     assert names == [None if state else "empty" for state in states]
 
 
-def test_groups_within_one_series_are_parted():
-    """In gray they are one picture, and their tints differ too little to part them."""
+def test_groups_within_one_series_are_parted(monkeypatch):
+    for module in (alignment, blend):  # As for a change that is too faint for that test.
+        monkeypatch.setattr(module, "differ_in_one_place", lambda a, *_: np.zeros(len(a), bool))
     states = np.arange(40) % 2
     images = frames([0] * 40, clock=False)
     for image, state in zip(images, states, strict=True):
-        ImageDraw.Draw(image).rectangle((80, 55, 110, 85), (0, 130, 0) if state else (255, 0, 0))
-    assert has_level(fitted(images), states)
+        ImageDraw.Draw(image).rectangle(
+            (150, 2, 160, 8), (150, 150, 150) if state else None, width=0
+        )
+    assert has_level(fitted(images + handwriting(KINDS, 20)[0]), states, slice(40))
 
 
 def test_shots_with_two_names_go_by_the_nearest():
     rng, photo = np.random.default_rng(0), Image.fromarray(photos.camera()).resize((96, 96))
-    angles = np.r_[rng.uniform(-4, -2, 6), rng.uniform(2, 4, 6)]
+    angles = np.r_[rng.uniform(-1.5, -1, 6), rng.uniform(1, 1.5, 6)]
     images = [photo.rotate(x, Image.Resampling.BICUBIC).crop((8, 8, 88, 88)) for x in angles]
-    result = fitted(images, known=["left", *[None] * 10, "right"])
-    assert len(set(result.model.leaders)) == 1
-    assert [result.names[label] for label in result.labels] == ["left"] * 6 + ["right"] * 6
-    assert 0 < result.confidence[1:-1].min() < 1
+    known = ["left", *[None] * 10, "right", *[None] * 80]
+    result = fitted(images + handwriting(KINDS, 20)[0], known=known)
+    assert len(set(result.model.series[:12])) == 1
+    assert [result.names[label] for label in result.labels[:12]] == ["left"] * 6 + ["right"] * 6
+    assert 0 < result.confidence[1:11].min() < 1
 
 
 def test_a_cropped_folder_is_read_once_and_keeps_one_region(tmp_path):
