@@ -5,6 +5,7 @@ import sqlite3
 from contextlib import closing
 from itertools import product
 
+import falls
 import numpy as np
 import pytest
 from hypothesis import given
@@ -222,7 +223,8 @@ def test_groups_within_one_series_are_parted(monkeypatch):
         ImageDraw.Draw(image).rectangle(
             (150, 2, 160, 8), (150, 150, 150) if state else None, width=0
         )
-    assert has_level(fitted(images + handwriting(KINDS, 20)[0]), states, slice(40))
+    others = falls.three_shots(handwriting(KINDS, 8)[0], np.random.default_rng(0))
+    assert has_level(fitted(images + others), states, slice(40))
 
 
 def test_shots_with_two_names_go_by_the_nearest():
