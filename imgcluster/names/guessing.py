@@ -71,8 +71,7 @@ class Guesser:
         guesses = Guesses(*(part[self.features.to_rows.down] for part in by_row))
         if self.features.are_faces:  # However like a named person, a stranger stays one.
             guesses.scores[:] = 0
-        differ = self._series.in_another_state(known.name_ids, guesses.names, guesses.scores)
-        differ &= ~guesses.firm
+        differ = self._series.in_another_state(known.name_ids, guesses.names) & ~guesses.firm
         guesses.names[differ], guesses.alike[differ] = UNNAMED, False
         names, confidence = self._series.of_shots(known.name_ids)
         named = names >= 0

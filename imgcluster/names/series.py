@@ -12,7 +12,6 @@ from imgcluster.runtime.progress import slices
 from imgcluster.similarity.measure import as_items
 
 _MOST_EXAMPLES = 32  # Of one name, in one series.
-_NO_SCORE = 0.05
 _CHUNK = 512
 _TINY = 1e-12
 
@@ -61,23 +60,15 @@ class SeriesNames:
             distances[part] = table.min(1)
         return distances
 
-    def in_another_state(self, name_ids: ByImage, guessed: ByImage, scores: ByImage) -> ByImage:
+    def in_another_state(self, name_ids: ByImage, guessed: ByImage) -> ByImage:
         """The images whose guess is the name of their scene in another state.
 
-        Beside the set's other pictures, an empty drive and a full one are all but the same. Where
-        each shot has a guess of its own, one that has no score is like no example.
+        Beside the set's other pictures, an empty drive and a full one are all but the same.
         """
         own, other = self._states
         names = self.of_leaders(name_ids)
         is_taken_over = (names[own] < 0) & (names[other] >= 0) & (guessed[own] == names[other])
-        is_unlike = self._are_guessed_by_shot & (scores < _NO_SCORE)
-        return np.isin(self._series, own[is_taken_over]) | is_unlike
-
-    @cached_property
-    def _are_guessed_by_shot(self) -> ByImage:
-        leaders = self._model.leaders
-        parted = leaders[self._series != self._series[leaders]]
-        return np.isin(leaders, parted) & self._model.measure.is_fitted
+        return np.isin(self._series, own[is_taken_over])
 
     @cached_property
     def _states(self) -> tuple[Array, Array]:
