@@ -25,9 +25,9 @@ def region_of(catalog: Catalog) -> Region:
         return gray_part(data.records[some]["whole"]["thumbnail"])
 
     sample = images[:_SAMPLE_SIZE]
-    if (scene := scene_of(grays(sample))) is not None:
-        return changing_region(
-            scene, grays(sample), (grays(images[x]) for x in slices(len(images), _CHUNK))
-        )
+    of_sample = grays(sample)
+    if (scene := scene_of(of_sample)) is not None:
+        batches = (grays(images[part]) for part in slices(len(images), _CHUNK))
+        return changing_region(scene, of_sample, batches)
     sizes = np.c_[data.sources["width"][sample], data.sources["height"][sample]]
-    return Region(marks=marks_in(grays(sample), sizes))
+    return Region(marks=marks_in(of_sample, sizes))

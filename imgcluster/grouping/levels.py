@@ -67,10 +67,11 @@ def with_long_series_apart(grouping: Grouping, series: ByItem, k: int | None) ->
 def _parted(labels: ByPoint, series: ByPoint, most: int) -> ByPoint:
     """Each series in turn leaves its group, until there are `most` groups."""
     labels, sizes = labels.copy(), np.bincount(labels).tolist()
-    for points in members_of(series):
-        points = points[labels[points] == labels[points[0]]] if len(points) else points
-        if len(sizes) < most and len(points) and len(points) < sizes[labels[points[0]]]:
-            sizes[labels[points[0]]] -= len(points)
+    for members in filter(len, members_of(series)):
+        group = labels[members[0]]
+        points = members[labels[members] == group]
+        if len(sizes) < most and len(points) < sizes[group]:
+            sizes[group] -= len(points)
             labels[points] = len(sizes)
             sizes.append(len(points))
     return labels

@@ -23,6 +23,11 @@ def band_of(grays: Array, sigmas: tuple[float, float] = FINE_SIGMAS) -> Array:
     return blurred(pixels, sigmas[0]) - blurred(pixels, sigmas[1])
 
 
+def band_without(grays: Array, place: Array) -> Array:
+    """The place is blanked before the blurs, which would else spread it."""
+    return band_of(np.where(place, grays[:, ~place].mean(1)[:, None, None], grays))
+
+
 def local_changes(first: Array, second: Array, shift: float = 0) -> Array:
     """For pairs of bands: the squared difference around each pixel.
 

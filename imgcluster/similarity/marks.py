@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from imgcluster.reading.region import Box, Mark
 from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime.indexing import Array
-from imgcluster.similarity.changes import band_of
+from imgcluster.similarity.changes import band_without
 from imgcluster.similarity.tables import euclidean, neighbors_in
 
 _CORNER = SIDE // 2
@@ -112,7 +112,7 @@ def _says_nothing(mark: Mark, has_it: Array, grays: Array, sizes: Array) -> bool
         place[mark.slices(size, place.shape)] = True
     if place.all():
         return False
-    rest = band_of(np.where(place, grays[:, ~place].mean(1)[:, None, None], grays))[:, ~place]
+    rest = band_without(grays, place)[:, ~place]
     rest /= np.linalg.norm(rest, axis=1, keepdims=True) + 1
     nearest = neighbors_in(euclidean(rest))[:, :2]
     mixed = np.count_nonzero(has_it[nearest] != has_it[:, None]) / nearest.size

@@ -7,7 +7,13 @@ import numpy as np
 from imgcluster.reading.region import EVERYTHING, Region
 from imgcluster.reading.thumbnails import SIDE
 from imgcluster.runtime.indexing import Array
-from imgcluster.similarity.changes import CAPTION, STRONG_CHANGE, band_of, local_changes
+from imgcluster.similarity.changes import (
+    CAPTION,
+    STRONG_CHANGE,
+    band_of,
+    band_without,
+    local_changes,
+)
 from imgcluster.similarity.tables import euclidean, off_diagonal
 
 _SHOWS_IT = 0.7  # The least correlation of a picture with the scene.
@@ -33,15 +39,11 @@ def scene_of(grays: Array) -> Array | None:
 def differ_outside(region: Region, first: Array, second: Array) -> Array:
     """For pairs of whole thumbnails: whether they differ strongly outside the box and any clock."""
     left, top, right, bottom = region.box
-    outside = np.zeros((SIDE, SIDE), bool)
-    outside[CAPTION:-CAPTION] = True
-    outside[top:bottom, left:right] = False
-
-    def band(grays: Array) -> Array:
-        """Blanked before the blurs, which would else spread a change out of the box."""
-        return band_of(np.where(outside, grays, grays[:, outside].mean(1)[:, None, None]))
-
-    return local_changes(band(first), band(second)).max((1, 2)) > STRONG_CHANGE
+    ignored = np.ones((SIDE, SIDE), bool)
+    ignored[CAPTION:-CAPTION] = False
+    ignored[top:bottom, left:right] = True
+    changes = local_changes(band_without(first, ignored), band_without(second, ignored))
+    return changes.max((1, 2)) > STRONG_CHANGE
 
 
 def _show(bands: Array, scene: Array) -> Array:
