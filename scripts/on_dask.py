@@ -3,6 +3,7 @@
 The clusters are on loopback, and each worker is a process with one thread. Only `threads` is timed.
 """
 
+import asyncio
 import os
 import signal
 import tempfile
@@ -15,7 +16,7 @@ from unittest import mock
 import dask
 import numpy as np
 import panels
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Status
 from joblib import cpu_count, parallel_config
 from panels import load_images, row, table
 
@@ -34,8 +35,19 @@ def cluster_of(n_workers, n_threads=1):
         LocalCluster(n_workers=n_workers, threads_per_worker=n_threads, **LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        yield client
-        client.wait_for_workers(n_workers, timeout=60)  # Closing may hang while one restarts.
+        try:
+            yield client
+        finally:
+            cluster.sync(end_restarts, list(cluster.workers.values()))
+
+
+async def end_restarts(nannies):
+    """A nanny that is closed waits for a worker that is starting, for ever if that one dies."""
+    for nanny in nannies:
+        if nanny.status == Status.running:
+            nanny.close_gracefully()
+    while any(nanny.process and nanny.process.status == Status.starting for nanny in nannies):
+        await asyncio.sleep(0.05)
 
 
 @contextmanager
