@@ -5,6 +5,7 @@ import random
 import re
 import shutil
 import subprocess
+import sys
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,9 +31,9 @@ def blank_page():
 
 
 @contextmanager
-def reviewing(command, out, *flags):
+def reviewing(out, *flags):
     """The address of a running review."""
-    line = [command, "review", out, "--no-browser", *flags]
+    line = [sys.executable, "-m", "imgcluster", "review", out, "--no-browser", *flags]
     with subprocess.Popen(
         line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
     ) as server:

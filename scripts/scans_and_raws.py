@@ -50,13 +50,13 @@ def receipts(args):
 
 
 def cores(args):
-    table("Reading 500 PDFs of one scanned page, s", "two cores", "one core", "speed-up")
+    table("Reading 500 PDFs of one scanned page, s", "two cores", "one core", "ratio")
     files = np.resize(panels.load_folder(args.data, "receipts")[0], 500)
     with tempfile.TemporaryDirectory() as scratch:
         paths = sorted(write_scans(files, Path(scratch, "pdf"), ".pdf", A4_HEIGHTS[200]).iterdir())
         read = partial(from_images, paths, extractor_for(Settings(), None), None)
         two, one = by_turns(partial(read, 2), partial(read, 1), repeats=3)
-    row(two, one, one / two)
+    row(two, one, two / one)
 
 
 def raws(args):

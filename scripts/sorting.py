@@ -36,8 +36,8 @@ DRAWN = "#step[aria-busy=false]"
 READY = f"{DRAWN}[data-fresh=false]"
 
 
-def cluster(images, out, *flags, command=COMMAND):
-    subprocess.run([command, "cluster", images, "-o", out, *flags], check=True, capture_output=True)
+def cluster(images, out, *flags):
+    subprocess.run([COMMAND, "cluster", images, "-o", out, *flags], check=True, capture_output=True)
     return out
 
 
@@ -122,7 +122,7 @@ def by_set(args, title, columns, measure):
         for flags in MODES:
             with tempfile.TemporaryDirectory() as scratch:
                 out = cluster(args.data / "folders" / name, Path(scratch, "out"), *flags)
-                with reviewing(COMMAND, out) as address:
+                with reviewing(out) as address:
                     rows[-1] += measure(address, args.sets.index(name))
         row(name, *rows[-1])
     row("mean", *np.mean(rows, 0).tolist())
@@ -176,7 +176,7 @@ def flowers(args):
                 (images / file.parent.name).mkdir(parents=True, exist_ok=True)
                 shutil.copy(file, images / file.parent.name)
             out = cluster(images, Path(scratch, "out"), "--photos")
-            with reviewing(COMMAND, out, "--export", dest) as address:
+            with reviewing(out, "--export", dest) as address:
                 page.goto(address)
                 n_actions = sort_in_page(page) + 1
                 page.get_by_role("button", name="Export to").click()
@@ -203,23 +203,6 @@ def seconds_to_next_page(address):
             times.append(time.perf_counter() - start)
             if len(times) == TIMED:
                 return median(times)
-
-
-def seconds_to_regroup(address):
-    """In release 0.4: from answering its question until the page has drawn the new groups."""
-    times = []
-    with blank_page() as page:
-        page.goto(address)
-        page.keyboard.press("q")
-        for number in range(TIMED):
-            page.wait_for_function("Boolean(answers.s)")
-            page.locator("#next-up input").fill(f"kind {number}")
-            start = time.perf_counter()
-            with page.expect_response("**/names"):
-                page.keyboard.press("Enter")
-            page.wait_for_function("!sending")
-            times.append(time.perf_counter() - start)
-    return median(times)
 
 
 def repeated(result, times):
@@ -281,7 +264,7 @@ def seconds_to_open(out):
     """From starting the command until a browser, which is running already, shows a picture."""
     with blank_page() as page:
         start = time.perf_counter()
-        with reviewing(COMMAND, out) as address:
+        with reviewing(out) as address:
             page.goto(address)
             page.wait_for_function(PICTURE_IN_VIEW)
             return time.perf_counter() - start
@@ -299,15 +282,9 @@ def large(args):
         views = panels.varied_views(args.data, 100_000)[0]
         images = panels.write_files(views, Path(scratch, "in"))
         opening("without names", out := cluster(images, Path(scratch, "out")))
-        with reviewing(COMMAND, out) as address:
-            own = seconds_to_next_page(address)
+        with reviewing(out) as address:
+            row("from a page to the next", seconds_to_next_page(address), "", "", "")
         opening("with those names", cluster(images, out))
-        other = np.nan
-        if args.other:
-            out = cluster(images, Path(scratch, "other"), command=args.other)
-            with reviewing(args.other, out) as address:
-                other = seconds_to_regroup(address)
-        row("from a page to the next", own, "an edit in 0.4", other, own / other)
 
 
 SECTIONS = {section.__name__: section for section in (actions, errors, flowers, large)}
@@ -315,5 +292,4 @@ SECTIONS = {section.__name__: section for section in (actions, errors, flowers, 
 if __name__ == "__main__":
     parser = panels.parser(__doc__, SECTIONS)
     parser.add_argument("--sets", nargs="+", default=panels.FOLDERS)
-    parser.add_argument("--other", help="the imgcluster command of release 0.4")
     panels.run(parser, SECTIONS)

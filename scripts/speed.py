@@ -1,6 +1,7 @@
 """Measure speed and memory: python scripts/speed.py DATA [SECTION ...]
 
-Each figure is a ratio of two things timed in the same run. Keep the machine otherwise idle.
+Each ratio is our time over that of another thing in the same run, so lower is faster. Keep the
+machine otherwise idle.
 """
 
 import filecmp
@@ -12,7 +13,6 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -40,7 +40,6 @@ from imgcluster.options import Resources, Settings
 from imgcluster.output.scores import score
 from imgcluster.reading.dataset import from_images
 from imgcluster.reading.thumbnails import PREVIEW_SIDE
-from imgcluster.runtime import progress
 from imgcluster.similarity import pairs, subbands, wavelets
 from imgcluster.similarity.blend import Blend, ThumbnailTerm
 from imgcluster.similarity.extractors import CueExtractor
@@ -127,7 +126,7 @@ def kernels(args):
     for name, mean in (("plain NumPy", plain_means), ("SciPy uniform_filter", filtered_means)):
         slow = len(upper[0]) / seconds(partial(loop, mean))
         title = f"cw_ssim_matrix against a {name} loop, pairs/s"
-        row(title, f"{fast:,.0f}", f"{slow:,.0f}", fast / slow)
+        row(title, f"{fast:,.0f}", f"{slow:,.0f}", f"{slow / fast:.2g}")
     error = np.abs(ic.cw_ssim_matrix(images)[upper] - loop(plain_means)).max()
     row("largest difference from the plain loop", f"{error:.1e}", "", "")
 
@@ -143,14 +142,14 @@ def kernels(args):
         )
     matmul = 2 * 2048**3 / product / 1e9
     ours = 8 * 16 * subbands.GRID**2 * len(chosen) * 16 * 50 / calls / 1e9
-    row("default kernel against float32 matmul, GFLOP/s on one core", ours, matmul, ours / matmul)
+    row("default kernel against float32 matmul, GFLOP/s on one core", ours, matmul, matmul / ours)
 
     def stage(n_jobs):
         search = Search(measure, items, "exact", Resources(n_jobs=n_jobs))
         search.nearest(np.arange(n), np.arange(n), 16)
 
     two, one = by_turns(partial(stage, 2), partial(stage, 1))
-    row("similarity stage on two threads against one, s", two, one, one / two)
+    row("similarity stage on two threads against one, s", two, one, two / one)
 
 
 def write_photos(data, folder, count, size):
@@ -231,7 +230,7 @@ def clustimage(args):
             theirs = run_clustimage.labels(folder, args.limit)
             spent = min(spent, time.perf_counter() - start)
     ari = "stopped" if theirs is None else score(truth, theirs).ari
-    row("coil20", elapsed, peak, score(truth, result.labels).ari, spent, ari, spent / elapsed)
+    row("coil20", elapsed, peak, score(truth, result.labels).ari, spent, ari, elapsed / spent)
 
 
 def approximate(args):
@@ -252,12 +251,14 @@ def approximate(args):
 def scale(args):
     columns = ("seconds", "ratio", "peak GB", "output GB", "report opens in, s", "k", "ARI")
     table("Whole command on varied views", "images", *columns)
-    base = None
+    base, timed = None, (sys.executable, Path(__file__).with_name("run_in_stages.py"))
     for n in args.sizes:
         images, truth = panels.varied_views(args.data, n)
         with tempfile.TemporaryDirectory() as scratch:
             folder, out = panels.write_files(images, Path(scratch, "in")), Path(scratch, "out")
-            elapsed, peak = process(COMMAND, "cluster", folder, "-o", out)
+            times = Path(scratch, "stages.json")
+            elapsed, peak = process(*timed, times, "cluster", folder, "-o", out)
+            spent = json.loads(times.read_text())
             size = sum(file.stat().st_size for file in out.rglob("*")) / 1e9
             opening, labels = (
                 seconds_to_open((out / "report.html").as_uri()),
@@ -265,6 +266,9 @@ def scale(args):
             )
         base = base or elapsed
         row(f"{n:,}", elapsed, elapsed / base, peak, size, opening, *score(truth, labels)[:2])
+    table(f"Stages at {n:,} images", "stage", "seconds")
+    for stage, part in (*spent.items(), ("The rest", elapsed - sum(spent.values()))):
+        row(stage, f"{part:.1f}")
 
 
 def arrays(args):
@@ -277,24 +281,6 @@ def arrays(args):
             elapsed, peak = process(sys.executable, "-c", fit, file)
         base = base or elapsed
         row(f"{n:,}", elapsed, elapsed / base, peak)
-
-
-def stages(args):
-    spent, n = Counter(), args.sizes[-1]
-
-    def timed(steps, stage, total):
-        start = time.perf_counter()
-        yield from steps
-        spent[stage.rstrip("0123456789%+ ")] += time.perf_counter() - start
-
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = panels.write_files(panels.varied_views(args.data, n)[0], Path(scratch, "in"))
-        token = progress.display.set(timed)
-        total = seconds(lambda: ic.cluster_folder(folder, out=Path(scratch, "out")), 1)
-        progress.display.reset(token)
-    table(f"Stages at {n:,} images", "stage", "seconds")
-    for stage, elapsed in (*spent.items(), ("The rest", total - spent.total())):
-        row(stage, f"{elapsed:.1f}")
 
 
 def points(args):
@@ -315,14 +301,14 @@ def points(args):
     theirs = (time.perf_counter() - start) / max(reached, 1)
     row("a3, k not given", f"SSE {model.inertia_:.2f} in {ours:.2f} s")
     row("k-means++ told k", f"{reached} of 1,000 restarts reach it, one every {theirs:.2f} s")
-    row("its time over ours", theirs / ours)
+    row("our time over that", ours / theirs)
 
 
 def photos(args):
     """Our side also makes every other cue. Theirs is timed at several batch sizes."""
     from run_transformers import Dinov2
 
-    columns = ("transformers at 224, s", "ours, s", "ratio", "ours on one core, s", "speed-up")
+    columns = ("transformers at 224, s", "ours, s", "ratio", "ours on one core, s", "ratio")
     table("Files to vectors", "network", "files", *columns)
     for name, count in (("dinov2-small", 192), ("dinov2-base", 48)):
         sets = (panels.load_folder(args.data, each)[0] for each in PHOTO_SETS)
@@ -331,7 +317,7 @@ def photos(args):
         ours = [partial(from_images, files, extractor, None, n_jobs) for n_jobs in (2, 1)]
         theirs = [partial(rival.vectors, files, batch) for batch in (1, 8)]
         two, one, *others = by_turns(*ours, *theirs, repeats=3)
-        row(name, len(files), min(others), two, min(others) / two, one, one / two)
+        row(name, len(files), min(others), two, two / min(others), one, two / one)
 
 
 def photos_command(args):
@@ -354,7 +340,7 @@ def faces(args):
     """From files to records, against a loop that only decodes and calls the library."""
     import dlib
 
-    table("Faces", "files", "one core, s", "bare loop, s", "share", "two cores, s", "speed-up")
+    table("Faces", "files", "one core, s", "bare loop, s", "ratio", "two cores, s", "ratio")
     detector, landmarks = dlib.get_frontal_face_detector(), face_models.models()[0]
     descriptor = dlib.face_recognition_model_v1(str(places.find(DLIB, DLIB.files[1]).path))
 
@@ -367,25 +353,16 @@ def faces(args):
     extractor = extractor_for(Settings(faces=True), None)
     stages = [partial(from_images, files, extractor, None, n_jobs) for n_jobs in (1, 2)]
     one, two, plain = by_turns(*stages, partial(for_each, bare, files), repeats=3)
-    row(len(files), one, plain, plain / one, two, one / two)
+    row(len(files), one, plain, one / plain, two, two / one)
 
 
-def faces_against(args):
-    """`--other` is the command of another release."""
-    table("The whole command on lfw", "seconds", "the other release", "ratio")
-    folder = Path(args.data, "folders", "lfw")
-    times = []
-    for command in (COMMAND, args.other or COMMAND):
-        with tempfile.TemporaryDirectory() as out:
-            times.append(process(command, "cluster", folder, "-o", out, "--faces")[0])
-    row(*times, times[1] / times[0])
+def faces_command(args):
+    table("The whole command with --faces on lfw", "seconds", "peak, GB")
+    row(*whole_command(Path(args.data, "folders", "lfw"), "--faces")[:2])
 
 
 def edits(args):
-    """`--other` is the command of another release. Each has its own result of the same files."""
-    table(
-        "From an edit to new guesses, at 10,000 images", "named", "s", "other release, s", "ratio"
-    )
+    table("From an edit to new guesses, at 10,000 images", "named", "seconds")
     images, truth = panels.varied_views(args.data, 10_000)
     classes, firsts = np.unique(truth, return_index=True)
     stages = {
@@ -395,13 +372,11 @@ def edits(args):
         "a third of all": np.arange(0, len(truth), 3),
     }
     with tempfile.TemporaryDirectory() as scratch:
-        folder, times = panels.write_files(images, Path(scratch, "in")), []
-        for at, command in enumerate((COMMAND, args.other or COMMAND)):
-            process(command, "cluster", folder, "-o", out := Path(scratch, f"out{at}"))
-            with reviewing(command, out) as address:
-                times.append([seconds_to_guess(address, x, truth) for x in stages.values()])
-    for title, own, other in zip(stages, *times, strict=True):
-        row(title, own, other, other / own)
+        folder = panels.write_files(images, Path(scratch, "in"))
+        process(COMMAND, "cluster", folder, "-o", out := Path(scratch, "out"))
+        with reviewing(out) as address:
+            for title, named in stages.items():
+                row(title, seconds_to_guess(address, named, truth))
 
 
 def learner(args):
@@ -447,15 +422,8 @@ def startup(args):
     row("imgcluster --help against python -c pass", ours, bare, ours / bare)
     with tempfile.TemporaryDirectory() as scratch:
         folder = panels.write_files(load_images(args.data, "coil20")[0], Path(scratch, "images"))
-
-        def first_run(command):
-            with tempfile.TemporaryDirectory() as empty:
-                line = command, "cluster", folder, "-o", Path(empty, "out")
-                return process(*line, NUMBA_CACHE_DIR=empty)[0]
-
-        commands = COMMAND, args.other or COMMAND
-        ours, theirs = np.min([list(map(first_run, commands)) for _ in range(2)], 0).tolist()
-        row("coil20, the first run after installing, against --other", ours, theirs, ours / theirs)
+        first = min(whole_command(folder, NUMBA_CACHE_DIR=f"{scratch}/{at}")[0] for at in range(2))
+        row("coil20, the first run after installing", first, "", "")
         out, sorted_ = Path(scratch, "out"), Path(scratch, "sorted")
         process(COMMAND, "cluster", folder, "-o", out)
         for words in (
@@ -472,7 +440,7 @@ def dask(args):
     from distributed import Client, LocalCluster
     from joblib import parallel_config
 
-    table("Reading on Dask", "flag", "one worker, s", "two workers, s", "speed-up")
+    table("Reading on Dask", "flag", "one worker, s", "two workers, s", "ratio")
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with (
         LocalCluster(n_workers=1, **options) as small,
@@ -489,15 +457,15 @@ def dask(args):
                     from_images(files, extractor, None, None)
 
             times = by_turns(partial(read, one), partial(read, two), repeats=4)
-            row(f"--{flag}", *times, times[0] / times[1])
+            row(f"--{flag}", *times, times[1] / times[0])
 
 
 SECTIONS = {
     section.__name__: section
     for section in (
         *(startup, kernels, decoding, photos, photos_command, faces, dask, embeddings),
-        *(faces_against, edits, learner, approximate, points, rerun, scale, arrays),
-        *(stages, clustimage),
+        *(faces_command, edits, learner, approximate, points, rerun, scale, arrays),
+        clustimage,
     )
 }
 
@@ -505,5 +473,4 @@ if __name__ == "__main__":
     parser = panels.parser(__doc__, SECTIONS)
     parser.add_argument("--limit", type=float, default=600, help="seconds allowed to clustimage")
     parser.add_argument("--sizes", type=int, nargs="+", default=[10_000, 100_000])
-    parser.add_argument("--other", help="the imgcluster command of another release")
     panels.run(parser, SECTIONS)

@@ -190,25 +190,17 @@ def vector(args):
             partial(rival.vectors, pictures),
             repeats=3,
         )
-        row(cores, min(theirs) / len(files), ours / len(files), min(theirs) / ours)
+        row(cores, min(theirs) / len(files), ours / len(files), ours / min(theirs))
 
 
 def example(args):
-    """`--other` is the command of another release, which has its own result of the same files."""
-    images, other = list(panels.varied_views(args.data, args.size + 1)[0]), args.other or COMMAND
-    table("One new image", "among", "find, s", "assign, s", "ratio")
+    images = list(panels.varied_views(args.data, args.size + 1)[0])
+    table("find by one new image", "among", "seconds")
     with tempfile.TemporaryDirectory() as scratch:
-        new = panels.write_files(images[-1:], Path(scratch, "new"))
-        folder, outs = panels.write_files(images[:-1], Path(scratch, "in")), []
-        for command in (COMMAND, other):
-            outs.append(Path(scratch, f"out{len(outs)}"))
-            process(command, "cluster", folder, "-o", outs[-1])
-        ours, theirs = by_turns(
-            lambda: process(COMMAND, "find", outs[0], next(new.iterdir())),
-            lambda: process(other, "assign", outs[1], new, "-o", Path(scratch, "assigned")),
-            repeats=3,
-        )
-    row(f"{args.size:,}", ours, theirs, theirs / ours)
+        new = next(panels.write_files(images[-1:], Path(scratch, "new")).iterdir())
+        folder = panels.write_files(images[:-1], Path(scratch, "in"))
+        process(COMMAND, "cluster", folder, "-o", out := Path(scratch, "out"))
+        row(f"{args.size:,}", min(process(COMMAND, "find", out, new)[0] for _ in range(3)))
 
 
 SECTIONS = {x.__name__: x for x in (words, names, phrases, large, all_seen, vector, example)}
@@ -218,5 +210,4 @@ if __name__ == "__main__":
         parser = panels.parser(__doc__, SECTIONS)
         parser.add_argument("--work", default=work, help="a folder that keeps the caches")
         parser.add_argument("--size", type=int, default=100_000)
-        parser.add_argument("--other", help="the imgcluster command of another release")
         panels.run(parser, SECTIONS)
