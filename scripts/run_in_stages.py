@@ -21,6 +21,7 @@ def timed(steps, stage, total):
 if __name__ == "__main__":
     file = Path(sys.argv.pop(1))
     progress.display.set(timed)
+    sys.stderr.isatty = lambda: False  # Or the command's own bars would replace that display.
     try:
         main()
     finally:
