@@ -437,17 +437,11 @@ def startup(args):
 
 def dask(args):
     """Each worker is a process with one thread. Only its first round loads the network."""
-    from distributed import Client, LocalCluster
     from joblib import parallel_config
+    from on_dask import cluster_of
 
     table("Reading on Dask", "flag", "one worker, s", "two workers, s", "ratio")
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with (
-        LocalCluster(n_workers=1, **options) as small,
-        LocalCluster(n_workers=2, **options) as large,
-        Client(small, set_as_default=False) as one,
-        Client(large, set_as_default=False) as two,
-    ):
+    with cluster_of(1) as one, cluster_of(2) as two:
         for flag, name, count in (("photos", "flowers17", 120), ("faces", "lfw", 120)):
             files = panels.load_folder(args.data, name)[0][:count].tolist()
             extractor = extractor_for(Settings(**{flag: True}), None)
